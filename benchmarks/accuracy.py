@@ -10,8 +10,8 @@ from benchmarks import datasets, experiments
 from benchmarks.finders import OURS, find
 from benchmarks.tables import Table, figure
 from pepnodes.evaluation.identification_matching import match_identifications, score_identifications
-from pepnodes.evaluation.truth_matching import TruthMatch, match_truth
-from pepnodes.evaluation.truth_scores import TruthScores, score_truth
+from pepnodes.evaluation.truth.matching import TruthMatch, match_truth
+from pepnodes.evaluation.truth.scores import TruthScores, score_truth
 from pepnodes.features import Features
 from pepnodes.ions import Truth
 from pepnodes.signal.scans import Scans

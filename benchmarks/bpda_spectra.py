@@ -19,15 +19,15 @@ from benchmarks.datasets import (
     truth_of,
 )
 from benchmarks.processes import NODES, run, run_parts
-from pepnodes.bpda.spectrum_finder import find_in_spectra
-from pepnodes.bpda.spectrum_groups import find_in_mean_spectra
-from pepnodes.bpda.spectrum_mixtures import TEN_MIX, Peptide, mixture_spectrum, recovered
-from pepnodes.bpda.spectrum_parameters import BPDAParameters
+from pepnodes.bpda.spectrum.finder import find_in_spectra
+from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.evaluation.identification_matching import match_identifications
-from pepnodes.evaluation.truth_matching import match_truth
-from pepnodes.evaluation.truth_scores import score_truth
+from pepnodes.evaluation.truth.matching import match_truth
+from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.features import Features
-from pepnodes.io.ms1_spectra import read_ms1_spectra
+from pepnodes.io.spectra.ms1 import read_ms1_spectra
+from pepnodes.simulation.mixtures import TEN_MIX, Peptide, mixture_spectrum, recovered
 from pepnodes.spectra import Spectrum
 
 MYOGLOBIN = DATA / "maldi/myoglobin_500fmol.mzML"

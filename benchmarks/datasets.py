@@ -5,11 +5,11 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from pepnodes.io.identifications import read_identifications
-from pepnodes.io.ms1_spectra import read_ms1_spectra
-from pepnodes.io.mzml_writer import write_mzml
-from pepnodes.io.runs import read_run
-from pepnodes.io.truth import read_truth
+from pepnodes.io.identifications.reader import read_identifications
+from pepnodes.io.identifications.truth import read_truth
+from pepnodes.io.spectra.ms1 import read_ms1_spectra
+from pepnodes.io.spectra.runs import read_run
+from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.ions import Identifications, Truth
 from pepnodes.signal.scans import Scans
 

@@ -20,14 +20,14 @@ import pyopenms
 from benchmarks.datasets import DATA
 from benchmarks.processes import NODES, run
 from pepnodes.chemistry.modifications import parse_peptide
-from pepnodes.etd.model import Model, no_match_odds
-from pepnodes.etd.observations import Example
-from pepnodes.etd.parameters import DeNovoParameters, TrainingParameters
-from pepnodes.etd.sequencer import Sequencer
-from pepnodes.etd.training import Trainer, answer_all
+from pepnodes.denovo.parameters import DeNovoParameters, TrainingParameters
+from pepnodes.denovo.score.model import Model, no_match_odds
+from pepnodes.denovo.sequencer import Sequencer
+from pepnodes.denovo.training.observations import Example
+from pepnodes.denovo.training.trainer import Trainer, answer_all
 from pepnodes.evaluation.de_novo import evaluate
-from pepnodes.io.etd_model import default_model
-from pepnodes.io.fragment_spectra import read_fragment_spectra
+from pepnodes.io.denovo.model import default_model
+from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Activation
 
 SPECTRA = DATA / "msms"

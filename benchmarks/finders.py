@@ -7,11 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 
 from benchmarks.processes import run
-from pepnodes.bpda.finder2d import find_features
+from pepnodes.bpda.lcms.finder2d import find_features
 from pepnodes.features import Features
 from pepnodes.icpd.picker import pick_features
-from pepnodes.io.feature_xml import read_features
-from pepnodes.io.mzml_writer import write_mzml
+from pepnodes.io.features.featurexml import read_features
+from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.signal.scans import Scans
 from pepnodes.spectra import Spectrum
 

@@ -22,8 +22,8 @@ from benchmarks.datasets import (
 )
 from benchmarks.processes import run_parts
 from pepnodes.evaluation.identification_matching import match_identifications
-from pepnodes.evaluation.truth_matching import match_truth
-from pepnodes.evaluation.truth_scores import by_abundance, score_truth
+from pepnodes.evaluation.truth.matching import match_truth
+from pepnodes.evaluation.truth.scores import by_abundance, score_truth
 from pepnodes.features import Features
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.picker import pick_features

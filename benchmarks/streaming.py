@@ -27,8 +27,8 @@ BYTES_PER_POINT = 16  # 64-bit m/z and 32-bit intensity, in base64
 
 def write_run(path: Path, gigabytes: float) -> int:
     """Write the run and return its number of profile points."""
-    from pepnodes.io.ms1_spectra import read_ms1_spectra
-    from pepnodes.io.mzml_writer import write_mzml
+    from pepnodes.io.spectra.ms1 import read_ms1_spectra
+    from pepnodes.io.spectra.writer import write_mzml
 
     scans = list(read_ms1_spectra(SOURCE))
     points = sum(len(scan.mz) for scan in scans)
@@ -41,7 +41,7 @@ def write_run(path: Path, gigabytes: float) -> int:
 
 
 def with_pepnodes(path: Path, threads: int) -> int:
-    from pepnodes.io.runs import read_run
+    from pepnodes.io.spectra.runs import read_run
 
     return sum(len(series.scans.mz) for series in read_run(path, threads=threads).series)
 

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import pepnodes
-from pepnodes.io.mzml_writer import write_mzml
+from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.spectra import Spectrum
 from small_runs import random_ions, run_of
 

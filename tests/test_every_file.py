@@ -7,7 +7,7 @@ import re
 import pytest
 
 from in_process import run
-from pepnodes.io.feature_xml import read_features
+from pepnodes.io.features.featurexml import read_features
 from pepnodes_topp import (
     bpda2d_feature_finder,
     bpda_feature_finder,

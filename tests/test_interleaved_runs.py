@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from in_process import run
 from pepnodes.chemistry.masses import PROTON
-from pepnodes.io.feature_xml import read_features
-from pepnodes.io.ms1_spectra import read_ms1_spectra
-from pepnodes.io.mzml_writer import write_mzml
+from pepnodes.io.features.featurexml import read_features
+from pepnodes.io.spectra.ms1 import read_ms1_spectra
+from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.spectra import Spectrum
 from pepnodes_topp import bpda2d_feature_finder, bpda_feature_finder, icpd_peak_picker
 from spectrum_files import mzml, spectrum, term

@@ -9,7 +9,7 @@ import pepnodes
 SCRIPT = """
 import logging, numpy as np
 logging.basicConfig(level=logging.INFO)
-from pepnodes.bpda.problem import SIBLING_PAIR, _list_siblings
+from pepnodes.bpda.posterior.problem import SIBLING_PAIR, _list_siblings
 print(len(_list_siblings(2, np.zeros(1, SIBLING_PAIR))[1]))
 """
 

@@ -8,14 +8,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pepnodes.bpda.finder2d import find_features
+    from pepnodes.bpda.lcms.finder2d import find_features
     from pepnodes.bpda.parameters import BPDA2dParameters
     from pepnodes.errors import PepnodesError
     from pepnodes.features import Detection, Features
     from pepnodes.icpd.parameters import ICPDParameters
     from pepnodes.icpd.picker import pick_features
-    from pepnodes.io.feature_xml import read_features
-    from pepnodes.io.runs import read_run
+    from pepnodes.io.features.featurexml import read_features
+    from pepnodes.io.spectra.runs import read_run
     from pepnodes.signal.scans import Scans
 
 __version__ = "0.1.0"
@@ -40,10 +40,10 @@ _MODULES = {
     "ICPDParameters": "icpd.parameters",
     "PepnodesError": "errors",
     "Scans": "signal.scans",
-    "find_features": "bpda.finder2d",
+    "find_features": "bpda.lcms.finder2d",
     "pick_features": "icpd.picker",
-    "read_features": "io.feature_xml",
-    "read_run": "io.runs",
+    "read_features": "io.features.featurexml",
+    "read_run": "io.spectra.runs",
 }
 
 

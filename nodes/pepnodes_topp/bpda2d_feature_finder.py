@@ -22,7 +22,7 @@ neutral_mass tie a peptide's charge states together."""
 
 def run(job: Job[BPDA2dParameters]) -> None:
     """Load, find, store."""
-    from pepnodes.bpda.finder2d import find_features
+    from pepnodes.bpda.lcms.finder2d import find_features
 
     find_in_run(job, find_features)
 

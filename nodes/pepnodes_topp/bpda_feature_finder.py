@@ -5,7 +5,7 @@ import logging
 import sys
 from typing import TYPE_CHECKING
 
-from pepnodes.bpda.spectrum_parameters import BPDAParameters
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.errors import IncompatibleInputError
 from pepnodes_topp.finding import FEATURE_OUTPUTS, find_in_run, store_features
 from pepnodes_topp.runtime.node import InputPort, Job, Node
@@ -40,17 +40,17 @@ def run(job: Job[BPDAParameters]) -> None:
     if reason:
         _find_in_each(job, reason)
     else:
-        from pepnodes.bpda.spectrum_groups import find_in_mean_spectra
+        from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
 
         find_in_run(job, find_in_mean_spectra)
 
 
 def _reason_to_take_each(job: Job[BPDAParameters]) -> str | None:
     """Why the spectra are analysed one by one, or None if their means are."""
-    from pepnodes.bpda.spectrum_acquisition import looks_like_maldi
-    from pepnodes.io.ms1_spectra import read_ms1_spectra
-    from pepnodes.io.series import MIN_SCANS
-    from pepnodes.io.sources import Kind, identify
+    from pepnodes.bpda.spectrum.acquisition import looks_like_maldi
+    from pepnodes.io.spectra.ms1 import read_ms1_spectra
+    from pepnodes.io.spectra.series import MIN_SCANS
+    from pepnodes.io.text.sources import Kind, identify
 
     mode, path = job.parameters.mode, job.input("in")
     if mode == "separate" or identify(path) is Kind.TEXT:
@@ -75,8 +75,8 @@ def _reason_to_take_each(job: Job[BPDAParameters]) -> str | None:
 
 
 def _find_in_each(job: Job[BPDAParameters], reason: str) -> None:
-    from pepnodes.bpda.spectrum_finder import find_in_spectra
-    from pepnodes.io.ms1_spectra import read_ms1_spectra
+    from pepnodes.bpda.spectrum.finder import find_in_spectra
+    from pepnodes.io.spectra.ms1 import read_ms1_spectra
 
     spectra = read_ms1_spectra(job.input("in"), peak_type=job.parameters.peak_type)
     profile: list[bool] = []

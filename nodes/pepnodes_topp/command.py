@@ -8,8 +8,8 @@ from pathlib import Path
 from pepnodes import __version__
 from pepnodes.errors import PepnodesError
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes
-from pepnodes_topp.hosts.knime_plugin import export_knime
-from pepnodes_topp.hosts.toppas_install import install_toppas
+from pepnodes_topp.hosts.knime.plugin import export_knime
+from pepnodes_topp.hosts.toppas.install import install_toppas
 from pepnodes_topp.runtime import exit_codes
 
 

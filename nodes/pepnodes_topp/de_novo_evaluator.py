@@ -4,8 +4,8 @@ import logging
 import sys
 from collections import Counter
 
+from pepnodes.denovo.parameters import DeNovoEvaluationParameters
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.etd.parameters import DeNovoEvaluationParameters
 from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
@@ -16,12 +16,12 @@ _log = logging.getLogger(__name__)
 
 def run(job: Job[DeNovoEvaluationParameters]) -> None:
     """Load, pair by spectrum, measure, store."""
-    from pepnodes.etd.identified import counted, from_labels, known_peptides, pair_answers
+    from pepnodes.denovo.identified import counted, from_labels, known_peptides, pair_answers
     from pepnodes.evaluation.de_novo import evaluate, headline
-    from pepnodes.io.de_novo_idxml import read_identified
-    from pepnodes.io.fragment_spectra import read_fragment_spectra
-    from pepnodes.io.json_report import write_json
-    from pepnodes.io.sources import Kind, require
+    from pepnodes.io.denovo.idxml import read_identified
+    from pepnodes.io.spectra.ms2 import read_fragment_spectra
+    from pepnodes.io.text.json_report import write_json
+    from pepnodes.io.text.sources import Kind, require
 
     path, tolerance = job.input("truth"), job.parameters.prefix_mass_tolerance
     predictions = read_identified(job.input("in"))
@@ -54,7 +54,7 @@ def run(job: Job[DeNovoEvaluationParameters]) -> None:
     }
     write_json(job.outputs["out"], document)
     if "out_html" in job.outputs:
-        from pepnodes.etd.accuracy_report import evaluation_report
+        from pepnodes.reporting.denovo.accuracy import evaluation_report
 
         page = evaluation_report(result, answers, tolerance, job.input("in").name, job.summary)
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")

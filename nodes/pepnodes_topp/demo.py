@@ -47,9 +47,9 @@ def run_demo(folder: Path, given: Path | None = None) -> int:
 
 
 def _verdict(features_path: Path, truth_path: Path) -> str:
-    from pepnodes.evaluation.truth_matching import match_truth
-    from pepnodes.io.feature_xml import read_features
-    from pepnodes.io.truth import read_truth
+    from pepnodes.evaluation.truth.matching import match_truth
+    from pepnodes.io.features.featurexml import read_features
+    from pepnodes.io.identifications.truth import read_truth
 
     features, truth = read_features(features_path), read_truth(truth_path)
     match = match_truth(features, truth)

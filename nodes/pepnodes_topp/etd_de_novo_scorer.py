@@ -2,7 +2,7 @@
 
 import sys
 
-from pepnodes.etd.parameters import DeNovoParameters
+from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
 

@@ -6,14 +6,14 @@ from collections import Counter
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.etd.parameters import TrainingParameters
 from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
 
 if TYPE_CHECKING:
-    from pepnodes.etd.observations import Example
+    from pepnodes.denovo.training.observations import Example
     from pepnodes.spectra import Activation
 
 _log = logging.getLogger(__name__)
@@ -23,9 +23,9 @@ _POOR_ACCURACY = 0.25
 
 def run(job: Job[TrainingParameters]) -> None:
     """Load, train, cross-validate, store."""
-    from pepnodes.etd.training import Trainer
+    from pepnodes.denovo.training.trainer import Trainer
     from pepnodes.evaluation.de_novo import evaluate, headline
-    from pepnodes.io.etd_model import write_model
+    from pepnodes.io.denovo.model import write_model
 
     examples, activation = _load_examples(job)
     peptides, warnings = len({example.peptide.backbone for example in examples}), []
@@ -61,17 +61,17 @@ def run(job: Job[TrainingParameters]) -> None:
     model = replace(model, training=training)
     write_model(job.outputs["out"], model)
     if "out_html" in job.outputs:
-        from pepnodes.etd.accuracy_report import training_report
+        from pepnodes.reporting.denovo.accuracy import training_report
 
         page = training_report(model, job.input("in").name, job.summary, warnings)
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
 
 
 def _load_examples(job: Job[TrainingParameters]) -> tuple[list["Example"], "Activation"]:
-    from pepnodes.etd.examples import label_spectra, select_examples
-    from pepnodes.etd.identified import counted, from_labels
-    from pepnodes.io.de_novo_idxml import read_identified
-    from pepnodes.io.fragment_spectra import read_fragment_spectra
+    from pepnodes.denovo.identified import counted, from_labels
+    from pepnodes.denovo.training.examples import label_spectra, select_examples
+    from pepnodes.io.denovo.idxml import read_identified
+    from pepnodes.io.spectra.ms2 import read_fragment_spectra
 
     spectra = read_fragment_spectra(job.input("in"), progress=job.progress)
     job.report("Read", spectra.description)

@@ -21,11 +21,11 @@ _log = logging.getLogger(__name__)
 
 def run(job: Job[FeatureEvaluationParameters]) -> None:
     """Load, judge each input, store."""
-    from pepnodes.evaluation.feature_report import feature_report, headline
     from pepnodes.evaluation.judgement import judge_features
-    from pepnodes.io.feature_annotation import annotate_features
-    from pepnodes.io.feature_xml import read_features
-    from pepnodes.io.json_report import write_json
+    from pepnodes.io.features.annotation import annotate_features
+    from pepnodes.io.features.featurexml import read_features
+    from pepnodes.io.text.json_report import write_json
+    from pepnodes.reporting.features.report import feature_report, headline
 
     references, paths = _references(job), job.inputs["in"]
     judgements = []
@@ -53,9 +53,9 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
 def _references(job: Job[FeatureEvaluationParameters]) -> "References":
     from pepnodes.evaluation.coverage import digest_proteins
     from pepnodes.evaluation.judgement import References
-    from pepnodes.io.fasta import read_fasta
-    from pepnodes.io.identifications import read_identifications
-    from pepnodes.io.truth import read_truth
+    from pepnodes.io.identifications.fasta import read_fasta
+    from pepnodes.io.identifications.reader import read_identifications
+    from pepnodes.io.identifications.truth import read_truth
 
     proteins = (
         [protein.sequence for protein in read_fasta(job.input("fasta"))] if "fasta" in job.inputs else None
@@ -68,7 +68,7 @@ def _references(job: Job[FeatureEvaluationParameters]) -> "References":
 
 
 def _scans(job: Job[FeatureEvaluationParameters]) -> list["Scans"]:
-    from pepnodes.io.runs import SingleSpectraError, read_run
+    from pepnodes.io.spectra.runs import SingleSpectraError, read_run
 
     if "spectra" not in job.inputs:
         return []
@@ -83,7 +83,7 @@ def _scans(job: Job[FeatureEvaluationParameters]) -> list["Scans"]:
 
 def _names(paths: Sequence[Path]) -> list[str]:
     """File names; where hosts have made those equal, the finders' names; numbered if they are equal too."""
-    from pepnodes.io.feature_xml import read_finder_name
+    from pepnodes.io.features.featurexml import read_finder_name
 
     names = [path.stem for path in paths]
     if len(set(names)) < len(names):

@@ -26,7 +26,7 @@ def find_in_run(job: Job[P], finder: "Callable[..., Detection]") -> None:
     import numpy as np
 
     from pepnodes.features import Features
-    from pepnodes.io.runs import read_run
+    from pepnodes.io.spectra.runs import read_run
 
     run = read_run(
         job.input("in"),
@@ -50,8 +50,8 @@ def store_features(job: Job[P], features: "Features") -> None:
     """Write the feature outputs, and sum them up."""
     import numpy as np
 
-    from pepnodes.io.feature_tsv import write_feature_tsv
-    from pepnodes.io.feature_xml import write_features
+    from pepnodes.io.features.featurexml import write_features
+    from pepnodes.io.features.tsv import write_feature_tsv
 
     write_features(job.outputs["out"], features, job.provenance, job.input("in"))
     if "out_tsv" in job.outputs:

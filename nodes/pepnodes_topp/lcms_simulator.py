@@ -19,9 +19,9 @@ FeatureEvaluator as -truth."""
 
 def run(job: Job[SimulatorParameters]) -> None:
     """Digest, measure, store."""
-    from pepnodes.io.fasta import read_fasta
-    from pepnodes.io.feature_xml import write_features
-    from pepnodes.io.mzml_writer import write_mzml
+    from pepnodes.io.features.featurexml import write_features
+    from pepnodes.io.identifications.fasta import read_fasta
+    from pepnodes.io.spectra.writer import write_mzml
     from pepnodes.simulation.sample import draw_peptides
     from pepnodes.simulation.simulator import Simulation
 

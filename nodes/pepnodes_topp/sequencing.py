@@ -5,19 +5,19 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from pepnodes.chemistry.residues import Peptide
+from pepnodes.denovo.digest import CONFIDENT, Digest
+from pepnodes.denovo.identified import Address, Directory, Identified, counted, fitted
+from pepnodes.denovo.parameters import DeNovoParameters
+from pepnodes.denovo.score.model import Model, scans_for
+from pepnodes.denovo.search.candidates import CHARGES, reason_to_skip
+from pepnodes.denovo.sequencer import Hit, Sequencer
+from pepnodes.denovo.spectra.precursors import with_feature_precursors
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.etd.digest import CONFIDENT, Digest
-from pepnodes.etd.identified import Address, Directory, Identified, counted, fitted
-from pepnodes.etd.model import Model, scans_for
-from pepnodes.etd.parameters import DeNovoParameters
-from pepnodes.etd.precursors import with_feature_precursors
-from pepnodes.etd.search import CHARGES, reason_to_skip
-from pepnodes.etd.sequencer import Hit, Sequencer
-from pepnodes.io.de_novo_idxml import Rescoring, idxml_writer
-from pepnodes.io.de_novo_table import HitTable
-from pepnodes.io.etd_model import default_model, read_model
-from pepnodes.io.feature_xml import read_features
-from pepnodes.io.fragment_spectra import read_fragment_spectra
+from pepnodes.io.denovo.idxml import Rescoring, idxml_writer
+from pepnodes.io.denovo.model import default_model, read_model
+from pepnodes.io.denovo.tsv import HitTable
+from pepnodes.io.features.featurexml import read_features
+from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.kernels import in_parallel
 from pepnodes.spectra import FragmentSpectra, FragmentSpectrum
 from pepnodes_topp.runtime.node import Job
@@ -60,7 +60,7 @@ def score_spectra(job: Job[DeNovoParameters]) -> None:
     if "out_tsv" in job.outputs:
         table.write(job.outputs["out_tsv"])
     if "out_html" in job.outputs:
-        from pepnodes.etd.hit_report import hit_report
+        from pepnodes.reporting.denovo.hits import hit_report
 
         page = hit_report(digest, job.input("in").name, job.summary)
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")

@@ -8,7 +8,7 @@ from lxml import etree
 
 from pepnodes_topp.hosts.catalogue import MODULES, load_node
 from pepnodes_topp.hosts.pipelines import PIPELINES
-from pepnodes_topp.runtime.ini_writer import ini_document
+from pepnodes_topp.runtime.ini.writer import ini_document
 
 WORKFLOWS = [pipeline.name for pipeline in PIPELINES]
 GENERIC_PORTS = {"File Importer": (0, 1), "File Exporter": (1, 0), "Port Merger": (2, 1)}

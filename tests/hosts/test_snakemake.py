@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from lxml import etree
 
-from pepnodes.io.mzml_writer import write_mzml
+from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.spectra import Spectrum
 
 BIN = Path(sys.executable).parent

@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 from pepnodes.chemistry.averagine import averagine_table
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.evaluation.identification_matching import match_identifications
-from pepnodes.evaluation.truth_matching import match_truth
-from pepnodes.evaluation.truth_scores import score_truth
+from pepnodes.evaluation.truth.matching import match_truth
+from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.picker import pick_features
 from pepnodes.icpd.score import MEDIAN_SCORE, fit_noise_law
-from pepnodes.io.identifications import read_identifications
-from pepnodes.io.runs import read_run
-from pepnodes.io.truth import read_truth
+from pepnodes.io.identifications.reader import read_identifications
+from pepnodes.io.identifications.truth import read_truth
+from pepnodes.io.spectra.runs import read_run
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import draw_peptides

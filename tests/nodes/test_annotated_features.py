@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 from in_process import run
-from pepnodes.io.feature_xml import read_features, read_finder_name
+from pepnodes.io.features.featurexml import read_features, read_finder_name
 from pepnodes_topp import feature_evaluator
 
 OURS = ("verdict", "true_sequence", "id_verdict", "id_sequence")

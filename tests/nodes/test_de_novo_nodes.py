@@ -11,8 +11,8 @@ from lxml import etree
 from de_novo_spectra import made_up, write_mgf
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.features import Features
-from pepnodes.io.feature_xml import write_features
-from pepnodes.io.fragment_spectra import read_fragment_spectra
+from pepnodes.io.features.featurexml import write_features
+from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.provenance import Provenance
 from pepnodes.spectra import Activation
 

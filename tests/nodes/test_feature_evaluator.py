@@ -10,7 +10,7 @@ from in_process import run
 from pepnodes.evaluation.coverage import digest_proteins
 from pepnodes.evaluation.judgement import References, judge_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
-from pepnodes.io.feature_xml import read_features, write_features
+from pepnodes.io.features.featurexml import read_features, write_features
 from pepnodes.provenance import Provenance
 from pepnodes_topp import feature_evaluator, lcms_simulator
 

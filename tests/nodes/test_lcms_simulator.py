@@ -1,7 +1,7 @@
 import pytest
 
-from pepnodes.io.runs import read_run
-from pepnodes.io.truth import read_truth
+from pepnodes.io.identifications.truth import read_truth
+from pepnodes.io.spectra.runs import read_run
 
 
 def outputs(folder):

@@ -13,7 +13,7 @@ from pepnodes.evaluation.measures import (
     measure_against_truth,
 )
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
-from pepnodes.evaluation.truth_matching import match_truth
+from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Strings, Truth
 

@@ -11,8 +11,8 @@ from pepnodes.evaluation.identification_matching import IdentificationMatch, sco
 from pepnodes.evaluation.neighbours import close_pairs
 from pepnodes.evaluation.ranking import best_first, curve_points, rt_spans
 from pepnodes.evaluation.statistics import median, share
-from pepnodes.evaluation.truth_matching import TruthMatch
-from pepnodes.evaluation.truth_scores import are_probabilities, by_abundance, calibration_bins, score_truth
+from pepnodes.evaluation.truth.matching import TruthMatch
+from pepnodes.evaluation.truth.scores import are_probabilities, by_abundance, calibration_bins, score_truth
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Truth
 

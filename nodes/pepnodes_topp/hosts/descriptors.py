@@ -13,7 +13,7 @@ from lxml import etree
 
 from pepnodes.errors import InputNotFoundError
 from pepnodes_topp.hosts.catalogue import MODULES, load_node
-from pepnodes_topp.runtime.ini_writer import ini_document
+from pepnodes_topp.runtime.ini.writer import ini_document
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.chemistry.modifications import parse_peptide
 from pepnodes.chemistry.residues import Peptide
-from pepnodes.io.mzml_writer import write_mzml
-from pepnodes.io.tables import write_tsv
+from pepnodes.io.spectra.writer import write_mzml
+from pepnodes.io.text.tables import write_tsv
 from pepnodes.parameters import Value
 from pepnodes.spectra import Spectrum
 from pepnodes_topp.hosts.catalogue import load_node

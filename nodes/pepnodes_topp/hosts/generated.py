@@ -5,13 +5,13 @@ from pathlib import Path
 
 from pepnodes.errors import PepnodesError
 from pepnodes_topp.hosts.catalogue import all_nodes
-from pepnodes_topp.hosts.galaxy_tool import galaxy_tool
-from pepnodes_topp.hosts.galaxy_workflow import galaxy_workflow
-from pepnodes_topp.hosts.knime_workflow import knwf_archive
+from pepnodes_topp.hosts.galaxy.tool import galaxy_tool
+from pepnodes_topp.hosts.galaxy.workflow import galaxy_workflow
+from pepnodes_topp.hosts.knime.workflow import knwf_archive
 from pepnodes_topp.hosts.pipelines import FIND_FEATURES, PIPELINES
 from pepnodes_topp.hosts.reference import parameter_reference
-from pepnodes_topp.hosts.toppas_pipeline import toppas_document
-from pepnodes_topp.runtime.ini_writer import ctd_document
+from pepnodes_topp.hosts.toppas.pipeline import toppas_document
+from pepnodes_topp.runtime.ini.writer import ctd_document
 
 
 def node_files() -> dict[str, bytes]:

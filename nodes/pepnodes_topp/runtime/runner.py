@@ -21,8 +21,8 @@ from pepnodes.provenance import Provenance
 from pepnodes_topp.runtime import exit_codes
 from pepnodes_topp.runtime.command_line import parse_command_line
 from pepnodes_topp.runtime.console import Console, write_line
-from pepnodes_topp.runtime.ini_reader import read_ini
-from pepnodes_topp.runtime.ini_writer import ctd_document, ini_document
+from pepnodes_topp.runtime.ini.reader import read_ini
+from pepnodes_topp.runtime.ini.writer import ctd_document, ini_document
 from pepnodes_topp.runtime.inputs import check_extension, check_readable, is_vendor_folder
 from pepnodes_topp.runtime.node import Job, Node
 from pepnodes_topp.runtime.options import ACTIONS, Option, options_of, spell

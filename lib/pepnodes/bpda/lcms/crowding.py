@@ -1,0 +1,145 @@
+"""How crowded a run is with elution peaks like a given one: the measure of any coincidence.
+
+The density is a product of three parts: the number of peaks of the same kind (length and level), their
+spread over coarse cells of time and m/z, and the comb that mass defects imprint on every unit of m/z.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, Records
+from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
+from pepnodes.kernels import kernel, step
+from pepnodes.signal.noise import Noise
+from pepnodes.signal.peak_grid import PeakGrid, count_in_box
+
+_LENGTH_OF_COUNT = np.array([0, 0, 1, 2, 3, 3, 4, 4, 4, 4, 5])
+LEVEL_EDGES = np.array([0.8, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0, 1000.0])
+LENGTHS, LEVELS = 6, len(LEVEL_EDGES) - 1
+_LONG = 2  # lengths from here on are rarely random noise, and are spread differently
+_CELL_MZ, _CELL_WIDTHS = 20.0, 4.0
+_COMB_BANDS, _COMB_PHASES = 12, 32
+_HALO_MZ = 0.04
+
+
+class Crowding(NamedTuple):
+    """A census of elution peaks. `totals`, `spread` and `comb` have a row for short and for long peaks."""
+
+    kinds: Floats  # (lengths * levels,) peaks of each kind
+    totals: Floats  # (2,) peaks
+    log_area_width: Floats  # (lengths * levels,) the range of ln area that a kind spans
+    spread: Floats  # (2, time cells, m/z cells) share of the peaks per scan and unit of m/z
+    comb: Floats  # (2, m/z bands, phases) mean 1
+    lowest_mz: float
+    mz_range: float
+    scans: int
+    fwhm_scans: float
+
+
+def take_census(peaks: Records, noise: Noise) -> Crowding:
+    """Count all the elution peaks of a run."""
+    scans, lowest = len(noise.clock), noise.limits.lowest_mz
+    mz_range = noise.limits.highest_mz - lowest
+    cells = (
+        2,
+        math.ceil(scans / (_CELL_WIDTHS * max(noise.fwhm_scans, 2))),
+        min(int(mz_range / _CELL_MZ) + 1, 200),
+    )
+    widths = np.tile(np.diff(np.log(LEVEL_EDGES)), LENGTHS)
+    comb = np.zeros((2, _COMB_BANDS, _COMB_PHASES))
+    kinds, totals = np.zeros(LENGTHS * LEVELS), np.zeros(2)
+    counts = Crowding(kinds, totals, widths, np.zeros(cells), comb, lowest, mz_range, scans, noise.fwhm_scans)
+    _count(peaks, counts)
+
+    spread = _blur(_blur(counts.spread, 1), 2) + 0.3
+    spread *= cells[1] * cells[2] / (scans * mz_range) / spread.sum(axis=(1, 2), keepdims=True)
+    comb = (2 * comb + np.roll(comb, 1, 2) + np.roll(comb, -1, 2)) / 4
+    comb += 2.0 + 0.1 * comb.mean(axis=2, keepdims=True)
+    return counts._replace(spread=spread, comb=comb / comb.mean(axis=2, keepdims=True))
+
+
+@step
+def kind_of(peak: Records) -> int:
+    """The class of a peak by its number of centroids and their level."""
+    level = 0
+    while level < LEVELS - 1 and peak.level > LEVEL_EDGES[level + 1]:
+        level += 1
+    return _LENGTH_OF_COUNT[min(peak.count, len(_LENGTH_OF_COUNT) - 1)] * LEVELS + level
+
+
+@step
+def chance_density(crowding: Crowding, peak: Records, kind: int) -> float:
+    """Probability density that a peak of this kind lies where this one does: per scan, ppm and ln area."""
+    group, row, column, band, phase = _place(crowding, peak, kind)
+    per_mz = crowding.spread[group, row, column] * crowding.comb[group, band, phase]
+    return per_mz * peak.mz * 1e-6 / crowding.log_area_width[kind]
+
+
+@step
+def ion_density(crowding: Crowding, peak: Records, kind: int) -> float:
+    """The same for the source peak of an ion, before its mass is considered."""
+    _, row, column, _, _ = _place(crowding, peak, kind)
+    return crowding.spread[1, row, column] * peak.mz * 1e-6 / crowding.log_area_width[kind]
+
+
+@step
+def local_excess(crowding: Crowding, grid: PeakGrid, peak: Records) -> float:
+    """How much more crowded a peak's close surroundings are than its cell, as in the halo of a strong ion."""
+    middle, reach = (peak.first + peak.last) // 2, int(crowding.fwhm_scans) + 1
+    first, last = max(middle - reach, 0), min(middle + reach, crowding.scans - 1)
+    _, row, column, band, phase = _place(crowding, peak, 0)
+    expected = 0.0
+    for group in range(2):
+        scans = last - first + 1 + group * crowding.fwhm_scans
+        expected += (
+            crowding.totals[group]
+            * crowding.spread[group, row, column]
+            * crowding.comb[group, band, phase]
+            * scans
+        )
+    neighbours = count_in_box(grid, peak.mz, _HALO_MZ, first, last) - 1
+    return max((neighbours + 2) / (2 * _HALO_MZ * expected + 2), 1.0)
+
+
+@step
+def _place(crowding: Crowding, peak: Records, kind: int) -> tuple[int, int, int, int, int]:
+    across = min(max((peak.mz - crowding.lowest_mz) / crowding.mz_range, 0.0), 0.999999)
+    row = (peak.first + peak.last) * crowding.spread.shape[1] // (2 * crowding.scans)
+    nucleons = peak.mz / MASS_PER_NUCLEON
+    phase = int((nucleons - int(nucleons)) * _COMB_PHASES)
+    return (
+        int(kind >= _LONG * LEVELS),
+        row,
+        int(across * crowding.spread.shape[2]),
+        int(across * _COMB_BANDS),
+        phase,
+    )
+
+
+@kernel
+def _count(peaks: Records, counts: Crowding) -> None:
+    for peak in peaks:
+        kind = kind_of(peak)
+        group, row, column, band, phase = _place(counts, peak, kind)
+        counts.kinds[kind] += 1
+        counts.totals[group] += 1
+        counts.spread[group, row, column] += 1
+        counts.comb[group, band, phase] += 1
+
+
+@kernel
+def kinds_of(peaks: Records) -> Ints:
+    """`kind_of` every peak."""
+    kinds = np.empty(len(peaks), np.int64)
+    for index in range(len(peaks)):
+        kinds[index] = kind_of(peaks[index])
+    return kinds
+
+
+def _blur(counts: Floats, axis: int) -> Floats:
+    index = np.arange(counts.shape[axis])
+    return (
+        2 * counts + counts.take(index - 1, axis, mode="clip") + counts.take(index + 1, axis, mode="clip")
+    ) / 4

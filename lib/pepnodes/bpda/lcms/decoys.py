@@ -1,0 +1,71 @@
+"""The false discovery rate, estimated without truth.
+
+A decoy is built like any candidate, but with its other isotopes and its siblings at positions where no ion
+has them. Decoys that the model believes measure how many features are mere coincidences of peaks. They
+cannot measure misreadings of a real ion (wrong isotope or charge), which the posterior supplies instead.
+"""
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints
+from pepnodes.bpda.lcms.candidates import join_candidates
+from pepnodes.bpda.lcms.inference import (
+    Posterior,
+    infer,
+    isotope_candidates,
+    own_sources,
+    sibling_candidates,
+    sibling_proposals,
+)
+from pepnodes.bpda.lcms.scene import Scene
+from pepnodes.bpda.posterior.sampler import Chain
+from pepnodes.progress import Progress
+
+_SETTLED = 100.0  # added to the log odds of the ions found, so that no decoy displaces them
+_SWEEPS = 5
+_BIN_EDGES = np.array([0.2, 0.5, 0.7, 0.9, 1.0])
+
+
+def decoy_probabilities(
+    scene: Scene, posterior: Posterior, rows: Ints, seed: int, threads: int, progress: Progress
+) -> Floats:
+    """The probabilities of the decoys from the peaks in `rows`, beside the ions that were found."""
+    in_rows = np.isin(posterior.candidates.details["source_peak"], rows, kind="table")
+    found = posterior.candidates.select((posterior.probability > 0.5) & in_rows)
+    found.ions["log_prior"] += _SETTLED
+    found.ions["alone"] += _SETTLED
+    taken = found.links["peak"][(found.fits["clean"] > 0.9) & (found.fits["log_ratio"] < 0.2)]
+    rows = rows[~np.isin(rows, taken, kind="table")]
+    decoys = isotope_candidates(scene, own_sources(scene), rows, True, threads, progress)
+    siblings = sibling_candidates(scene, sibling_proposals(scene, decoys, found.details, True), True, threads)
+    contest = infer(scene, join_candidates([found, decoys, *siblings]), Chain(_SWEEPS, seed), threads)
+    return contest.probability[contest.candidates.details["decoy"]]
+
+
+def capped_by_decoys(probability: Floats, decoys: Floats, decoy_weight: float) -> Floats:
+    """No probability may be higher than the decoys of about that probability allow.
+
+    This changes nothing where the model fits. It keeps a run that the model does not fit from overconfidence.
+    """
+    targets = np.histogram(probability, _BIN_EDGES)[0]
+    surely = np.maximum(np.histogram(decoys, _BIN_EDGES)[0] - 1, 0)
+    real = np.clip(1 - decoy_weight * surely / (targets + 1), 0, 1)
+    centres = (_BIN_EDGES[1:] + _BIN_EDGES[:-1]) / 2
+    factor = np.minimum(np.maximum.accumulate(real) / centres, 1.0)
+    return probability * np.interp(probability, centres, factor)
+
+
+def q_values(probability: Floats, misread: Floats, decoys: Floats, decoy_weight: float) -> Floats:
+    """For each feature, the lowest estimated false discovery rate of a threshold that admits it.
+
+    `misread` is each feature's probability of being a real ion read wrongly. One decoy stands for
+    `decoy_weight` coincidences.
+    """
+    order = np.argsort(-probability, kind="stable")
+    falling = -probability[order]
+    admitted = np.searchsorted(falling, falling, side="right")
+    coincidences = decoy_weight * np.searchsorted(np.sort(-decoys), falling, side="right")
+    rate = (coincidences + np.cumsum(misread[order])[admitted - 1]) / admitted
+    q_value = np.empty(len(order))
+    q_value[order] = np.minimum(np.minimum.accumulate(rate[::-1])[::-1], 1.0)
+    return q_value

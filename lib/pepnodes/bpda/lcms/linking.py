@@ -1,0 +1,361 @@
+"""From a proposal to a candidate ion: its profile, its prior, and its links to peaks (BPDA2d, equation 2)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Bools, Floats, Ints, Records, record
+from pepnodes.bpda.lcms.crowding import chance_density, ion_density, kind_of, local_excess
+from pepnodes.bpda.lcms.priors import ABSENCE_STEPS, absence_step, charge_band
+from pepnodes.bpda.lcms.proposals import LEAST_SOURCE_SHARE, highest_isotope
+from pepnodes.bpda.lcms.scene import (
+    GATE,
+    Scene,
+    averagine_row,
+    decoy_ppm,
+    isotope_abundance,
+    isotope_offset,
+    mass_of,
+    search_ppm,
+)
+from pepnodes.bpda.lcms.shapes import compare_with_peak, scans_per_bin, shape_noise
+from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
+from pepnodes.chemistry.mass_defect import peptide_mass_density
+from pepnodes.kernels import step
+from pepnodes.signal.limits import limit_factor
+from pepnodes.signal.peak_grid import peaks_in_box
+
+DETAIL = record(
+    mz="f8",  # monoisotopic
+    mass="f8",
+    profile="i8",  # where its elution profile starts in `Candidates.profiles`
+    unseen="u8",  # bit j: isotope j was looked for and nothing was found
+    sought="u8",  # bit j: isotope j was looked for
+    centre="f8",  # mean time of the profile, on the run's clock
+    first="i4",  # scans that the profile covers
+    last="i4",
+    apex="i4",
+    source_peak="i4",  # for a source left over in a shared peak, that peak
+    pattern="i4",  # row of the averagine table
+    sulphur="f4",  # standard deviations above averagine
+    source_isotope="i2",
+    charge="i2",  # magnitude
+    kind="i2",  # of the source
+    decoy="?",
+    leftover="?",  # whether the source is what other ions left of a peak
+    mz_variance="f4",  # of the source, as its centroids' scatter predicts
+    area_variance="f4",
+    shape_variance="f4",
+    top_level="f4",  # what an isotope of abundance 1 would reach
+    density="f4",  # prior, per scan, ppm and ln height
+)
+
+_HALO_LEVEL = 10.0
+_FAINTEST_LEVEL = 0.3  # an isotope predicted to peak below this is not looked for
+_LEAST_SHARE_OF_SPECK = 0.25  # the same for a peak of one or two centroids
+_LEAST_FURTHER_PART = 0.15  # of the profile, for a second peak to count as the same isotope
+_LEAST_SHARE = 0.12  # an isotope that is a smaller part of a peak is hidden in it, and tells nothing
+
+
+class Draft(NamedTuple):
+    """The candidate being built, and scratch space. `profile` and `covered` are indexed by scan."""
+
+    profile: Floats
+    covered: Bools
+    found: Ints
+    search_ppm: float
+    merge_ppm: float
+    decoy_ppm: float
+
+
+@step
+def start_draft(
+    scene: Scene, source: Records, decoy: bool, profile: Floats, covered: Bools, found: Ints
+) -> Draft:
+    """What all candidates from one source have in common."""
+    precision = scene.noise.precision
+    merge = precision.merge_ppm * (source.mz / precision.reference_mz) ** precision.merge_exponent
+    shift = decoy_ppm(scene, source) if decoy else 0.0
+    return Draft(profile, covered, found, search_ppm(scene, source), merge, shift)
+
+
+@step
+def place_ion(
+    scene: Scene, source: Records, intensity: Floats, draft: Draft, ion: Records, detail: Records
+) -> None:
+    """Set the mass, height and prior of an ion whose charge, source isotope and profile are set."""
+    priors, pooled, charge = scene.priors, scans_per_bin(scene.noise), detail.charge
+    detail.pattern = averagine_row(scene, mass_of(scene, source.mz, charge) - detail.source_isotope)
+    detail.mz = source.mz - isotope_offset(scene, detail, detail.source_isotope) / charge
+    detail.mass = mass_of(scene, detail.mz, charge)
+    detail.kind, detail.mz_variance, detail.area_variance = (
+        kind_of(source),
+        source.mz_variance,
+        source.area_variance,
+    )
+    detail.shape_variance, freedom = shape_noise(source, pooled)
+
+    profile = draft.profile[detail.first : detail.last + 1]
+    covered, projection, energy = compare_with_peak(source, intensity, pooled, profile, detail.first)
+    ion.height = source.area / (covered * isotope_abundance(scene, detail, detail.source_isotope))
+    limit = limit_factor(scene.noise.limits, source.mz) * scene.noise.limits.by_scan[detail.apex]
+    detail.top_level = ion.height * draft.profile[detail.apex] / limit
+    ion.identity = (
+        (int(detail.mz * 100) * 64 + charge) * (1 << 32) + source.first * 64 + detail.source_isotope
+    )
+
+    mass_defect = priors.peptide_like * peptide_mass_density(detail.mass) + 1 - priors.peptide_like
+    detail.density = priors.ions[detail.kind] * ion_density(scene.crowding, source, detail.kind) * mass_defect
+    detail.density *= priors.charge_share[charge_band(scene.crowding, source.mz), charge]
+    # The ion's m/z and profile were read off its source, so the source's agreement with them is no evidence.
+    own_shape = shape_ratio(
+        max(1 - projection**2 / energy, 0.0), _shape_variance(scene, detail.shape_variance), freedom
+    )
+    volume = (
+        math.sqrt(_mz_variance(scene, source.mz_variance)) / 0.3676 * _positions(scene, source) / own_shape
+    )
+    ion.log_prior = math.log(detail.density * volume) - detail.sulphur
+
+
+@step
+def link_ion(scene: Scene, draft: Draft, ion: Records, detail: Records, links: Records) -> bool:
+    """Append the ion's links from `ion.first_link` on. False if a stronger source gives the same ion."""
+    table, row = scene.averagine, detail.pattern
+    pattern, limits = table.abundance[row], scene.noise.limits
+    highest = highest_isotope(pattern)
+    ion.end_link, detail.unseen, detail.sought = ion.first_link, 0, 0
+    for knot in range(MISSING_KNOTS):
+        ion.missing[knot] = 0.0
+    for isotope in range(min(len(pattern), 63)):
+        level = detail.top_level * max(pattern[isotope], isotope_abundance(scene, detail, isotope))
+        if level < _FAINTEST_LEVEL and isotope > max(highest, detail.source_isotope):
+            break
+        side = (isotope > detail.source_isotope) - (isotope < detail.source_isotope)
+        mz = (detail.mz + isotope_offset(scene, detail, isotope) / detail.charge) * (
+            1 + side * draft.decoy_ppm * 1e-6
+        )
+        if side and (level < _FAINTEST_LEVEL or not limits.lowest_mz <= mz <= limits.highest_mz):
+            continue
+        begin = ion.end_link
+        seen = _link_isotope(scene, draft, ion, detail, isotope, mz, links)
+        detail.sought |= np.uint64(1 << isotope)
+        detail.unseen |= np.uint64(int(not seen) << isotope)
+        if side and not detail.leftover and pattern[isotope] >= LEAST_SOURCE_SHARE * pattern[highest]:
+            for link in links[begin : ion.end_link]:
+                if _is_better_source(link, ion.height, scene.peaks[detail.source_peak].area):
+                    return False
+        _add_missing(
+            scene, draft, ion, detail, pattern[isotope] * math.exp(-table.log_abundance_sd[row, isotope]), mz
+        )
+    return True
+
+
+@step
+def excess_sulphur(scene: Scene, ion: Records, detail: Records, links: Records, fits: Records) -> float:
+    """How much more sulphur than averagine the ion's peaks ask for, in standard deviations.
+
+    Sulphur lifts all isotopes from the third on together, which would otherwise look like a second peptide.
+    """
+    gain = scene.averagine.sulphur_gain[detail.pattern]
+    pull, stiffness = -1.0, 0.3
+    for index in range(ion.first_link, ion.end_link):
+        link, lever = links[index], gain[links[index].isotope] - gain[detail.source_isotope]
+        excess = link.area / (ion.height * link.expected) - 1
+        shape_agrees = fits[index].misfit < 2 * (link.shape_variance + link.profile_variance)
+        if (
+            link.shape_freedom >= 2
+            and shape_agrees
+            and excess < 8 * abs(lever)
+            and scene.peaks[link.peak].level > 3
+        ):
+            weight = 1.0 / (link.area_variance + detail.area_variance + 0.003 + 0.1 * lever**2)
+            pull, stiffness = pull + weight * lever * excess, stiffness + weight * lever**2
+    return min(pull / stiffness, 6.0)
+
+
+@step
+def _is_better_source(link: Records, height: float, source_area: float) -> bool:
+    area_agrees = math.log(link.area / (height * link.expected)) ** 2 < 4 * (
+        link.area_variance + link.pattern_variance
+    )
+    shape_agrees = 1 - link.projection**2 / link.energy < 2 * (link.shape_variance + link.profile_variance)
+    mz_agrees = link.mz_error**2 < 6 * (link.mz_variance + link.position_variance)
+    return link.area > source_area and area_agrees and shape_agrees and mz_agrees
+
+
+@step
+def _link_isotope(
+    scene: Scene, draft: Draft, ion: Records, detail: Records, isotope: int, mz: float, links: Records
+) -> bool:
+    """Link the peak on which an isotope falls, and any that hold a further good part of its elution."""
+    scatter = scene.averagine.offset_sd[detail.pattern]
+    offset_ppm = (scatter[isotope] - scatter[detail.source_isotope]) / detail.mass * 1e6
+    reach = max(draft.search_ppm + 2 * abs(offset_ppm), draft.merge_ppm) * 1e-6 * mz
+    found = draft.found[: peaks_in_box(scene.grid, mz, reach, detail.first, detail.last, draft.found)]
+    _sort_by_promise(scene.peaks, found, mz, draft.search_ppm, detail.source_peak)
+    for scan in range(detail.first, detail.last + 1):
+        draft.covered[scan] = False
+    seen = 0.0
+    for index in found:
+        peak, link = scene.peaks[index], links[ion.end_link]
+        is_source = index == detail.source_peak and not detail.leftover
+        fresh = _uncovered_part(peak, scene.intensity, draft, detail)
+        if not is_source and fresh < (_LEAST_FURTHER_PART if seen else 0.02 * draft.profile[detail.apex]):
+            continue
+        link.peak, link.isotope, link.mz_error = index, isotope, (mz - peak.mz) / mz * 1e6
+        _predict(scene, draft, detail, peak, offset_ppm**2, is_source, link)
+        share = ion.height * link.expected / peak.area
+        if not is_source and not _could_hold(peak, link, share, draft.merge_ppm):
+            continue
+        room = ion.end_link - ion.first_link < MOST_LINKS and not is_linked(
+            links[ion.first_link : ion.end_link], index
+        )
+        if room and share >= _LEAST_SHARE and (peak.count > 2 or not seen):
+            _observe(scene, peak, link)
+            ion.end_link += 1
+        _cover(peak, scene.intensity, draft, detail)
+        seen += fresh
+        if seen > 1 - _LEAST_FURTHER_PART:
+            break
+    return seen > 0
+
+
+@step
+def _could_hold(peak: Records, link: Records, share: float, merge_ppm: float) -> bool:
+    """Whether the peak lies where the isotope should, or could be it and an unresolved neighbour together."""
+    if share < (1e-3 if peak.count > 2 else _LEAST_SHARE_OF_SPECK):
+        return False
+    if link.mz_error**2 < GATE**2 * (link.mz_variance + link.position_variance):
+        return True
+    return peak.count > 2 and peak.level > 2 and abs(link.mz_error) < merge_ppm * max(1 - 0.8 * share, 0.5)
+
+
+@step
+def is_linked(links: Records, peak: int) -> bool:
+    """Whether one of these links is on the peak."""
+    count = 0
+    for link in links:
+        count += link.peak == peak
+    return count > 0
+
+
+@step
+def _sort_by_promise(peaks: Records, found: Ints, mz: float, search_ppm: float, source: int) -> None:
+    for end in range(1, len(found)):
+        item, place = found[end], end
+        promise = np.inf if item == source else _promise(peaks[item], mz, search_ppm)
+        while (
+            place
+            and found[place - 1] != source
+            and _promise(peaks[found[place - 1]], mz, search_ppm) < promise
+        ):
+            found[place], place = found[place - 1], place - 1
+        found[place] = item
+
+
+@step
+def _promise(peak: Records, mz: float, search_ppm: float) -> float:
+    return peak.count / (1.0 + (3e6 * (peak.mz - mz) / mz / search_ppm) ** 4)
+
+
+@step
+def _uncovered_part(peak: Records, intensity: Floats, draft: Draft, detail: Records) -> float:
+    """The part of the profile that lies in this peak's scans and in no better peak's."""
+    part = 0.0
+    for scan in range(max(peak.first, detail.first), min(peak.last, detail.last) + 1):
+        if intensity[peak.offset + scan - peak.first] > 0 and not draft.covered[scan]:
+            part += draft.profile[scan]
+    return part
+
+
+@step
+def _cover(peak: Records, intensity: Floats, draft: Draft, detail: Records) -> None:
+    for scan in range(max(peak.first, detail.first), min(peak.last, detail.last) + 1):
+        draft.covered[scan] |= intensity[peak.offset + scan - peak.first] > 0
+
+
+@step
+def _predict(
+    scene: Scene,
+    draft: Draft,
+    detail: Records,
+    peak: Records,
+    offset_variance: float,
+    is_source: bool,
+    link: Records,
+) -> None:
+    priors, table, row = scene.priors, scene.averagine, detail.pattern
+    abundance, profile = (
+        isotope_abundance(scene, detail, link.isotope),
+        draft.profile[detail.first : detail.last + 1],
+    )
+    pooled = scans_per_bin(scene.noise)
+    covered, projection, energy = compare_with_peak(peak, scene.intensity, pooled, profile, detail.first)
+    link.expected, link.projection, link.energy = (
+        abundance * covered,
+        abundance * projection,
+        abundance**2 * energy,
+    )
+    link.pattern_variance = priors.area.chemistry * table.log_abundance_sd[row, link.isotope] ** 2
+    link.mz_variance = _mz_variance(scene, peak.mz_variance)
+    if is_source:
+        link.mz_error = link.position_variance = link.profile_variance = 0.0
+        return
+    # Where the profile was not observed, or is far below its apex, it is a poorer guide to the area.
+    typical_height = covered / peak.count / draft.profile[detail.apex]
+    link.pattern_variance += (
+        detail.area_variance * priors.area.noise * (1 - min(covered, 1.0)) / max(typical_height, 0.05)
+    )
+    link.position_variance = _mz_variance(scene, detail.mz_variance) + priors.mz.chemistry * offset_variance
+    link.profile_variance = _shape_variance(scene, detail.shape_variance)
+
+
+@step
+def _observe(scene: Scene, peak: Records, link: Records) -> None:
+    priors, kind = scene.priors, kind_of(peak)
+    variance, link.shape_freedom = shape_noise(peak, scans_per_bin(scene.noise))
+    link.shape_variance = _shape_variance(scene, variance)
+    link.area, link.area_variance = (
+        peak.area,
+        priors.area.noise * peak.area_variance + priors.area.constant / 2,
+    )
+    link.background = (
+        priors.unexplained[kind] * chance_density(scene.crowding, peak, kind) * _positions(scene, peak)
+    )
+    if peak.level < _HALO_LEVEL:
+        link.background *= local_excess(scene.crowding, scene.grid, peak)
+    link.unrelated = 0.1 if peak.count == 1 else 0.02 if peak.count == 2 else 0.003
+
+
+@step
+def _positions(scene: Scene, peak: Records) -> float:
+    """In how many scans a peak like this one could be centred and still overlap."""
+    return max(min(peak.count, 1.5 * scene.noise.fwhm_scans), 0.6 * scene.noise.fwhm_scans, 1.0)
+
+
+@step
+def _mz_variance(scene: Scene, variance: float) -> float:
+    return scene.priors.mz.noise * variance + scene.priors.mz.constant / 2
+
+
+@step
+def _shape_variance(scene: Scene, variance: float) -> float:
+    return scene.priors.shape.noise * variance + scene.priors.shape.constant / 2
+
+
+@step
+def _add_missing(
+    scene: Scene, draft: Draft, ion: Records, detail: Records, abundance: float, mz: float
+) -> None:
+    """Censoring: the probability of a total absence at that level, to the power of the absent share."""
+    absent = everything = top = 0.0
+    for scan in range(detail.first, detail.last + 1):
+        level = draft.profile[scan] / scene.noise.limits.by_scan[scan]
+        everything += level**2
+        if not draft.covered[scan]:
+            absent, top = absent + level**2, max(top, level)
+    absence, share = scene.priors.absence, absent / everything
+    position = absence_step(2 * ion.height * abundance * top / limit_factor(scene.noise.limits, mz))
+    for knot in range(MISSING_KNOTS):
+        ion.missing[knot] += share * absence[min(max(position - knot * ABSENCE_STEPS, 0), len(absence) - 1)]

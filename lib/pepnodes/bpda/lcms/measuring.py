@@ -1,0 +1,190 @@
+"""From the posterior to features: a row per ion, with its share of the signal, its hulls and its peptide."""
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, Records, pointers, record
+from pepnodes.bpda.lcms.candidates import Candidates
+from pepnodes.bpda.lcms.inference import Posterior
+from pepnodes.bpda.lcms.scene import Scene, isotope_offset
+from pepnodes.bpda.lcms.verdicts import Verdicts
+from pepnodes.chemistry.masses import neutral_mass
+from pepnodes.features import Features
+from pepnodes.kernels import kernel, step
+
+_MEASURE = record(mz="f8", intensity="f8", apex="f8", fwhm="f8", hulls="i8")
+_HULL = record(first="i4", last="i4", low="f8", high="f8")
+_LEAST_PROFILE = 0.02  # of its apex: how far along a shared peak an ion's hull reaches
+
+
+def to_features(
+    scene: Scene, rt_seconds: Floats, posterior: Posterior, verdicts: Verdicts, chosen: Ints
+) -> Features:
+    """The `chosen` candidates as features, in the same order."""
+    candidates = posterior.candidates
+    measures, hulls = _measure(scene, candidates, posterior.fits, chosen)
+    charge = candidates.details["charge"][chosen].astype(np.int64) * scene.polarity
+    group = _peptide_groups(posterior, chosen)
+    weight = 1.0 / (candidates.details["mz_variance"][chosen] + scene.priors.sibling_mz.constant)
+    mass = np.bincount(group, weight * neutral_mass(measures["mz"], charge)) / np.bincount(group, weight)
+    return Features(
+        mz=measures["mz"].copy(),
+        rt_seconds=np.interp(measures["apex"], scene.noise.clock, rt_seconds),
+        charge=charge,
+        intensity=measures["intensity"] + _intensity_of_repeats(scene, posterior, verdicts)[chosen],
+        quality=verdicts.probability[chosen],
+        fwhm_seconds=measures["fwhm"].copy(),
+        hull_start=pointers(measures["hulls"]),
+        hulls=np.column_stack(
+            [rt_seconds[hulls["first"]], rt_seconds[hulls["last"]], hulls["low"], hulls["high"]]
+        ),
+        meta={"peptide_group": group, "neutral_mass": mass[group]},
+    )
+
+
+def _intensity_of_repeats(scene: Scene, posterior: Posterior, verdicts: Verdicts) -> Floats:
+    """For each candidate, the signal that was divided between it and repeats that exist beside it."""
+    exists = posterior.probability > 0.5
+    repeats = np.flatnonzero(exists & exists[verdicts.host] & (verdicts.probability < 0))
+    measures, _ = _measure(scene, posterior.candidates, posterior.fits, repeats)
+    return np.bincount(verdicts.host[repeats], measures["intensity"], len(exists)).astype(float)
+
+
+def _peptide_groups(posterior: Posterior, chosen: Ints) -> Ints:
+    """Number the peptides: siblings that are likelier than not join, the surest pairs first."""
+    place = np.full(len(posterior.probability), -1)
+    place[chosen] = np.arange(len(chosen))
+    pairs = posterior.pairs
+    pairs = pairs[
+        (place[pairs["stronger"]] >= 0) & (place[pairs["weaker"]] >= 0) & (pairs["gain"] > np.log(2))
+    ]
+    pairs = pairs.take(np.argsort(-pairs["gain"], kind="stable"))
+    charge = posterior.candidates.details["charge"][chosen]
+    return np.unique(_join(place[pairs["stronger"]], place[pairs["weaker"]], charge), return_inverse=True)[1]
+
+
+@kernel
+def _join(one: Ints, other: Ints, charge: Ints) -> Ints:
+    """Union-find, in which no group gets the same charge twice."""
+    parent, charges = np.arange(len(charge)), np.empty(len(charge), np.int64)
+    for ion in range(len(charge)):
+        charges[ion] = 1 << charge[ion]
+    for pair in range(len(one)):
+        low, high = _root(parent, one[pair]), _root(parent, other[pair])
+        low, high = min(low, high), max(low, high)
+        if charges[low] & charges[high] == 0:
+            parent[high], charges[low] = low, charges[low] | charges[high]
+    for ion in range(len(charge)):
+        parent[ion] = _root(parent, ion)
+    return parent
+
+
+@step
+def _root(parent: Ints, ion: int) -> int:
+    while parent[ion] != ion:
+        ion = parent[ion]
+    return ion
+
+
+@kernel
+def _measure(scene: Scene, candidates: Candidates, fits: Records, chosen: Ints) -> tuple[Records, Records]:
+    measures, hulls, count = np.empty(len(chosen), _MEASURE), np.empty(len(candidates.links), _HULL), 0
+    for index in range(len(chosen)):
+        ion, detail, measure = (
+            candidates.ions[chosen[index]],
+            candidates.details[chosen[index]],
+            measures[index],
+        )
+        links, own_fits = candidates.links[ion.first_link : ion.end_link], fits[ion.first_link : ion.end_link]
+        profile = candidates.profiles[detail.profile : detail.profile + detail.last - detail.first + 1]
+        measure.mz, measure.intensity = _mz(detail, links, own_fits), _intensity(links, own_fits)
+        measure.apex, measure.fwhm = _apex_and_width(
+            scene.noise.clock[detail.first : detail.last + 1], profile
+        )
+        measure.hulls = _draw_hulls(scene, detail, profile, links, own_fits, hulls[count:])
+        count += measure.hulls
+    return measures, hulls[:count]
+
+
+@step
+def _mz(detail: Records, links: Records, fits: Records) -> float:
+    """The monoisotopic m/z that the ion's unshared peaks agree on."""
+    source = detail.mz_variance
+    weights, error = 1e-3 / source, 0.0
+    for index in range(len(links)):
+        link, fit = links[index], fits[index]
+        weight = fit.clean * fit.share**4 / (link.mz_variance + 0.5 * link.position_variance)
+        weights, error = weights + weight, error + weight * link.mz_error
+    return detail.mz * (1 - 1e-6 * error / weights)
+
+
+@step
+def _intensity(links: Records, fits: Records) -> float:
+    """The ion's part of its peaks, scaled up by the part of its isotopes and scans that they cover."""
+    observed = covered = 0.0
+    for index in range(len(links)):
+        link, fit = links[index], fits[index]
+        observed += fit.clean * fit.share * link.area + (1 - fit.clean) * min(fit.predicted, link.area)
+        covered += link.expected
+    return observed / covered
+
+
+@step
+def _apex_and_width(time: Floats, profile: Floats) -> tuple[float, float]:
+    top = 0
+    for scan in range(len(profile)):
+        if profile[scan] > profile[top]:
+            top = scan
+    apex = time[top]
+    if 0 < top < len(profile) - 1:  # the vertex of a parabola through the three highest scans
+        rise = (profile[top] - profile[top - 1]) / (time[top] - time[top - 1])
+        fall = (profile[top] - profile[top + 1]) / (time[top + 1] - time[top])
+        apex = (time[top - 1] + time[top]) / 2 + rise / (rise + fall) * (time[top + 1] - time[top - 1]) / 2
+    return apex, _half_height(time, profile, top, 1) - _half_height(time, profile, top, -1)
+
+
+@step
+def _half_height(time: Floats, profile: Floats, top: int, direction: int) -> float:
+    scan, half = top, profile[top] / 2
+    while 0 <= scan + direction < len(profile):
+        if profile[scan + direction] < half:
+            part = (profile[scan] - half) / (profile[scan] - profile[scan + direction])
+            return time[scan] + part * (time[scan + direction] - time[scan])
+        scan += direction
+    return time[scan]
+
+
+@step
+def _draw_hulls(
+    scene: Scene, detail: Records, profile: Floats, links: Records, fits: Records, hulls: Records
+) -> int:
+    """One box per isotope, around its peaks; on a peak that is not the ion's alone, around the ion's part."""
+    first, last, least = 0, len(profile) - 1, _LEAST_PROFILE * profile[detail.apex - detail.first]
+    while profile[first] < least:
+        first += 1
+    while profile[last] < least:
+        last -= 1
+    count, isotope = 0, -1
+    for index in range(len(links)):
+        link, fit, peak = links[index], fits[index], scene.peaks[links[index].peak]
+        begin, end, low, high = peak.first, peak.last, peak.mz - peak.mz_below, peak.mz + peak.mz_above
+        if link.peak != detail.source_peak or detail.leftover:
+            if fit.clean < 0.5 and fit.log_ratio < 0:
+                continue
+            whole = fit.clean * fit.share > 0.9
+            begin = max(begin, detail.first + (0 if whole else first))
+            end = min(end, detail.first + (len(profile) - 1 if whole else last))
+            if begin > end and (count or index < len(links) - 1):
+                continue
+            begin, end = min(begin, end), max(begin, end)
+        mz = detail.mz + isotope_offset(scene, detail, link.isotope) / detail.charge
+        if link.isotope != isotope:
+            hulls[count].first, hulls[count].last, hulls[count].low, hulls[count].high = begin, end, mz, mz
+            count, isotope = count + 1, link.isotope
+        hull = hulls[count - 1]
+        hull.first, hull.last, hull.low, hull.high = (
+            min(hull.first, begin),
+            max(hull.last, end),
+            min(hull.low, low),
+            max(hull.high, high),
+        )
+    return count

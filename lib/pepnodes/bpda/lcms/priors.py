@@ -1,0 +1,92 @@
+"""What the model expects of a run's ions. Starting values are here; `calibration` learns the run's own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats
+from pepnodes.bpda.lcms.crowding import LENGTHS, LEVEL_EDGES, LEVELS, Crowding
+from pepnodes.kernels import step
+
+CHARGE_BANDS = 8
+ABSENCE_STEPS = 4  # per doubling
+ABSENCE_LEVELS = 2.0 ** (np.arange(-16, 41) / ABSENCE_STEPS)
+
+
+class Variance(NamedTuple):
+    """The variance of a residual between two peaks of one ion.
+
+    It is `noise` times what their centroids' scatter predicts, plus `constant`, plus `chemistry` times what
+    the differences of real peptides from averagine predict.
+    """
+
+    noise: float
+    constant: float
+    chemistry: float
+
+
+class Priors(NamedTuple):
+    """Rates of ions and of background, and the scatter of an ion's peaks around its prediction."""
+
+    ions: Floats  # (kinds,) peptides in the run whose strongest ion has a source peak of this kind
+    unexplained: Floats  # (kinds,) peaks that belong to no ion
+    charge_share: Floats  # (CHARGE_BANDS of m/z, max charge + 1)
+    peptide_like: float  # the share of ions whose mass defect is a peptide's
+    sibling_rate: Floats  # (charge of an ion, a weaker charge): how often its peptide shows that one too
+    sibling_mz: Variance  # ppm squared
+    sibling_time: Variance  # in units of the typical peak's variance
+    area: Variance
+    mz: Variance
+    shape: Variance
+    stretch: float  # Da per isotope by which the run's patterns are wider than averagine's
+    absence: Floats  # ln probability that an isotope goes unseen if it should peak at ABSENCE_LEVELS
+
+
+def starting_priors(crowding: Crowding, max_charge: int) -> Priors:
+    """Broad expectations that hold for any digest."""
+    charges = np.arange(max_charge + 1)
+    mz = crowding.lowest_mz + crowding.mz_range * (np.arange(CHARGE_BANDS) + 0.5) / CHARGE_BANDS
+    share = np.exp(-0.5 * (np.log(mz[:, None] * np.maximum(charges, 1) / 1300.0) / 0.55) ** 2) + 0.01
+    share *= charges > 0
+    apart = np.abs(charges[:, None] - charges)
+    explained = starting_share_explained()
+    return Priors(
+        ions=0.25 * explained * (crowding.kinds + 1),
+        unexplained=(1 - explained) * (crowding.kinds + 1),
+        charge_share=share / share.sum(axis=1, keepdims=True),
+        peptide_like=0.8,
+        sibling_rate=np.where(apart > 0, 0.25 / np.maximum(apart, 1) ** 3, 0.0),
+        sibling_mz=Variance(1.5, 1.0, 0.0),
+        sibling_time=Variance(2.0, 0.01, 0.0),
+        area=Variance(1.0, 0.01, 1.0),
+        mz=Variance(1.5, 0.5, 1.0),
+        shape=Variance(1.0, 0.003, 0.0),
+        stretch=0.0,
+        # The more scans a peak has, the fainter it can be and still show in one of them.
+        absence=absence_curve(1.5 * max(crowding.fwhm_scans, 2.0) ** -0.25, 3.0, 0.002),
+    )
+
+
+def starting_share_explained() -> Floats:
+    """For each kind of peak, the share that belongs to ions: the longer and stronger, the larger."""
+    length, level = np.divmod(np.arange(LENGTHS * LEVELS), LEVELS)
+    return 0.8 / (1 + np.exp(3.0 - 0.8 * length - 0.6 * np.log(LEVEL_EDGES[level + 1])))
+
+
+def absence_curve(midpoint: float, steepness: float, floor: float) -> Floats:
+    """A logistic fall in ln level, to a floor that itself sinks slowly."""
+    ratio = ABSENCE_LEVELS / midpoint
+    return np.log((1 - floor - 1e-5) / (1 + ratio**steepness) + floor / (1 + (ratio / 6) ** 2) + 2e-6)
+
+
+@step
+def charge_band(crowding: Crowding, mz: float) -> int:
+    """The row of `Priors.charge_share`."""
+    return min(max(int((mz - crowding.lowest_mz) / crowding.mz_range * CHARGE_BANDS), 0), CHARGE_BANDS - 1)
+
+
+@step
+def absence_step(level: float) -> int:
+    """The index of the nearest of `ABSENCE_LEVELS`, which may lie outside the table."""
+    return int(ABSENCE_STEPS * math.log2(max(level, 1e-6) / ABSENCE_LEVELS[0]) + 100.5) - 100

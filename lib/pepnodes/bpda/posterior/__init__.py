@@ -1,0 +1,1 @@
+"""The model and the sampler that both finders share."""

@@ -1,0 +1,1 @@
+"""BPDA, the finder for single spectra and for means of scans."""

@@ -1,0 +1,140 @@
+"""BPDA: Bayesian peptide detection in single spectra, such as those of MALDI-TOF.
+
+Sun, Zhang, Braga-Neto and Dougherty, BMC Bioinformatics 11 (2010) 490, doi:10.1186/1471-2105-11-490. The
+model and where it departs from the paper are in docs/bpda.md.
+"""
+
+import itertools
+import logging
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats, owners
+from pepnodes.bpda.spectrum.inference import Ions, find_ions
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.bpda.spectrum.peaks import PeakList, centroid_peaks
+from pepnodes.bpda.spectrum.profile import Width, profile_peaks
+from pepnodes.chemistry.masses import mz_of
+from pepnodes.errors import IncompatibleInputError
+from pepnodes.features import Detection, Features
+from pepnodes.kernels import in_parallel
+from pepnodes.progress import Progress, silent
+from pepnodes.signal.centroiding import clean_centroids, usable_points
+from pepnodes.spectra import Spectrum
+
+MAX_FWHM = 0.85  # m/z; wider peaks do not resolve the isotopes even of a singly charged ion
+_log = logging.getLogger(__name__)
+
+
+class _Result(NamedTuple):
+    features: Features
+    sd_ppm: float  # NaN for a spectrum without peaks
+    width: Width | None
+
+
+def find_in_spectra(
+    spectra: Iterable[Spectrum],
+    parameters: BPDAParameters | None = None,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    force: bool = False,
+) -> Detection:
+    """Find the peptides of each spectrum on its own. The meta columns `spot` and `spectrum_index` say whose.
+
+    Spectra too coarse to resolve isotopes are refused, if all are, unless `force` is set.
+    """
+    chosen, stream = parameters or BPDAParameters(), iter(spectra)
+    results: list[_Result] = []
+    while batch := list(itertools.islice(stream, 4 * max(threads, 1))):
+        results += in_parallel(lambda spectrum: _analyse(spectrum, chosen), batch, threads)
+        progress("Spectra", len(results), 0)
+    _check_resolution(results, force)
+    return Detection(
+        Features.concatenate([_nothing(), *(one.features for one in results)]), _estimates(results)
+    )
+
+
+def as_features(
+    ions: Ions, polarity: int, intensity: Floats, boxes: Floats, rt_seconds: Floats, fwhm_seconds: Floats
+) -> Features:
+    """Features from the intensity and the hull of each peak, and the time and width of each ion."""
+    return Features(
+        mz=mz_of(ions.mass, polarity * ions.charge),
+        rt_seconds=rt_seconds,
+        charge=polarity * ions.charge,
+        intensity=np.bincount(owners(ions.start), ions.share * intensity[ions.peak], len(ions.mass)).astype(
+            float
+        ),
+        quality=ions.probability,
+        fwhm_seconds=fwhm_seconds,
+        hull_start=ions.start,
+        hulls=boxes[ions.peak],
+        meta={"peptide_group": np.unique(ions.group, return_inverse=True)[1], "neutral_mass": ions.mass},
+    )
+
+
+def _analyse(spectrum: Spectrum, parameters: BPDAParameters) -> _Result:
+    found, width = _peaks_of(spectrum, parameters)
+    if found is None:
+        return _Result(_nothing(), np.nan, None)
+    polarity, peaks = parameters.sign(spectrum.polarity), found.peaks
+    ions, rt = find_ions(found, polarity, parameters), spectrum.rt_seconds or 0.0
+    low = high = peaks["mz"]
+    if len(found.point_mz):
+        low, high = found.point_mz[peaks["first"]], found.point_mz[peaks["end"] - 1]
+    boxes, count = np.column_stack([np.full((len(peaks), 2), rt), low, high]), len(ions.mass)
+    features = as_features(
+        ions, polarity, peaks["height"] * found.scale, boxes, np.full(count, rt), np.zeros(count)
+    )
+    features = features.with_meta(
+        spot=np.full(count, spectrum.spot or spectrum.native_id),
+        spectrum_index=np.full(count, spectrum.index),
+    )
+    return _Result(features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width)
+
+
+def _peaks_of(spectrum: Spectrum, parameters: BPDAParameters) -> tuple[PeakList | None, Width | None]:
+    if spectrum.profile and not parameters.centroid_mode:
+        return profile_peaks(*usable_points(spectrum.mz, spectrum.intensity), parameters.mz_tolerance) or (
+            None,
+            None,
+        )
+    mz, intensity = clean_centroids(spectrum.mz, spectrum.intensity, spectrum.profile)
+    return centroid_peaks(mz, intensity, parameters.mz_tolerance, spectrum.scan_window) if len(
+        mz
+    ) else None, None
+
+
+def _nothing() -> Features:
+    return Features.empty(peptide_group=np.int64, neutral_mass=float, spot=str, spectrum_index=np.int64)
+
+
+def _check_resolution(results: list[_Result], force: bool) -> None:
+    with_peaks = [one for one in results if np.isfinite(one.sd_ppm)]
+    coarse = [one.width for one in with_peaks if one.width and one.width.fwhm > MAX_FWHM]
+    if not coarse:
+        return
+    reason = f"peaks are {coarse[0].fwhm:.2f} m/z wide at m/z {coarse[0].reference_mz:.0f}"
+    if len(coarse) == len(with_peaks) and not force and not any(len(one.features) for one in results):
+        raise IncompatibleInputError(
+            f"The data are too coarse to resolve isotopes: {reason}. Give reflectron TOF, Orbitrap or FT-ICR "
+            "spectra, or try anyway with -force."
+        )
+    _log.warning(f"{len(coarse)} of {len(results)} spectra are too coarse to resolve isotopes ({reason}).")
+
+
+def _estimates(results: list[_Result]) -> str:
+    scatter = [one.sd_ppm for one in results if np.isfinite(one.sd_ppm)]
+    if not scatter:
+        return "nothing, for want of peaks"
+    text = f"m/z scatter {np.median(scatter):.1f} ppm"
+    widths = sorted(
+        (one.width for one in results if one.width), key=lambda width: width.fwhm / width.reference_mz
+    )
+    if widths:
+        width = widths[len(widths) // 2]
+        text += f", resolving power {width.reference_mz / width.fwhm:,.0f} at m/z {width.reference_mz:.0f}"
+    return text

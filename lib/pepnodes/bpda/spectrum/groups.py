@@ -1,0 +1,188 @@
+"""BPDA on mean spectra: one of all scans for an infusion, and one of each elution group for an LC-MS run.
+
+Elution peaks are grouped by their apex. A mean spectrum holds all that elutes in the group's scans, so
+neighbouring groups see the same ions. The merged list takes each ion from the one group that holds the apex
+of its tallest peak.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Bools, Floats, Ints, Records, owners, pointers
+from pepnodes.bpda.spectrum.acquisition import INFUSION_SHARE, persisting_share
+from pepnodes.bpda.spectrum.finder import as_features
+from pepnodes.bpda.spectrum.inference import find_ions
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.bpda.spectrum.peaks import centroid_peaks
+from pepnodes.features import Detection, Features
+from pepnodes.kernels import in_parallel
+from pepnodes.progress import Progress, silent
+from pepnodes.signal.elution import find_elution_peaks
+from pepnodes.signal.noise import FWHM_PER_SIGMA, estimate_noise
+from pepnodes.signal.scans import Scans
+
+_GROUP_REACH = 0.35  # peak widths from a group's centre within which an apex joins it
+_MEAN_REACH = 0.7  # peak widths from the centre over which scans are averaged
+_RARE = 0.02  # of the scans; an infused ion above the detection limit is in nearly all
+_FOOT_PPM = 100.0  # three peak widths at a resolving power of 30,000
+_SPECK = 0.02  # of the peak on whose foot it lies
+_BEYOND_CHANCE = 5  # centroids close together
+
+
+class _Run(NamedTuple):
+    """Elution peaks by rising m/z. Peak i has the running sums `summed[start[i]:start[i + 1] + 1]`."""
+
+    rt_seconds: Floats
+    peaks: Records
+    start: Ints
+    summed: Floats
+    apex: Floats  # in scans
+    fwhm_scans: Floats
+    moments: Floats  # (2, peaks) the mean of the scan number, and of its square
+    polarity: int
+
+
+def find_in_mean_spectra(
+    scans: Scans, parameters: BPDAParameters | None = None, *, threads: int = 1, progress: Progress = silent
+) -> Detection:
+    """Find the peptides in the mean spectra of elution groups, or of all scans if `mode` is average.
+
+    Mode auto averages if the strong ions persist, and the estimates say so.
+    """
+    chosen, nothing = (
+        parameters or BPDAParameters(),
+        Features.empty(peptide_group=np.int64, neutral_mass=float),
+    )
+    if not len(scans.mz):
+        return Detection(nothing, "nothing, for want of peaks")
+    decision = ""
+    if chosen.mode == "auto":
+        share = persisting_share(scans)
+        chosen = replace(chosen, mode="average" if share >= INFUSION_SHARE else "lcms")
+        kind = "an infusion" if chosen.mode == "average" else "LC-MS"
+        decision = f"taken for {kind} (mode '{chosen.mode}'), as {share:.0%} of the strong ions persist; "
+    noise = estimate_noise(scans, chosen.mz_tolerance)
+    # A mean spectrum has no time axis on which to match the unmixed parts of different isotopes.
+    peaks = find_elution_peaks(scans, noise, threads, progress, unmix=False)
+    run = _describe(scans, *peaks, chosen.sign(scans.polarity))
+    group: Ints
+    if chosen.mode == "average":
+        group, spans = np.zeros(len(run.peaks), np.int64), [(0, len(scans) - 1)]
+        estimates = f"one mean spectrum of {len(scans)} scans"
+    else:
+        group, spans = _elution_groups(run, noise.fwhm_scans)
+        estimates = f"peaks {noise.fwhm_seconds:.1f} s wide, {len(spans)} elution groups"
+    parts = in_parallel(
+        lambda index: _analyse(run, group == index, spans[index], chosen) or nothing,
+        range(len(spans)),
+        threads,
+        progress,
+        "Mean spectra",
+    )
+    return Detection(Features.concatenate([nothing, *parts]), decision + estimates)
+
+
+def _describe(scans: Scans, peaks: Records, intensity: Floats, polarity: int) -> _Run:
+    """Lone centroids are left out: they are the noise that averaging removes."""
+    peaks = peaks.take(np.flatnonzero(peaks["count"] >= 2))
+    peaks = peaks.take(np.argsort(peaks["mz"], kind="stable"))
+    length = peaks["last"] - peaks["first"] + 1
+    start = pointers(length)
+    peak = owners(start)
+    within = np.arange(start[-1]) - start[peak]
+    height = intensity[peaks["offset"][peak] + within].astype(float) / peaks["top"][peak]
+    crown = height**4
+    apex = peaks["first"] + np.bincount(peak, crown * within, len(peaks)) / np.bincount(
+        peak, crown, len(peaks)
+    )
+    fwhm_scans = peaks["area"] / peaks["top"] * FWHM_PER_SIGMA / np.sqrt(2 * np.pi)
+    scan = (peaks["first"][peak] + within).astype(float)
+    sums = np.array([np.bincount(peak, height * scan**power, len(peaks)) for power in range(3)])
+    summed = np.append(0.0, np.cumsum(height))
+    return _Run(scans.rt_seconds, peaks, start, summed, apex, fwhm_scans, sums[1:] / sums[0], polarity)
+
+
+def _elution_groups(run: _Run, fwhm_scans: float) -> tuple[Ints, list[tuple[int, int]]]:
+    """Each peak's group and each group's scans. Groups form around the scans where most signal peaks."""
+    scans, apex = len(run.rt_seconds), np.rint(run.apex).astype(int)
+    near, far = int(_GROUP_REACH * fwhm_scans + 0.5), max(int(_MEAN_REACH * fwhm_scans + 0.5), 1)
+    signal = np.bincount(apex, run.peaks["area"], scans)
+    group_of_scan = np.full(scans, -1)
+    spans: list[tuple[int, int]] = []
+    for centre in np.argsort(-signal, kind="stable")[: np.count_nonzero(signal)].tolist():
+        if group_of_scan[centre] < 0:
+            members = group_of_scan[max(centre - near, 0) : centre + near + 1]
+            members[members < 0] = len(spans)
+            spans.append((max(centre - far, 0), min(centre + far, scans - 1)))
+    return group_of_scan[apex], spans
+
+
+def _analyse(
+    run: _Run, is_member: np.ndarray, span: tuple[int, int], parameters: BPDAParameters
+) -> Features | None:
+    rows, height = _signal_within(run, span)
+    if parameters.mode == "average" and len(rows):
+        kept = _worth_averaging(run.peaks.take(rows), len(run.rt_seconds))
+        rows, height = rows[kept], height[kept]
+    if not len(rows):
+        return None
+    mz, peak = run.peaks["mz"][rows], _same_mz(run.peaks.take(rows))
+    # The piece that adds most to a peak stands for it.
+    total, main = np.bincount(peak, height).astype(float), rows[_tallest(pointers(np.bincount(peak)), height)]
+    spectrum = centroid_peaks(np.bincount(peak, height * mz) / total, total, parameters.mz_tolerance)
+    ions = find_ions(spectrum, run.polarity, parameters)
+
+    pieces, scans = run.peaks.take(main), np.arange(len(run.rt_seconds))
+    first, last, intensity = pieces["first"], pieces["last"], pieces["area"].astype(float)
+    tallest = ions.peak[_tallest(ions.start, ions.share * total[ions.peak])]
+    anchor = main[tallest]
+    apex, half_width = run.apex[anchor], run.fwhm_scans[anchor] / 2
+    if parameters.mode == "average":
+        first, last, intensity = np.full(len(main), span[0]), np.full(len(main), span[1]), total
+        apex, square = ((np.bincount(peak, height * moment[rows]) / total)[tallest] for moment in run.moments)
+        half_width = FWHM_PER_SIGMA / 2 * np.sqrt(np.maximum(square - apex**2, 0.0))
+    low, high = pieces["mz"] - pieces["mz_below"], pieces["mz"] + pieces["mz_above"]
+    boxes = np.column_stack([run.rt_seconds[first], run.rt_seconds[last], low, high])
+    rise, rt, fall = (np.interp(apex + side * half_width, scans, run.rt_seconds) for side in (-1, 0, 1))
+    return as_features(ions, run.polarity, intensity, boxes, rt, fall - rise).take(is_member[anchor])
+
+
+def _same_mz(pieces: Records) -> Ints:
+    """The peak of the mean spectrum that each elution peak adds to: pieces of one trace are one peak."""
+    mz, variance, begin, end = pieces["mz"], pieces["mz_variance"], pieces["first"], pieces["last"]
+    apart = np.diff(mz) / mz[1:] * 1e6 > 3 * np.sqrt(variance[1:] + variance[:-1] + 1.0)
+    apart |= np.minimum(end[1:], end[:-1]) - np.maximum(begin[1:], begin[:-1]) >= 2  # they run side by side
+    return np.append(0, np.cumsum(apart))
+
+
+def _worth_averaging(pieces: Records, scans: int) -> Bools:
+    """The pieces whose m/z keeps appearing, and is no speck beside a strong peak.
+
+    Over many scans, noise makes short traces everywhere. On the feet of strong peaks it recurs, at the
+    spacing of their isotopes.
+    """
+    peak, count = _same_mz(pieces), pieces["count"]
+    is_trace = (count >= _BEYOND_CHANCE) & (2 * count > pieces["last"] - pieces["first"])
+    recurs = (np.bincount(peak, count) > _RARE * scans) | (np.bincount(peak, is_trace) > 0)
+    area = np.bincount(peak, pieces["area"])
+    mz = np.bincount(peak, pieces["area"] * pieces["mz"]) / area
+    feet = np.searchsorted(mz, np.outer(mz, [1 - 1e-6 * _FOOT_PPM, 1 + 1e-6 * _FOOT_PPM]).ravel())
+    strongest = np.maximum.reduceat(np.append(area, 0.0), feet)[::2]
+    return (recurs & (area > _SPECK * strongest))[peak]
+
+
+def _signal_within(run: _Run, span: tuple[int, int]) -> tuple[Ints, Floats]:
+    """The elution peaks with signal in these scans, and its sum."""
+    first, last = run.peaks["first"], run.peaks["last"]
+    rows = np.flatnonzero((first <= span[1]) & (last >= span[0]))
+    begin = run.start[rows] + np.maximum(span[0] - first[rows], 0)
+    end = run.start[rows + 1] - np.maximum(last[rows] - span[1], 0)
+    share = run.summed[end] - run.summed[begin]
+    return rows[share > 1e-6], (share * run.peaks["top"][rows])[share > 1e-6]
+
+
+def _tallest(start: Ints, height: Floats) -> Ints:
+    """The index of the highest element of each row, none of which is empty."""
+    return np.lexsort((-height, owners(start)))[start[:-1]]

@@ -1,0 +1,157 @@
+"""From the peaks of one spectrum to the probability, mass and height of each ion."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, Records, owners, take_rows
+from pepnodes.bpda.posterior.problem import SIBLING_PAIR, pose, share_peaks
+from pepnodes.bpda.posterior.pruning import worth_sampling
+from pepnodes.bpda.posterior.sampler import Chain, divide_peaks, sample
+from pepnodes.bpda.spectrum.candidates import list_candidates
+from pepnodes.bpda.spectrum.linking import Candidates, Setting, cross_products
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, NARROWEST_RANGE, PeakList, count_background
+from pepnodes.chemistry.averagine import averagine_table
+
+MAX_MASS = 60_000.0
+_LEARNING_SWEEPS = 10
+_LEAST_IONS = 0.1  # expected, for a charge to be looked for again
+_LOG_HEIGHT_RANGE = 4.0  # over which the ions of a spectrum spread
+_NEIGHBOURHOOD = 0.1  # of ln m/z, over which ions are counted
+_SIBLING_RATE = 0.4  # how often a peptide shows the next charge too, where that charge is common
+_PER_LOG_HEIGHT = 0.25  # a weaker charge state can be anywhere within a factor of about fifty
+
+
+class Ions(NamedTuple):
+    """Ion i has the share `share[k]` of peak `peak[k]`, for k in `start[i]:start[i + 1]`."""
+
+    mass: Floats
+    charge: Ints  # magnitude
+    probability: Floats
+    group: Ints
+    start: Ints
+    peak: Ints
+    share: Floats
+
+
+def find_ions(spectrum: PeakList, polarity: int, parameters: BPDAParameters) -> Ions:
+    """Sample twice: briefly, to learn the spectrum's ions and background, and then in full."""
+    peaks, charges = spectrum.peaks, np.arange(parameters.max_charge + 1)
+    table = averagine_table(min(peaks["mz"][-1] * parameters.max_charge, MAX_MASS))
+    vague = np.where(charges >= parameters.min_charge, 1 / np.maximum(charges, 2) ** 1.5, 0.0)
+    vague /= vague.sum()
+    density = _ion_density(peaks, (peaks["snr"] > 3 * LIMIT_SNR) / 3)
+    setting = Setting(spectrum, table, polarity, vague, density, False)
+    candidates, _, probability = _infer(setting, Chain(_LEARNING_SWEEPS, parameters.seed))
+
+    by_charge = np.bincount(candidates.details["charge"], probability**2, len(charges)).astype(float)
+    shown = np.convolve(by_charge, np.ones(3))[1:-1] > _LEAST_IONS  # a charge, or one next to it
+    by_charge += vague * (shown if shown.any() else 1)
+    link_probability = np.repeat(probability, candidates.ions["end_link"] - candidates.ions["first_link"])
+    explained = np.bincount(candidates.links["peak"], link_probability * candidates.fits["clean"], len(peaks))
+    count_background(peaks, np.minimum(explained, 1.0))
+    by_source = np.bincount(candidates.details["source_peak"], probability, len(peaks)).astype(float)
+    setting = setting._replace(
+        charge_share=by_charge / by_charge.sum(), ion_density=_ion_density(peaks, by_source), thorough=True
+    )
+    candidates, pairs, probability = _infer(setting, Chain(parameters.sweeps, parameters.seed))
+    return _reported(
+        candidates,
+        pairs,
+        _without_repeats(peaks, candidates.details, probability),
+        parameters.min_probability,
+    )
+
+
+def _ion_density(peaks: Records, ions: Floats) -> Floats:
+    """Per ppm and ln height, from so many ions at each peak: half spread evenly, half where they are."""
+    position, counted = np.log(peaks["mz"]), np.concatenate([[0.0], np.cumsum(ions)])
+    low, high = (np.searchsorted(position, position + side * _NEIGHBOURHOOD) for side in (-1, 1))
+    nearby = (counted[high] - counted[low]) / (2 * _NEIGHBOURHOOD)
+    everywhere = (counted[-1] + 4) / max(position[-1] - position[0], NARROWEST_RANGE / peaks["mz"][-1])
+    return (nearby + everywhere) / 2 * 1e-6 / _LOG_HEIGHT_RANGE
+
+
+def _infer(setting: Setting, chain: Chain) -> tuple[Candidates, Records, Floats]:
+    """The candidates worth sampling with their joint fit, the pairs of siblings, and the probabilities."""
+    peak_count, found = len(setting.spectrum.peaks), list_candidates(setting)
+
+    pairs, bonus = _pair_siblings(setting, found), np.zeros(len(found.ions))
+    for one, other in (("weaker", "stronger"), ("stronger", "weaker")):
+        np.maximum.at(bonus, pairs[one], pairs["gain"] + np.minimum(found.ions["alone"][pairs[other]], 0))
+    worth = worth_sampling(found.ions, found.links, found.fits, bonus)
+    worth &= (found.ions["end_link"] - found.ions["first_link"] > 1) | (bonus > 0)  # one peak shows no charge
+    found = found.select(np.flatnonzero(worth | (found.details["remainder"] & (found.ions["alone"] > -3))))
+
+    pairs, sharing = _pair_siblings(setting, found), share_peaks(found.ions, found.links, peak_count)
+    problem = pose(found.ions, found.links, sharing, cross_products(setting.spectrum, found, sharing), pairs)
+    probability = _without_repeats(setting.spectrum.peaks, found.details, sample(problem, chain))
+    divide_peaks(problem, probability > 0.5, found.fits)
+    return found, pairs, probability
+
+
+def _pair_siblings(setting: Setting, found: Candidates) -> Records:
+    """Candidates of one mass and different charges, and what the stronger adds to the weaker's log prior."""
+    order = np.argsort(found.details["mass"], kind="stable")
+    mass, variance = found.details["mass"][order], found.details["mz_variance"][order]
+    reach = 6e-6 * mass * np.sqrt(variance)
+    bounds = np.searchsorted(mass, np.column_stack([mass - reach, mass + reach]).ravel())
+    start, near = take_rows(bounds, 2 * np.arange(len(mass)))
+    weaker, stronger = order[owners(start)], order[near]
+    kept = found.ions["height"][stronger] > found.ions["height"][weaker]
+    kept &= found.details["charge"][stronger] != found.details["charge"][weaker]
+    one, other = found.details.take(weaker[kept]), found.details.take(stronger[kept])
+
+    variance = 1.5 * (one["mz_variance"] + other["mz_variance"]) + 1.0
+    per_ppm = (
+        0.38 / np.sqrt(variance) / (1 + (1e6 * (one["mass"] / other["mass"] - 1)) ** 2 / (5 * variance)) ** 3
+    )
+    common = np.minimum(10 * setting.charge_share[one["charge"]], 1.0)
+    rate = _SIBLING_RATE * common / np.abs(one["charge"] - other["charge"]) ** 2
+    pairs = np.empty(len(one), SIBLING_PAIR)
+    pairs["stronger"], pairs["weaker"] = stronger[kept], weaker[kept]
+    pairs["gain"] = np.log1p(rate * per_ppm * _PER_LOG_HEIGHT / one["density"])
+    return pairs[pairs["gain"] > 0.3]
+
+
+def _without_repeats(peaks: Records, details: Records, probability: Floats) -> Floats:
+    """Candidates of one charge that the instrument cannot resolve are one ion: the likelier stands."""
+    rows = np.flatnonzero(probability > 0.01)
+    rows = rows[np.lexsort((details["mz"][rows], details["charge"][rows]))]
+    mz, source = details["mz"][rows], peaks.take(details["source_peak"][rows])
+    reach = np.maximum(source["sd"], 4e-6 * mz * np.sqrt(source["mz_variance"]))
+    reach = np.minimum(reach, 0.5 / details["charge"][rows])
+    close = (np.diff(details["charge"][rows]) == 0) & (np.diff(mz) < np.maximum(reach[1:], reach[:-1]))
+    merged = probability.copy()
+    for place in np.flatnonzero(close):
+        lesser, greater = sorted(rows[place : place + 2], key=merged.__getitem__)
+        merged[greater], merged[lesser], rows[place + 1] = merged[lesser] + merged[greater], 0.0, greater
+    return merged
+
+
+def _reported(found: Candidates, pairs: Records, probability: Floats, min_probability: float) -> Ions:
+    rows = np.flatnonzero((probability >= min_probability) & (probability > 0))
+    group = _peptide_groups(pairs, probability)[rows]
+    found = found.select(rows)
+    links, fits, start = found.links, found.fits, np.append(found.ions["first_link"], len(found.links))
+    ion = owners(start)
+    # A peak that the ions explain is divided among them; of another they get what their patterns predict.
+    predicted = np.minimum(fits["predicted"] / links["area"], fits["share"])
+    share = fits["clean"] * fits["share"] + (1 - fits["clean"]) * predicted
+    weight = share**4 / (links["mz_variance"] + links["position_variance"] / 4) + 1e-30
+    error_ppm = np.bincount(ion, weight * links["mz_error"], len(rows)) / np.bincount(ion, weight, len(rows))
+    charge = found.details["charge"]
+    mass = found.details["mass"] - 1e-6 * error_ppm * found.details["mz"] * charge
+    return Ions(mass, charge, np.minimum(probability[rows], 1.0), group, start, links["peak"], share)
+
+
+def _peptide_groups(pairs: Records, probability: Floats) -> Ints:
+    """Each ion joins the group of its best stronger sibling that probably exists."""
+    pairs = pairs[(probability[pairs["stronger"]] > 0.5) & (pairs["gain"] > 1)]
+    pairs = pairs[np.argsort(pairs["gain"], kind="stable")]
+    leader = np.arange(len(probability))
+    leader[pairs["weaker"]] = pairs["stronger"]
+    while np.any(leader[leader] != leader):
+        leader = leader[leader]
+    return leader

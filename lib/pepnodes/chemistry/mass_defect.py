@@ -1,0 +1,25 @@
+"""Peptide masses cluster near multiples of one mass per nucleon, because all residues are made alike."""
+
+import math
+
+from pepnodes.kernels import step
+
+MASS_PER_NUCLEON = 1.000495
+"""Of peptides; their masses cluster at its multiples."""
+
+_WIDTH, _WIDTH_PER_DA = 0.04, 2.6e-5  # Da: the scatter of tryptic peptides around a multiple
+_MERGED_WIDTH = 0.4  # Da: from here on neighbouring clusters fill the gaps between them
+_ROOT_TWO_PI = 2.5066
+
+
+@step
+def peptide_mass_density(mass: float) -> float:
+    """How much likelier a peptide has this mass than a molecule whose mass defect could be anything."""
+    width = _WIDTH + _WIDTH_PER_DA * mass
+    if width > _MERGED_WIDTH:
+        return 1.0
+    nucleons = mass / MASS_PER_NUCLEON
+    off = abs(nucleons - round(nucleons))
+    return (math.exp(-0.5 * (off / width) ** 2) + math.exp(-0.5 * ((1 - off) / width) ** 2)) / (
+        _ROOT_TWO_PI * width
+    )

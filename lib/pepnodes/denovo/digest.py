@@ -1,0 +1,57 @@
+"""What is remembered of a run's hits as they stream past, for its summary and its report."""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from pepnodes.denovo.sequencer import Hit
+from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.spectra import FragmentSpectrum
+
+CONFIDENT = 0.8  # mean residue confidence
+_KEPT = 200
+
+
+class Digest:
+    """A few numbers of every best hit, and the most confident ones whole."""
+
+    def __init__(self) -> None:
+        self.confidence: list[float] = []
+        self.confident_error_ppm: list[float] = []
+        self._kept: list[tuple[float, int, FragmentSpectrum, Hit]] = []
+
+    def add(self, spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
+        """One spectrum's hits, best first."""
+        if not hits:
+            return
+        confidence = float(hits[0].confidence.mean())
+        self.confidence.append(confidence)
+        if confidence >= CONFIDENT:
+            self.confident_error_ppm.append(hits[0].precursor_error_ppm)
+        keep = heapq.heappush if len(self._kept) < _KEPT else heapq.heappushpop
+        keep(self._kept, (confidence, -len(self.confidence), spectrum, hits[0]))
+
+    def best(self) -> list[tuple[FragmentSpectrum, Hit]]:
+        """The most confident first."""
+        return [(spectrum, hit) for _, _, spectrum, hit in sorted(self._kept, reverse=True)]
+
+    def tolerance_advice(self, tolerance: Tolerance) -> str:
+        """A sentence if high-resolution fragments were searched with an ion trap's tolerance."""
+        errors = [np.abs(_strongest_errors(hit)) for _, hit in self.best()[:20]]
+        if (
+            tolerance.resolves_isotopes
+            or sum(map(len, errors)) < 8
+            or np.median(np.concatenate(errors)) > 0.01
+        ):
+            return ""
+        return (
+            f"Fragments match to within 0.01 Da, but the tolerance is {tolerance}. "
+            "Set -algorithm:fragment_mass_unit ppm, with a tolerance such as 20, for better sequences."
+        )
+
+
+def _strongest_errors(hit: Hit) -> np.ndarray:
+    peaks, masses = hit.annotations, hit.peptide.masses
+    strongest = np.argsort(-peaks.intensity)[:10]
+    return np.array([peaks.mz[n] - peaks.types[peaks.ion[n]].mz(masses)[peaks.bond[n]] for n in strongest])

@@ -1,0 +1,1 @@
+"""The trained score of a sequence against a spectrum."""

@@ -1,0 +1,156 @@
+"""The residues that a search may place, and how likely each is before the spectrum is seen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, pointers
+from pepnodes.chemistry.enzymes import LETTERS, cleavage_chance
+from pepnodes.chemistry.modifications import Rule, rules
+from pepnodes.chemistry.residues import FREQUENCY, Peptide, Residue
+from pepnodes.denovo.parameters import SearchSpace
+from pepnodes.errors import ParameterError
+
+NOMINAL_STEP = 1.0005  # Da between the clusters in which peptide masses lie
+FIRST, LAST, INNER = range(3)
+COMPOSITION_STEP = 0.002  # Da
+LIGHTEST_RESIDUE = 40.0  # Da
+_HEAVIEST_RESIDUE = 1200.0
+_COMPOSITION_LIMIT = 900.0  # Da; above it, nearly every plausible mass has a composition
+_SPECIFIC_TERMINI = 0.85  # share of peptide ends that the enzyme made
+_MISSED_CLEAVAGES = 0.4  # share of sites left uncut; ETD favours such peptides for their charge
+_MODIFIED_ODDS = {"side_chain": 0.2, "n_terminus": 0.03, "c_terminus": 0.03}
+_CHARGE_SITES = {"R": 1.0, "K": 1.0, "H": 1.0}
+_KEEP_THE_CHARGE = ("Label", "TMT", "iTRAQ", "Methyl", "Dimethyl", "Trimethyl", "GG", "Guanidinyl")
+
+TOKEN = np.dtype(
+    [("mass", "f8"), ("log_prior", "f8"), ("charge_sites", "f8"), ("nominal", "i8"), ("proline", "?")],
+    align=True,
+)
+"""A residue as the kernels see it."""
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """The residues allowed at place p (`FIRST`, `LAST`, `INNER`) are rows `start[p]:start[p + 1]`."""
+
+    residues: tuple[Residue, ...]
+    tokens: np.ndarray  # of TOKEN
+    start: Ints
+    compositions: Ints  # running count, over bins of COMPOSITION_STEP, of sums of inner residues
+
+    def peptide(self, row: Ints) -> Peptide:
+        """The peptide of token numbers that are padded with -1."""
+        return Peptide(tuple(self.residues[token] for token in row.tolist() if token >= 0))
+
+    def encode(self, peptide: Peptide) -> Ints | None:
+        """The token numbers of a peptide, or None if the search cannot spell it."""
+        if len(peptide) < 3:
+            return None
+        places = [FIRST, *[INNER] * (len(peptide) - 2), LAST]
+        row = []
+        for residue, place in zip(peptide.residues, places, strict=True):
+            error = np.abs(self.tokens["mass"][self.start[place] : self.start[place + 1]] - residue.mass)
+            if error.min() > COMPOSITION_STEP:
+                return None
+            row.append(self.start[place] + error.argmin())
+        return np.array(row, np.int16)
+
+
+def tokens_of(residues: Sequence[Residue], log_priors: Sequence[float] | None = None) -> np.ndarray:
+    """Any residues as an array of `TOKEN`."""
+    rows = [
+        (
+            residue.mass,
+            prior,
+            _charge_sites(residue),
+            round(residue.mass / NOMINAL_STEP),
+            residue.letter == "P",
+        )
+        for residue, prior in zip(residues, log_priors or [0.0] * len(residues), strict=True)
+    ]
+    return np.array(rows, TOKEN)
+
+
+def _charge_sites(residue: Residue) -> float:
+    blocked = residue.side_chain and not residue.side_chain.name.startswith(_KEEP_THE_CHARGE)
+    return 0.0 if blocked and residue.letter == "K" else _CHARGE_SITES.get(residue.letter, 0.0)
+
+
+def build_alphabet(space: SearchSpace) -> Alphabet:
+    """The alphabet for these modifications and this enzyme. Residues of one mass, as I and L, become one."""
+    fixed, variable = rules(space.fixed_modifications), rules(space.variable_modifications)
+    places = []
+    for chances, terminus in zip(
+        _letter_chances(space.enzyme), ("n_terminus", "c_terminus", ""), strict=True
+    ):
+        forms = {Residue(letter): chance for letter, chance in zip(LETTERS, chances, strict=True)}
+        for place in filter(None, ("side_chain", terminus)):
+            forms = _modified(forms, place, fixed, variable)
+        places.append(_one_per_mass(forms))
+    residues = tuple(residue for forms in places for residue in forms)
+    for residue in residues:
+        if not LIGHTEST_RESIDUE <= residue.mass <= _HEAVIEST_RESIDUE:
+            raise ParameterError(
+                f"{residue.text} weighs {residue.mass:.0f} Da, and the search places residues of "
+                f"{LIGHTEST_RESIDUE:.0f} to {_HEAVIEST_RESIDUE:.0f} Da. Leave this modification out."
+            )
+    tokens = tokens_of(residues, [math.log(chance) for forms in places for chance in forms.values()])
+    start = pointers(np.array([len(forms) for forms in places]))
+    return Alphabet(residues, tokens, start, _compositions(tokens["mass"][start[INNER] :]))
+
+
+def _letter_chances(enzyme: str) -> tuple[Floats, Floats, Floats]:
+    """The chance of each letter at the first, the last and an inner place of a peptide."""
+    natural = np.array([FREQUENCY[letter] for letter in LETTERS])
+    natural /= natural.sum()
+    cuts = cleavage_chance(enzyme) * np.outer(natural, natural)
+    at_first, at_last = (
+        _SPECIFIC_TERMINI * side / side.sum() + (1.0 - _SPECIFIC_TERMINI) * natural
+        for side in (cuts.sum(axis=0), cuts.sum(axis=1))
+    )
+    cut_beside = np.maximum(cuts.sum(axis=0), cuts.sum(axis=1)) / natural
+    inside = natural * (1.0 - (1.0 - _MISSED_CLEAVAGES) * cut_beside)
+    return at_first, at_last, inside / inside.sum()
+
+
+def _modified(
+    forms: dict[Residue, float], place: str, fixed: Sequence[Rule], variable: Sequence[Rule]
+) -> dict[Residue, float]:
+    """Each form with its fixed modification of `place`, and with each variable one instead of that."""
+    result = {}
+    for residue, chance in forms.items():
+        always, sometimes = (
+            [rule.modification for rule in group if rule.place == place and rule.fits(residue.letter)]
+            for group in (fixed, variable)
+        )
+        if len(always) > 1:
+            raise ParameterError(
+                f"The fixed modifications {always[0].name} and {always[1].name} claim the same site. "
+                "Make one of them variable."
+            )
+        for modification in sometimes:
+            result[replace(residue, **{place: modification})] = chance * _MODIFIED_ODDS[place]  # type: ignore[arg-type]
+        result[replace(residue, **{place: always[0]}) if always else residue] = chance  # type: ignore[arg-type]
+    return result
+
+
+def _one_per_mass(forms: dict[Residue, float]) -> dict[Residue, float]:
+    """The likeliest form of each mass stands for them all."""
+    kept: dict[Residue, float] = {}
+    for residue in sorted(forms, key=lambda form: (form.letter == "I", -forms[form])):
+        twin = next((other for other in kept if abs(other.mass - residue.mass) < 1e-4), residue)
+        kept[twin] = kept.get(twin, 0.0) + forms[residue]
+    return kept
+
+
+def _compositions(masses: Floats) -> Ints:
+    reached = np.zeros(round(_COMPOSITION_LIMIT / COMPOSITION_STEP), np.bool_)
+    reached[0] = True
+    for step in np.rint(masses / COMPOSITION_STEP).astype(int):
+        for low in range(step, len(reached), step):
+            block = reached[low : low + step]
+            block |= reached[low - step : low - step + len(block)]
+    return np.cumsum(reached, dtype=np.int32)

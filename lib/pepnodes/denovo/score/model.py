@@ -1,0 +1,142 @@
+"""A trained model: both forms of the score, and the kind of spectra that they are for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats
+from pepnodes.chemistry.fragments import IonType
+from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation
+
+POSITIONS = ("first", "second", "middle", "second_last", "last")
+"""Classes of a bond's position, from the N-terminus."""
+
+CHARGE_CLASSES = ("2+", "3+ and more")
+
+CONTEXT = (
+    "constant",
+    "fragment_kda",
+    "charge_short_by_mass",
+    "charge_spare_by_mass",
+    "charge_short_by_basic_sites",
+    "charge_spare_by_basic_sites",
+    "before_proline",
+    "after_proline",
+    "precursor_2",
+    "precursor_2_mass_share",
+    "precursor_4_or_more",
+    *POSITIONS,
+)
+"""What the log odds of seeing an ion depend on, linearly; see `pepnodes.denovo.score.ion_odds.log_odds`."""
+
+CALIBRATION = ("constant", "agreement", "weaker_bond", "mean_bond")
+"""What the log odds of a residue being right depend on, linearly; see `pepnodes.denovo.search.confidence`."""
+
+LEVELS = 160
+LOWEST_LEVEL, LEVEL_STEP = -2.0, 0.0625  # the grid of significance levels on which curves are tabulated
+SOFTNESS = 4.0 * float(np.log(2.0))
+
+ION = np.dtype([("offset", "f8"), ("charge", "i8"), ("side", "i8"), ("weight", "f8"), ("error_sd", "f8")])
+"""An ion type as the kernels see it. Side 0 holds the N-terminus."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """One form of the score.
+
+    Curves are linear between their knots and level beyond. In the published form there is a group of them
+    for each of `POSITIONS`, and the last knot is the no-match point. In the extended form there is a group
+    for each of `CHARGE_CLASSES`, and a curve is the log of an ion's density over significance levels,
+    divided by that of random peaks in one m/z unit.
+    """
+
+    extended: bool
+    coefficients: Floats  # (4,), of the significance level
+    ions: tuple[IonType, ...]
+    knots: Floats  # (ions, groups, knots): significance levels, rising
+    curves: Floats  # (ions, groups, knots)
+    odds: Floats  # (ions, CONTEXT)
+    shadows: Floats  # (ions, CHARGE_CLASSES, SHADOWS): added to the curve, where isotopes are unresolved
+    error_sd: Floats  # (ions,): as a share of the tolerance; 0 = mass error is ignored
+    weights: Floats  # (ions,)
+    prior_weight: float  # of the log chance of the sequence
+    residue_bonus: float
+    calibration: Floats  # (CALIBRATION,)
+
+
+@dataclass(frozen=True)
+class Model:
+    """What ETDScoreTrainer writes. `training` says what it was learned from, and is not used in scoring."""
+
+    activation: Activation  # ETD stands for all kinds that give c and z ions
+    tolerance: Tolerance
+    scores: Mapping[str, Score]  # by form
+    training: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def electron(self) -> bool:
+        """Whether the activation reduces the precursor's charge."""
+        return self.activation in ELECTRON_ACTIVATIONS
+
+
+def no_match_odds(curves: Floats) -> Floats:
+    """`Score.odds` of the published form, which follow from the last points of its curves."""
+    odds = np.zeros((len(curves), len(CONTEXT)))
+    odds[:, -len(POSITIONS) :] = -curves[:, :, -1]
+    return odds
+
+
+def scans_for(activation: Activation) -> frozenset[Activation]:
+    """The labels of scans that may have been activated so. Converters often call HCD just CID."""
+    kinds = ELECTRON_ACTIVATIONS, frozenset({Activation.HCD, Activation.CID})
+    return next((kind for kind in kinds if activation in kind), frozenset({activation})) | {
+        Activation.UNKNOWN
+    }
+
+
+class Tables(NamedTuple):
+    """A score for one precursor charge and one tolerance, as the kernels read it."""
+
+    ions: np.ndarray  # of ION
+    odds: Floats  # (ions, CONTEXT)
+    curves: Floats  # (ions, POSITIONS, LEVELS)
+    shadows: Floats  # (ions, SHADOWS)
+    softness: float  # 0 in the published form
+    precursor_charge: int
+    fragment_charge: int  # that two complementary fragments share
+
+
+def fragment_charge(precursor_charge: int, electron: bool) -> int:
+    """The charge that is left for the fragments."""
+    return precursor_charge - electron
+
+
+def usable(ion: IonType, charge_left: int, tolerance: Tolerance) -> bool:
+    """Whether the extended form scores this ion. Resolved isotopes are read with the peaks instead."""
+    return ion.charge <= charge_left and not (ion.is_isotope and tolerance.resolves_isotopes)
+
+
+def tabulate(score: Score, charge: int, tolerance: Tolerance, electron: bool) -> Tables:
+    """Ion types that cannot occur keep their row, with weight 0."""
+    left = fragment_charge(charge, electron)
+    ions = np.zeros(len(score.ions), ION)
+    curves = np.empty((len(ions), len(POSITIONS), LEVELS))
+    levels = LOWEST_LEVEL + LEVEL_STEP * np.arange(LEVELS)
+    for row, ion in enumerate(score.ions):
+        weight = score.weights[row] if not score.extended or usable(ion, left, tolerance) else 0.0
+        ions[row] = ion.offset, ion.charge, ion.is_suffix, weight, score.error_sd[row]
+        for position in range(len(POSITIONS)):
+            group = int(charge > 2) if score.extended else position
+            curves[row, position] = np.interp(levels, score.knots[row, group], score.curves[row, group])
+    odds = np.array(score.odds, np.float64, order="C")
+    shadows = np.array(score.shadows[:, int(charge > 2)] * (not tolerance.resolves_isotopes), order="C")
+    return Tables(ions, odds, curves, shadows, SOFTNESS if score.extended else 0.0, charge, left)
+
+
+def significance_levels(features: Floats, coefficients: Floats) -> np.ndarray:
+    """Each peak's place on the grid of levels."""
+    level = np.rint((features @ coefficients - LOWEST_LEVEL) / LEVEL_STEP)
+    return np.minimum(np.maximum(level, 0), LEVELS - 1).astype(np.int64)

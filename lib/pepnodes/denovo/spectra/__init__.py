@@ -1,0 +1,1 @@
+"""Preparing fragment spectra and their precursors."""

@@ -1,0 +1,208 @@
+"""Training the extended score: how often each ion type is seen, how strong, and how far from its m/z.
+
+A matched peak may be the ion or there by chance, so the three are fitted together by expectation and
+maximisation. Each is shrunk towards what physics and the paper's Table 2 say, so few spectra suffice.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import expit, logit
+
+from pepnodes.arrays import Floats
+from pepnodes.chemistry.fragments import IonType
+from pepnodes.denovo.score.evidence import log_error_density
+from pepnodes.denovo.score.model import CALIBRATION, CHARGE_CLASSES, CONTEXT, POSITIONS, Score
+from pepnodes.denovo.spectra.peaks import SHADOWS
+from pepnodes.denovo.training.observations import CANDIDATE_IONS, NEIGHBOURHOOD, Observations
+
+_TABLE_2 = {"z.": 0.819, "c": 0.799, "y": 0.702, "z": 0.453, "b": 0.405, "a": 0.379, "z.^2": 0.343}
+_TABLE_2_CHANCE = 0.279  # of the paper's random m/z values, this share matched a peak
+_EDGES = (0.05, 0.12, 0.25, 0.45, 0.7)  # quantiles of matched peaks' levels, between the curves' intervals
+_PRIOR_PEAKS = 4.0  # in each interval, that a pooled curve counts for
+_ERROR_SD, _PRIOR_ERRORS = 0.3, 30.0  # as a share of the tolerance, and the matches that this counts for
+_ROUNDS = 8
+_USEFUL_GAIN = 0.05  # mean log likelihood ratio of a bond, for an ion type to be chosen
+_PRIOR_BONDS = 20.0  # of no gain, so that a rare type is not chosen by luck
+_FEWEST_IONS = 4
+_SHADOW_WEIGHT = 0.5  # an ion's shadow is often another ion of the same bond, and so counted twice
+_WEIGHT, _ISOTOPE_WEIGHT, _RESIDUE_BONUS = 0.45, 0.3, 0.7  # where `tuning` starts; ions are not independent
+
+
+class _Fit(NamedTuple):
+    odds: Floats
+    knots: Floats
+    curves: Floats
+    shadows: Floats
+    error_sd: Floats
+    gain: Floats  # (ions,): mean log likelihood ratio of a bond at which the ion is possible
+
+
+def choose_ions(seen: Observations, coefficients: Floats, electron: bool) -> tuple[IonType, ...]:
+    """The candidate types that tell most, best first.
+
+    Multiply charged ions of the two main series are always kept: the training set may lack high charges.
+    """
+    gain = _fit(seen, coefficients, CANDIDATE_IONS, electron).gain
+    order = [index for index in np.argsort(-gain, kind="stable") if CANDIDATE_IONS[index].charge < 3]
+    chosen = [
+        CANDIDATE_IONS[index]
+        for rank, index in enumerate(order)
+        if rank < _FEWEST_IONS or gain[index] > _USEFUL_GAIN
+    ]
+    return tuple(
+        chosen
+        + [ion for ion in CANDIDATE_IONS if _is_main(ion, electron) and ion.charge > 1 and ion not in chosen]
+    )
+
+
+def fit_extended(seen: Observations, coefficients: Floats, ions: Sequence[IonType], electron: bool) -> Score:
+    """A score whose weights and calibration are still to be tuned."""
+    fit = _fit(seen, coefficients, ions, electron)
+    return Score(
+        extended=True,
+        coefficients=coefficients,
+        ions=tuple(ions),
+        knots=np.tile(fit.knots, (len(ions), len(CHARGE_CLASSES), 1)),
+        curves=fit.curves,
+        odds=fit.odds,
+        shadows=fit.shadows,
+        error_sd=fit.error_sd,
+        weights=np.array([_ISOTOPE_WEIGHT if ion.is_isotope else _WEIGHT for ion in ions]),
+        prior_weight=1.0,
+        residue_bonus=_RESIDUE_BONUS,
+        calibration=np.zeros(len(CALIBRATION)),
+    )
+
+
+def _is_main(ion: IonType, electron: bool) -> bool:
+    return not ion.change and ion.series in (("c", "z.") if electron else ("b", "y"))
+
+
+def _prior(ion: IonType, electron: bool) -> tuple[list[float], list[float]]:
+    """Mean and standard deviation of each weight in `CONTEXT`."""
+    seen = _TABLE_2.get(ion.name, 0.0) if electron else 0.0
+    share = max((seen - _TABLE_2_CHANCE) / (1.0 - _TABLE_2_CHANCE), 0.75 if _is_main(ion, electron) else 0.15)
+    radical = electron and ion.series in (
+        "c",
+        "z.",
+        "z",
+    )  # these break the N-Ca bond, which proline's ring spans
+    beliefs = {
+        "constant": (logit(share) + 1.0, 1.5),
+        "fragment_kda": (1.0 if ion.is_isotope or ion.change == "+H" else 0.0, 0.7),
+        "charge_short_by_mass": (-1.0 if ion.charge == 1 else -2.0, 1.0),
+        "charge_spare_by_mass": (-0.5, 0.5),
+        "charge_short_by_basic_sites": (-2.0, 1.0),
+        "charge_spare_by_basic_sites": (-0.5, 0.5),
+        "before_proline": (-7.0, 0.5) if radical else (0.5, 1.0),
+        "after_proline": (0.0, 0.7),
+        "precursor_2": (1.0 if ion.change in ("-H", "+H") else 0.0, 1.0),
+        "precursor_2_mass_share": (3.0 if electron else 0.0, 1.5),
+        "precursor_4_or_more": (0.0, 0.5),
+    } | dict.fromkeys(POSITIONS, (0.0, 0.7))
+    return [beliefs[name][0] for name in CONTEXT], [beliefs[name][1] for name in CONTEXT]
+
+
+def _fit(seen: Observations, coefficients: Floats, ions: Sequence[IonType], electron: bool) -> _Fit:
+    """Arrays here are by ion type, then by bond."""
+    columns = [CANDIDATE_IONS.index(ion) for ion in ions]
+
+    def by_ion(array: np.ndarray) -> np.ndarray:
+        return np.swapaxes(array, 0, 1)[columns]
+
+    context, possible, peak, error = map(by_ion, (seen.context, seen.possible, seen.peak, seen.error))
+    tolerance, charge_evidence = by_ion(seen.tolerance), by_ion(seen.charge_evidence)
+    matched, level, group = (
+        possible & (peak >= 0),
+        seen.features @ coefficients,
+        (seen.charge > 2).astype(int),
+    )
+    knots, interval = _intervals(level, level[peak[matched]])
+    in_interval, in_shadow = _one_hot(interval, len(knots)), _one_hot(seen.shadow, len(SHADOWS))
+    in_group, each_ion = _one_hot(group, len(CHARGE_CLASSES)).T, np.arange(len(ions))[:, None]
+    density, usual_shadows = _background(in_interval, in_shadow, by_ion(seen.near))
+
+    mean, sd = np.array([_prior(ion, electron) for ion in ions]).swapaxes(0, 1)
+    odds = mean.copy()
+    error_sd: Floats = np.full(len(ions), _ERROR_SD)
+    curves: Floats = np.tile(np.linspace(2.5, -1.0, len(knots)), (len(ions), len(CHARGE_CLASSES), 1))
+    shadows: Floats = np.zeros((*curves.shape[:2], len(SHADOWS)))
+    for _ in range(_ROUNDS):
+        # Expectation: the chance that each matched peak really is its ion.
+        strength = curves[each_ion, group, interval[peak]] + shadows[each_ion, group, seen.shadow[peak]]
+        spread = error_sd[:, None]
+        strength += charge_evidence + log_error_density(tolerance * spread) - 0.5 * (error / spread) ** 2
+        chance = expit((context @ odds[..., None].astype(np.float32))[..., 0]) * possible
+        ratio = 1.0 - chance + chance * np.exp(strength) * matched
+        real = 1.0 - (1.0 - chance) / ratio
+        # Maximisation, with those chances as weights.
+        odds += _newton_step(context, real, chance, (odds - mean) / sd**2, sd**-2.0)
+        real_in_group = in_group * real[:, None]
+        found = real_in_group @ in_interval[peak]
+        curves = _shrunk_curves(found, (in_group * chance[:, None]) @ density)
+        shadows = _SHADOW_WEIGHT * _shrunk_shadows(real_in_group @ in_shadow[peak], found @ usual_shadows)
+        error_sd = _shrunk_error_sd(real, error)
+    gain = np.log(ratio).sum(axis=1) / (possible.sum(axis=1) + _PRIOR_BONDS)
+    return _Fit(odds, knots, curves, shadows, error_sd, gain)
+
+
+def _one_hot(index: np.ndarray, size: int) -> Floats:
+    return np.eye(size)[index]
+
+
+def _background(in_interval: Floats, in_shadow: Floats, near: np.ndarray) -> tuple[Floats, Floats]:
+    """For each interval: its peaks per m/z unit around each ion, and how all its peaks share the shadows."""
+    running = np.vstack([np.zeros(in_interval.shape[1]), np.cumsum(in_interval, axis=0)])
+    density = (running[near[..., 1]] - running[near[..., 0]]) / (2.0 * NEIGHBOURHOOD)
+    cells = in_interval.T @ in_shadow + 1e-3
+    return density, cells / cells.sum(axis=1, keepdims=True)
+
+
+def _intervals(level: Floats, matched_level: Floats) -> tuple[Floats, np.ndarray]:
+    """The centroid of each interval of significance, and each peak's interval."""
+    sample = np.sort(matched_level if len(matched_level) >= 40 else np.resize(level, max(len(level), 40)))
+    cuts = (np.array(_EDGES) * len(sample)).astype(int)
+    return np.array([part.mean() for part in np.split(sample, cuts)]), np.searchsorted(
+        sample[cuts], level, "right"
+    )
+
+
+def _newton_step(context: Floats, real: Floats, chance: Floats, pull: Floats, precision: Floats) -> Floats:
+    """Of each ion type's logistic regression of `real` on `context`, with a normal prior."""
+    transposed = np.swapaxes(context, 1, 2)
+    gradient = (transposed @ (real - chance)[..., None].astype(np.float32))[..., 0] - pull
+    spread = np.where(chance > 0.0, np.maximum(chance * (1.0 - chance), 0.05), 0.0).astype(np.float32)
+    curvature = (transposed * spread[:, None]) @ context + precision[..., None] * np.eye(precision.shape[1])
+    return np.linalg.solve(curvature, gradient[..., None])[..., 0]
+
+
+def _shrunk_curves(found: Floats, by_chance: Floats) -> Floats:
+    """Log ratios, shape (ions, groups, intervals): a group leans on its ion type, and that on all types.
+
+    A stronger peak is never worse evidence.
+    """
+    ratio = (found.sum(axis=(0, 1)) + 1.0) / (by_chance.sum(axis=(0, 1)) + 1.0)
+    for seen, expected in (
+        (found.sum(1, keepdims=True), by_chance.sum(1, keepdims=True)),
+        (found, by_chance),
+    ):
+        ratio = (seen + _PRIOR_PEAKS) / (expected + _PRIOR_PEAKS / ratio)
+    falling = [
+        isotonic_regression(curve, increasing=False).x for curve in np.log(ratio).reshape(-1, found.shape[2])
+    ]
+    return np.reshape(falling, found.shape)
+
+
+def _shrunk_shadows(found: Floats, usual: Floats) -> Floats:
+    """Log ratios, shape (ions, groups, SHADOWS), against peaks of the same significance."""
+    pooled = (found.sum(1, keepdims=True) + _PRIOR_PEAKS) / (usual.sum(1, keepdims=True) + _PRIOR_PEAKS)
+    return np.log((found + _PRIOR_PEAKS) / (usual + _PRIOR_PEAKS / pooled))
+
+
+def _shrunk_error_sd(real: Floats, error: Floats) -> Floats:
+    squares, count = (real * error**2).sum(axis=1), real.sum(axis=1)
+    pooled = (squares.sum() + _PRIOR_ERRORS * _ERROR_SD**2) / (count.sum() + _PRIOR_ERRORS)
+    return np.sqrt((squares + _PRIOR_ERRORS * pooled) / (count + _PRIOR_ERRORS))

@@ -1,0 +1,1 @@
+"""Features against ions that are known to be there."""

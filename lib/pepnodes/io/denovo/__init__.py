@@ -1,0 +1,1 @@
+"""Files of de novo hits and models."""

@@ -1,0 +1,182 @@
+"""The JSON file of a trained de novo model."""
+
+import functools
+import json
+import re
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pepnodes import __version__
+from pepnodes.arrays import Floats
+from pepnodes.chemistry.fragments import ION_TYPES
+from pepnodes.denovo.parameters import FORMS, check_fragment_tolerance
+from pepnodes.denovo.score.model import (
+    CALIBRATION,
+    CHARGE_CLASSES,
+    CONTEXT,
+    POSITIONS,
+    Model,
+    Score,
+    no_match_odds,
+)
+from pepnodes.denovo.spectra.peaks import SHADOWS, Tolerance
+from pepnodes.errors import IncompatibleInputError, InputCorruptError
+from pepnodes.io.text.lines import read_text
+from pepnodes.io.text.sources import FilePath, Kind, require
+from pepnodes.spectra import Activation
+
+FORMAT, VERSION = "pepnodes de novo model", 1
+_SIGNIFICANCE = ("global_rank", "local_rank", "global_ratio", "local_ratio")
+_LARGEST_NUMBER = 100.0
+_MOST_IONS = 64
+
+
+@functools.cache
+def default_model() -> Model:
+    """The ion-trap ETD model that comes with the package."""
+    with resources.as_file(resources.files("pepnodes.denovo") / "models" / "etd.json") as path:
+        return read_model(path)
+
+
+def write_model(path: FilePath, model: Model) -> None:
+    """Numbers are rounded to five decimals, so that a model does not depend on the processor."""
+    document = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "activation": model.activation.value,
+        "fragment_mass_tolerance": model.tolerance.value,
+        "fragment_mass_unit": model.tolerance.unit,
+        "training": model.training,
+        "scores": {form: _score_document(score) for form, score in model.scores.items()},
+    }
+    text = json.dumps(document, indent=1, allow_nan=False)
+    one_line_lists = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: json.dumps(json.loads(found[0])), text)
+    Path(path).write_text(one_line_lists + "\n", encoding="utf-8")
+
+
+def _groups(extended: bool) -> tuple[str, ...]:
+    return CHARGE_CLASSES if extended else POSITIONS
+
+
+def _rounded(values: Any) -> Any:
+    return (np.round(values, 5) + 0.0).tolist()
+
+
+def _score_document(score: Score) -> dict[str, Any]:
+    ions = {}
+    for row, ion in enumerate(score.ions):
+        curves = {
+            group: {"significance": _rounded(knots), "log_ratio": _rounded(values)}
+            for group, knots, values in zip(
+                _groups(score.extended), score.knots[row], score.curves[row], strict=True
+            )
+        }
+        ions[ion.name] = {"weight": _rounded(score.weights[row]), "curves": curves}
+        if score.extended:
+            ions[ion.name] |= {"error_sd": _rounded(score.error_sd[row]), "odds": _rounded(score.odds[row])}
+            ions[ion.name]["shadows"] = dict(zip(CHARGE_CLASSES, _rounded(score.shadows[row]), strict=True))
+    return {
+        "significance": dict(zip(_SIGNIFICANCE, _rounded(score.coefficients), strict=True)),
+        "prior_weight": _rounded(score.prior_weight),
+        "residue_bonus": _rounded(score.residue_bonus),
+        "calibration": dict(zip(CALIBRATION, _rounded(score.calibration), strict=True)),
+        **({"odds_terms": list(CONTEXT)} if score.extended else {}),
+        "ions": ions,
+    }
+
+
+def read_model(path: FilePath) -> Model:
+    """Read a model, and check every number that the kernels will use."""
+    require(path, Kind.JSON)
+    try:
+        document = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise IncompatibleInputError(f"'{path}' is not a de novo model. Give the output of ETDScoreTrainer.")
+    version = document.get("format_version")
+    if isinstance(version, float) and version < 1000 and version.is_integer():  # as some editors write 1
+        version = int(version)
+    if type(version) is not int or version < 1:
+        raise _damaged(path, "format_version must be a whole number from 1")
+    if version > VERSION:
+        raise IncompatibleInputError(
+            f"'{path}' is a model of format version {version}, from a newer pepnodes; {__version__} reads "
+            f"version {VERSION}. Upgrade pepnodes, or train the model again."
+        )
+    try:
+        return _model(document)
+    except KeyError as error:
+        raise _damaged(path, f"{error} is missing or unknown") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise _damaged(path, str(error)) from None
+
+
+def _damaged(path: FilePath, fault: str) -> InputCorruptError:
+    brief = " ".join(fault.split())[:120]
+    return InputCorruptError(f"The model '{path}' is damaged ({brief}). Copy it again, or train it again.")
+
+
+def _model(document: dict[str, Any]) -> Model:
+    value = float(_numbers(document["fragment_mass_tolerance"], 0, "the tolerance", 0.0, 1000.0))
+    tolerance = Tolerance(value, document["fragment_mass_unit"])
+    check_fragment_tolerance(*tolerance)
+    scores = {form: _score(document["scores"][form], form == "extended") for form in FORMS}
+    return Model(Activation(document["activation"]), tolerance, scores, dict(document.get("training", {})))
+
+
+def _numbers(
+    values: Any,
+    dimensions: int,
+    what: str,
+    lowest: float = -_LARGEST_NUMBER,
+    highest: float = _LARGEST_NUMBER,
+) -> Floats:
+    array = np.array(values)
+    if array.dtype.kind not in "if" or array.ndim != dimensions or not array.size:
+        raise ValueError(f"{what} must be numbers")
+    if not ((array >= lowest) & (array <= highest)).all():
+        raise ValueError(f"{what} must lie between {lowest:g} and {highest:g}")
+    return array.astype(np.float64)
+
+
+def _score(document: dict[str, Any], extended: bool) -> Score:
+    ions, entries = tuple(ION_TYPES[name] for name in document["ions"]), list(document["ions"].values())
+    if not 0 < len(ions) <= _MOST_IONS:
+        raise ValueError(f"a score needs 1 to {_MOST_IONS} ion types")
+    knots, curves = (
+        _numbers([[entry["curves"][group][key] for group in _groups(extended)] for entry in entries], 3, key)
+        for key in ("significance", "log_ratio")
+    )
+    if knots.shape != curves.shape or (np.diff(knots) < 0.0).any():
+        raise ValueError("a curve needs one log_ratio for each rising significance")
+    if extended:
+        odds = _numbers([entry["odds"] for entry in entries], 2, "odds")
+        error_sd = _numbers([entry["error_sd"] for entry in entries], 1, "error_sd", 0.001, 10.0)
+        shadows = _numbers(
+            [[entry["shadows"][group] for group in CHARGE_CLASSES] for entry in entries], 3, "shadows"
+        )
+        if shadows.shape[2] != len(SHADOWS):
+            raise ValueError(f"shadows must be {len(SHADOWS)} numbers")
+        if document["odds_terms"] != list(CONTEXT) or odds.shape[1] != len(CONTEXT):
+            raise ValueError("odds must have one number for each of the known odds_terms")
+    else:
+        odds, error_sd = no_match_odds(curves), np.zeros(len(ions))
+        shadows = np.zeros((len(ions), len(CHARGE_CLASSES), len(SHADOWS)))
+    return Score(
+        extended=extended,
+        coefficients=_numbers([document["significance"][name] for name in _SIGNIFICANCE], 1, "significance"),
+        ions=ions,
+        knots=knots,
+        curves=curves,
+        odds=odds,
+        shadows=shadows,
+        error_sd=error_sd,
+        weights=_numbers([entry["weight"] for entry in entries], 1, "weight", 0.001),
+        prior_weight=float(_numbers(document["prior_weight"], 0, "prior_weight")),
+        residue_bonus=float(_numbers(document["residue_bonus"], 0, "residue_bonus")),
+        calibration=_numbers([document["calibration"][name] for name in CALIBRATION], 1, "calibration"),
+    )

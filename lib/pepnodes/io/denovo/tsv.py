@@ -1,0 +1,40 @@
+"""De novo hits as a table, one row a hit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pepnodes.denovo.sequencer import Hit
+from pepnodes.io.text.sources import FilePath
+from pepnodes.io.text.tables import write_tsv
+from pepnodes.spectra import FragmentSpectrum
+
+COLUMNS = (
+    *("spectrum_index", "native_id", "title", "rt_seconds", "precursor_mz", "activation"),
+    *("rank", "sequence", "charge", "score", "ion_score", "mean_confidence", "residue_confidence"),
+    *("peptide_mass", "isotope_error", "precursor_error_ppm", "matched_peaks"),
+)
+
+
+class HitTable:
+    """Collects rows."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[Any, ...]] = []
+
+    def add(self, spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
+        """One spectrum's hits, best first."""
+        for rank, hit in enumerate(hits, 1):
+            self._rows.append(
+                (
+                    *(spectrum.index, spectrum.native_id, spectrum.title, spectrum.rt_seconds),
+                    *(spectrum.precursor_mz, spectrum.activation.value, rank, str(hit.peptide), hit.charge),
+                    *(round(hit.score, 4), round(hit.ion_score, 4), round(float(hit.confidence.mean()), 4)),
+                    " ".join(f"{value:.3f}" for value in hit.confidence.tolist()),
+                    *(round(hit.peptide.mass, 5), hit.isotope_error, round(hit.precursor_error_ppm, 3)),
+                    len(hit.annotations.mz),
+                )
+            )
+
+    def write(self, path: FilePath) -> None:
+        """As tab-separated text."""
+        write_tsv(path, {name: [row[column] for row in self._rows] for column, name in enumerate(COLUMNS)})

@@ -1,0 +1,232 @@
+"""featureXML: writing ours, and reading any finder's.
+
+Both stream, where pyopenms holds a second copy of the whole map; filling that map from Python and storing
+it also takes about twice as long. The tests check the schema, and compare with pyopenms in both directions.
+"""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pepnodes.arrays import Floats, pointers
+from pepnodes.errors import InputCorruptError
+from pepnodes.features import Features
+from pepnodes.io.text.lines import quoted
+from pepnodes.io.text.sources import FilePath, Kind, require
+from pepnodes.io.text.xml import Element, discard, elements, escaped, local_name, user_param
+from pepnodes.provenance import Provenance
+
+Box = tuple[float, float, float, float]
+
+_SCHEMA = "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/FeatureXML_1_9.xsd"
+_FEATURES_AT_ONCE = 2000
+_NUMBER_TYPES = {"int": int, "float": float}
+
+
+def feature_ids(features: Features) -> range:
+    """Unique ids that follow from the features alone, so repeats agree and different runs do not collide."""
+    digest = hashlib.blake2b(digest_size=7)
+    for column in (features.mz, features.rt_seconds, features.intensity):
+        digest.update(np.asarray(column, "<f4").tobytes())
+    first = 2**60 + int.from_bytes(digest.digest())
+    return range(first, first + len(features))
+
+
+def write_features(
+    path: FilePath, features: Features, provenance: Provenance, run_path: FilePath | None = None
+) -> None:
+    """Write featureXML 1.9. Every meta column becomes a meta value, left out where it is NaN or empty."""
+    ids = feature_ids(features)
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        file.writelines(line + "\n" for line in _header(ids, provenance, run_path))
+        for first in range(0, len(features), _FEATURES_AT_ONCE):
+            part = slice(first, first + _FEATURES_AT_ONCE)
+            file.write("".join(_feature_elements(features, part, ids[part])))
+        file.write("\t</featureList>\n</featureMap>\n")
+
+
+def _header(ids: range, provenance: Provenance, run_path: FilePath | None) -> Iterator[str]:
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield (
+        f'<featureMap version="1.9" id="fm_{ids.start - 1}" xsi:noNamespaceSchemaLocation="{_SCHEMA}" '
+        'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">'
+    )
+    if run_path is not None:
+        run = Path(run_path).name if provenance.reproducible else str(Path(run_path).absolute())
+        yield "\t" + user_param("spectra_data", (run,))
+    yield from data_processing(provenance, "Quantitation")
+    yield f'\t<featureList count="{len(ids)}">'
+
+
+def data_processing(provenance: Provenance, action: str) -> Iterator[str]:
+    """The lines that record one run of a tool. The action is one of OpenMS's names."""
+    yield f'\t<dataProcessing completion_time="{provenance.completed:%Y-%m-%dT%H:%M:%S}">'
+    yield f'\t\t<software name="{escaped(provenance.tool)}" version="{escaped(provenance.version)}"/>'
+    yield f'\t\t<processingAction name="{action}"/>'
+    for name, value in provenance.parameters.items():
+        yield "\t\t" + user_param(f"parameter: {name}", value)
+    yield "\t</dataProcessing>"
+
+
+def _feature_elements(features: Features, part: slice, ids: range) -> Iterator[str]:
+    start = features.hull_start[part.start : part.stop + 1]
+    hulls = _hull_elements(features.hulls[start[0] : start[-1]], np.diff(start))
+    bounds = (start - start[0]).tolist()
+    meta = {**features.meta, "FWHM": features.fwhm_seconds}
+    columns = (features.rt_seconds, features.mz, features.intensity, features.quality, features.charge)
+    rows = zip(
+        ids,
+        *(column[part].tolist() for column in columns),
+        bounds[:-1],
+        bounds[1:],
+        map(
+            "".join, zip(*(_meta_elements(name, column[part]) for name, column in meta.items()), strict=True)
+        ),
+        strict=True,
+    )
+    for unique_id, rt, mz, intensity, quality, charge, first, last, meta_values in rows:
+        yield (
+            f'\t\t<feature id="f_{unique_id}">\n'
+            f'\t\t\t<position dim="0">{_double(rt)}</position>\n'
+            f'\t\t\t<position dim="1">{mz:.12g}</position>\n'
+            f"\t\t\t<intensity>{_double(intensity)}</intensity>\n"
+            f"\t\t\t<overallquality>{_double(quality)}</overallquality>\n"
+            f"\t\t\t<charge>{charge}</charge>\n"
+            f"{''.join(hulls[first:last])}{meta_values}\t\t</feature>\n"
+        )
+
+
+def _double(value: float) -> str:
+    return f"{value:.10g}" if math.isfinite(value) else str(value).upper().replace("NAN", "NaN")
+
+
+def _hull_elements(hulls: Floats, counts: NDArray[Any]) -> list[str]:
+    """Hulls share few distinct times, and formatting numbers is most of the work, so each is done once."""
+    times, time_index = np.unique(hulls[:, :2].ravel(), return_inverse=True)
+    time_text = np.array([_double(time) for time in times.tolist()], object)[time_index].tolist()
+    mz_text = [f"{mz:.6f}" for mz in hulls[:, 2:].ravel().tolist()]
+    numbers = (np.arange(len(hulls)) - np.repeat(pointers(counts)[:-1], counts)).tolist()
+    corners = zip(numbers, time_text[0::2], time_text[1::2], mz_text[0::2], mz_text[1::2], strict=True)
+    return [
+        f'\t\t\t<convexhull nr="{number}"><pt x="{first}" y="{low}"/><pt x="{first}" y="{high}"/>'
+        f'<pt x="{last}" y="{high}"/><pt x="{last}" y="{low}"/></convexhull>\n'
+        for number, first, last, low, high in corners
+    ]
+
+
+def _meta_elements(name: str, column: NDArray[Any]) -> list[str]:
+    if column.dtype.kind == "f":
+        opening = f'\t\t\t<UserParam type="float" name="{escaped(name)}" value="'
+        return [f'{opening}{value:.10g}"/>\n' if value == value else "" for value in column.tolist()]
+    values = (column.astype(np.int64) if column.dtype.kind == "b" else column).tolist()
+    lines = {value: f"\t\t\t{user_param(name, value)}\n" for value in set(values) - {"", None}}
+    return [lines.get(value, "") for value in values]
+
+
+def read_features(path: FilePath) -> Features:
+    """The top-level features of any featureXML, with their meta values as columns.
+
+    A hull becomes its bounding box. A feature without hulls takes those of its subordinates, or else one of
+    no extent at its position. The first peptide hit, if any, gives the meta value `sequence`. Where a feature
+    lacks a meta value that others have, it is NaN or empty. Qualities keep the scale of the finder.
+    """
+    require(path, Kind.FEATUREXML)
+    rows: list[tuple[float, ...]] = []
+    counts, boxes = [], []
+    meta: dict[str, dict[int, Any]] = defaultdict(dict)
+    for element in elements(path, "feature", "UnassignedPeptideIdentification"):
+        if local_name(element.getparent()) == "subordinate":
+            continue
+        if local_name(element) == "feature":
+            try:
+                row, hulls, values = _read_feature(element)
+            except (ValueError, TypeError, KeyError, OverflowError):
+                raise InputCorruptError(
+                    f"'{path}', line {element.sourceline}: feature {quoted(element.get('id', ''))} has a "
+                    "missing or malformed number. Write the file again."
+                ) from None
+            for name, value in values.items():
+                meta[name][len(rows)] = value
+            rows.append(row)
+            counts.append(len(hulls))
+            boxes += hulls
+        discard(element)
+    mz, rt, charge, intensity, quality, fwhm = np.array(rows, np.float64).reshape(-1, 6).T.copy()
+    return Features(
+        mz=mz,
+        rt_seconds=rt,
+        charge=charge.astype(np.int64),
+        intensity=intensity,
+        quality=quality,
+        fwhm_seconds=fwhm,
+        hull_start=pointers(np.array(counts, np.int64)),
+        hulls=np.array(boxes, np.float64).reshape(-1, 4),
+        meta={name: _meta_column(values, len(rows)) for name, values in meta.items()},
+    )
+
+
+def _read_feature(feature: Element) -> tuple[tuple[float, ...], list[Box], dict[str, Any]]:
+    numbers: dict[str, float] = {}
+    values: dict[str, Any] = {}
+    hulls = []
+    for child in feature:
+        name = child.tag
+        if name == "convexhull":
+            hulls.append(child)
+        elif name in ("UserParam", "userParam"):
+            values[child.attrib["name"]] = _meta_value(child.get("type"), child.get("value", ""))
+        elif name in ("position", "intensity", "overallquality", "charge"):
+            numbers[name + child.get("dim", "")] = float(child.text)
+        elif name == "PeptideIdentification" and (hit := child.find("{*}PeptideHit")) is not None:
+            values.setdefault("sequence", hit.get("sequence", ""))
+    rt, mz = numbers["position0"], numbers["position1"]
+    if not math.isfinite(mz):
+        raise ValueError(mz)
+    boxes = [_box(hull) for hull in hulls or feature.iter("{*}convexhull") if len(hull)]
+    charge, quality = int(numbers.get("charge", 0)), numbers.get("overallquality", 0.0)
+    row = (mz, rt, charge, numbers["intensity"], quality, float(values.pop("FWHM", 0.0)))
+    return row, boxes or [(rt, rt, mz, mz)], values
+
+
+def _box(hull: Element) -> Box:
+    points = list(hull)
+    if points[0].get("x") is None:  # before version 1.5
+        times, mz = ([float(p.text) for p in hull.iterfind(f"*/*[@dim='{dim}']")] for dim in (0, 1))
+    else:
+        times, mz = [float(p.get("x")) for p in points], [float(p.get("y")) for p in points]
+    return min(times), max(times), min(mz), max(mz)
+
+
+def _meta_value(kind: str, text: str) -> Any:
+    try:
+        return _NUMBER_TYPES.get(kind, str)(text)
+    except ValueError:
+        return text
+
+
+def _meta_column(values: dict[int, Any], length: int) -> NDArray[Any]:
+    kinds = set(map(type, values.values()))
+    if str in kinds or any(abs(value) >= 2**63 for value in values.values() if isinstance(value, int)):
+        return np.array([str(values.get(row, "")) for row in range(length)], np.str_)
+    whole = kinds == {int} and len(values) == length
+    return np.array([values.get(row, np.nan) for row in range(length)], np.int64 if whole else np.float64)
+
+
+def read_finder_name(path: FilePath) -> str:
+    """The last software that quantified a featureXML file, or else the last one named; empty if none is."""
+    finder = last = ""
+    for element in elements(path, "software", "processingAction", "feature"):
+        kind, name = local_name(element), element.get("name", "")
+        if kind == "feature":
+            break
+        if kind == "software":
+            last = name
+        elif name == "Quantitation":
+            finder = last
+    return finder or last

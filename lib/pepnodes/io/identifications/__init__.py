@@ -1,0 +1,1 @@
+"""Files that say which peptides there are: identifications, truth and proteins."""

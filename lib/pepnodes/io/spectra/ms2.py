@@ -1,0 +1,107 @@
+"""The MS2 spectra of an mzML, mzXML or MGF file."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+from pepnodes.errors import IncompatibleInputError
+from pepnodes.io.spectra.mgf import mgf_records
+from pepnodes.io.spectra.mobility import merged_centroids
+from pepnodes.io.spectra.mzml import mzml_records
+from pepnodes.io.spectra.mzxml import mzxml_records
+from pepnodes.io.spectra.peak_types import judged
+from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record
+from pepnodes.io.text.sources import FilePath, Kind, require
+from pepnodes.progress import Progress, silent
+from pepnodes.signal.centroiding import clean_centroids
+from pepnodes.spectra import Activation, FragmentSpectra, FragmentSpectrum
+
+_log = logging.getLogger(__name__)
+
+
+def read_fragment_spectra(
+    path: FilePath, *, activations: Collection[Activation] | None = None, progress: Progress = silent
+) -> FragmentSpectra:
+    """The usable MS2 spectra, centroided, and a count of all others.
+
+    `activations` keeps only these kinds; include `Activation.UNKNOWN` to take spectra that name none.
+    A file that leaves nothing is refused.
+    """
+    skipped: Counter[str] = Counter()
+    faults: list[Record] = []
+
+    def wanted() -> Iterator[Record]:
+        for record in _records(path, progress):
+            if reason := _reason_to_skip(record, activations):
+                skipped[reason] += 1
+                if record.fault:
+                    faults.append(record)
+            else:
+                yield record
+
+    spectra = []
+    for record in judged(wanted()):
+        spectrum = _spectrum(record)
+        if len(spectrum.mz):
+            spectra.append(spectrum)
+        else:
+            skipped["with no peaks"] += 1
+    if not spectra:
+        raise IncompatibleInputError(_nothing_left(path, activations, skipped))
+    if faults:
+        _log.warning(
+            f"'{path}': skipped {len(faults)} malformed of its spectra; "
+            f"the first is number {faults[0].index + 1}, {faults[0].fault}."
+        )
+    return FragmentSpectra(spectra, dict(skipped.most_common()))
+
+
+def _records(path: FilePath, progress: Progress) -> Iterator[Record]:
+    kind = require(path, Kind.MZML, Kind.MZXML, Kind.MGF)
+    if kind is Kind.MGF:
+        return mgf_records(path, progress)
+    return (mzml_records if kind is Kind.MZML else mzxml_records)(path, 2, progress)
+
+
+def _reason_to_skip(record: Record, activations: Collection[Activation] | None) -> str:
+    if record.level != 2:
+        return "UV or calibration" if record.level == NOT_A_MASS_SPECTRUM else f"MS{record.level}"
+    if record.fault:
+        return record.fault
+    if activations is not None and record.activation not in activations:
+        named = record.activation not in (Activation.UNKNOWN, Activation.OTHER)
+        return record.activation.value if named else f"of {record.activation.value} activation"
+    if record.precursor_mz is None or record.precursor_mz <= 0:
+        return "with no precursor m/z"
+    return ""
+
+
+def _spectrum(record: Record) -> FragmentSpectrum:
+    mz, intensity = clean_centroids(*record.peaks(), bool(record.profile))
+    if record.mobility:
+        mz, intensity = merged_centroids(mz, intensity)
+    charges = (-abs(charge) if record.polarity < 0 else charge for charge in record.charges)
+    return FragmentSpectrum(
+        mz,
+        intensity,
+        precursor_mz=record.precursor_mz or 0.0,
+        charges=tuple(dict.fromkeys(charges)),
+        activation=record.activation,
+        native_id=record.native_id,
+        title=record.title,
+        index=record.index,
+        rt_seconds=record.rt_seconds,
+        sequence=record.sequence,
+    )
+
+
+def _nothing_left(path: FilePath, activations: Collection[Activation] | None, skipped: Counter[str]) -> str:
+    names = [
+        kind.value for kind in Activation if kind in (activations or ()) and kind is not Activation.UNKNOWN
+    ]
+    wanted = "/".join(names) or "MS2"
+    held = ", ".join(f"{count} {reason}" for reason, count in skipped.most_common()) or "no spectra at all"
+    advice = "Give a file that has some"
+    if any(kind.value in skipped for kind in Activation):
+        advice += ", or a model trained for the activation that this one has"
+    return f"'{path}' has no usable {wanted} scans (it has {held}). {advice}."

@@ -1,0 +1,102 @@
+"""A spectrum as any file records it, before anything has been judged, cleaned or even decoded."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pepnodes.arrays import Floats
+from pepnodes.errors import InputCorruptError
+from pepnodes.io.text.lines import quoted
+from pepnodes.io.text.sources import FilePath
+from pepnodes.spectra import Activation
+
+Peaks = tuple[Floats, Floats]
+Window = tuple[float, float]
+
+NOT_A_MASS_SPECTRUM = 0
+"""The MS level given to UV and calibration spectra."""
+
+_ANALYZER = re.compile(r"\b(?:FTMS|ITMS|ASTMS|TOFMS|TQMS|SQMS)\b")
+_SOURCE_FRAGMENTATION = re.compile(r"\bsid=[\d.]+")
+_VOLTAGE = re.compile(r"\bcv=(-?\d+(?:\.\d+)?)")
+_POLARITY = re.compile(r"(?:^|\s)([+-])\s+[cp]\s")
+_WINDOW = re.compile(r"(\d+\.\d+)-\s*(\d+\.\d+)")
+
+
+def no_peaks() -> Peaks:
+    """The arrays of an empty spectrum."""
+    return np.empty(0), np.empty(0)
+
+
+@dataclass(slots=True)
+class Record:
+    """What the file says of one spectrum; None, zero or empty where it says nothing."""
+
+    index: int
+    native_id: str
+    level: int
+    decode: Callable[[], Peaks] = no_peaks
+    rt_seconds: float | None = None
+    polarity: int = 0
+    profile: bool | None = None
+    scan_type: str = ""  # analyzer or acquisition function
+    windows: tuple[Window, ...] = ()
+    faims_volts: float | None = None
+    mobility: bool = False  # one step of an ion mobility frame, or a frame with a mobility for each peak
+    spot: str = ""
+    precursor_mz: float | None = None
+    charges: tuple[int, ...] = ()
+    activation: Activation = Activation.UNKNOWN
+    title: str = ""
+    sequence: str = ""
+    fault: str = ""  # why it cannot be used, to follow a count
+    _peaks: Peaks | None = None
+
+    def peaks(self) -> Peaks:
+        """The finite points by rising m/z; zero and negative intensities stay."""
+        if self._peaks is None:
+            self._peaks = finite_and_sorted(*self.decode())
+            self.decode = no_peaks
+        return self._peaks
+
+    def learn_from_filter(self, line: str) -> None:
+        """Fill in what a Thermo filter string says and the converter left out."""
+        if analyzer := _ANALYZER.search(line):
+            self.scan_type = " ".join([analyzer[0], *_SOURCE_FRAGMENTATION.findall(line)])
+        if self.faims_volts is None and (voltage := _VOLTAGE.search(line)):
+            self.faims_volts = float(voltage[1])
+        if not self.polarity and (sign := _POLARITY.search(line)):
+            self.polarity = 1 if sign[1] == "+" else -1
+        if windows := _WINDOW.findall(line.partition("[")[2]):
+            self.windows = tuple((float(low), float(high)) for low, high in windows)
+
+
+def finite_and_sorted(mz: Floats, intensity: Floats) -> Peaks:
+    """Points by rising m/z, as float64 and float32, without those that are not finite in these types."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        mz, intensity = mz.astype(np.float64), intensity.astype(np.float32)
+    ordered = len(mz) and mz[0] > 0 and mz[-1] < np.inf and (mz[1:] >= mz[:-1]).all()
+    if ordered and np.isfinite(intensity).all():
+        return mz, intensity
+    usable = np.flatnonzero(np.isfinite(mz) & np.isfinite(intensity) & (mz > 0))
+    usable = usable[np.argsort(mz[usable], kind="stable")]
+    return mz[usable], intensity[usable]
+
+
+def number(text: str | None) -> float | None:
+    """A finite number, also where the writer's locale gave it a decimal comma; None for anything else."""
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def damaged(path: FilePath, native_id: str, reason: object) -> InputCorruptError:
+    """The error for a spectrum whose arrays cannot be decoded."""
+    return InputCorruptError(
+        f"'{path}': spectrum {quoted(native_id)} is damaged ({reason}). Convert the run again."
+    )

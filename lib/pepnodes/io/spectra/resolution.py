@@ -1,0 +1,82 @@
+"""Signs that a run does not resolve isotopes, without which no charge or monoisotopic mass can be told."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pepnodes.arrays import Floats
+from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.io.spectra.series import Scan
+
+MAX_PEAK_WIDTH = 0.4  # m/z; the isotopes of a doubly charged ion lie 0.5 apart
+MAX_SCATTER_PPM = 60
+
+_SAMPLED_SCANS = 40
+_TALL_PEAKS = 20
+_ENOUGH_PEAKS = 30
+_SAME_ION = 0.3  # m/z
+_DECOY_OFFSET = 3.37  # m/z; no ion moves this far, so what still matches does so by chance
+_ISOTOPE_STEPS = CARBON_13_SHIFT / np.concatenate([np.arange(1, 21), -np.arange(1, 21)])
+
+
+def width_of_tallest_peak(mz: Floats, intensity: Floats) -> float | None:
+    """The full width at half height of a profile scan's tallest peak, in m/z, to the nearest point."""
+    if len(mz) < 3:
+        return None
+    apex = int(np.argmax(intensity))
+    near = slice(max(apex - 500, 0), apex + 501)
+    mz, intensity, apex = mz[near], intensity[near], apex - near.start
+    if intensity[apex] <= 0:
+        return None
+    low = np.flatnonzero(intensity < (intensity[apex] + max(intensity.min(), 0)) / 2)
+    first, last = low[low < apex].max(initial=-1) + 1, low[low > apex].min(initial=len(mz)) - 1
+    return float(mz[last] - mz[first] + np.diff(mz[max(apex - 1, 0) : apex + 2]).min())
+
+
+def coarseness(scans: Sequence[Scan]) -> str:
+    """Why these scans, in order of time, cannot resolve isotopes; empty if nothing shows that."""
+    widths = [scan.peak_width for scan in scans if scan.peak_width is not None]
+    if widths and np.median(widths) > MAX_PEAK_WIDTH:
+        return f"peaks are {np.median(widths):.2f} m/z wide"
+    sample = _sample(scans)
+    tall = np.concatenate([_tallest(scans[i], _TALL_PEAKS) for i in sample])
+    if len(np.unique(tall)) >= _ENOUGH_PEAKS and np.abs(tall * 10 - np.round(tall * 10)).max() < 2e-3:
+        return "m/z values have at most one decimal"
+    shifts = np.concatenate([_shifts(scans[i], scans[i + 1]) for i in sample])
+    by_chance = sum(len(_shifts(scans[i], scans[i + 1], _DECOY_OFFSET)) for i in sample)
+    if len(shifts) - by_chance >= max(_ENOUGH_PEAKS, 0.3 * len(tall)) and np.median(shifts) > MAX_SCATTER_PPM:
+        return f"peaks move by {np.median(shifts):.0f} ppm from scan to scan"
+    return ""
+
+
+def lacks_isotopes(scans: Sequence[Scan]) -> bool:
+    """Whether hardly any tall peak has a neighbour of some height one isotope away."""
+    found: list[bool] = []
+    for scan in (scans[i] for i in _sample(scans)):
+        for peak in np.argsort(scan.intensity)[-3:]:
+            others = scan.mz[(scan.intensity > 0.05 * scan.intensity[peak]) & (scan.mz != scan.mz[peak])]
+            misses = _distances(scan.mz[peak] + _ISOTOPE_STEPS, others)
+            found.append(bool(misses.min() < 30e-6 * scan.mz[peak]))
+    return len(found) >= _ENOUGH_PEAKS and sum(found) < 0.1 * len(found)
+
+
+def _sample(scans: Sequence[Scan]) -> range:
+    return range(0, len(scans) - 1, max(len(scans) // _SAMPLED_SCANS, 1))
+
+
+def _tallest(scan: Scan, count: int) -> Floats:
+    return scan.mz[np.sort(np.argsort(scan.intensity)[-count:])]
+
+
+def _distances(targets: Floats, mz: Floats) -> Floats:
+    """From each target to the nearest of the sorted `mz`."""
+    padded = np.concatenate([[-np.inf], mz, [np.inf]])
+    above = np.searchsorted(padded, targets)
+    return np.minimum(padded[above] - targets, targets - padded[above - 1])
+
+
+def _shifts(scan: Scan, following: Scan, offset: float = 0.0) -> Floats:
+    """How far, in ppm, the tall peaks that are still tall in the next scan have moved."""
+    tall = _tallest(scan, _TALL_PEAKS) + offset
+    distances = _distances(tall, _tallest(following, 2 * _TALL_PEAKS))
+    return (1e6 * distances / tall)[distances < _SAME_ION]

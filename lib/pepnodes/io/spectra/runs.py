@@ -1,0 +1,193 @@
+"""An LC-MS run as the finders need it: centroided, sorted into series, and refused if they cannot use it."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+from pepnodes.errors import IncompatibleInputError
+from pepnodes.io.spectra.ms1 import ms1_records
+from pepnodes.io.spectra.records import Record, Window
+from pepnodes.io.spectra.resolution import coarseness, lacks_isotopes, width_of_tallest_peak
+from pepnodes.io.spectra.series import (
+    MIN_SCANS,
+    Scan,
+    ScanSeries,
+    Setting,
+    group_scans,
+    joined,
+    labels_of,
+    without_dropouts,
+)
+from pepnodes.io.spectra.two_columns import is_text_spectrum
+from pepnodes.io.text.sources import FilePath, Kind, identify, require
+from pepnodes.progress import Progress, silent
+from pepnodes.signal.centroiding import centroid
+from pepnodes.signal.scans import clean_peaks
+
+MAX_PEAKS = 500 * 10**6
+
+_SINGLE_SPECTRA = "For single spectra, such as MALDI or infusion, use BPDAFeatureFinder."
+_log = logging.getLogger(__name__)
+
+
+class SingleSpectraError(IncompatibleInputError):
+    """The file has MS1 spectra, but too few to follow an ion through time."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The MS1 scans of one file, as one series or more, and a line that describes them."""
+
+    series: tuple[ScanSeries, ...]
+    description: str
+
+
+def read_run(
+    path: FilePath,
+    *,
+    peak_type: str = "auto",
+    threads: int = 1,
+    progress: Progress = silent,
+    force: bool = False,
+) -> Run:
+    """Read mzML or mzXML. Profile scans are centroided as they arrive, so only centroids are ever held.
+
+    Scans that differ in polarity, FAIMS voltage, analyzer or alternating scan window form separate series.
+    `peak_type` is "auto", "profile" or "centroid". `force` admits data that seem not to resolve isotopes.
+    """
+    if identify(path) is Kind.TEXT and is_text_spectrum(path):
+        raise SingleSpectraError(f"'{path}' is one spectrum, not an LC-MS run. {_SINGLE_SPECTRA}")
+    require(path, Kind.MZML, Kind.MZXML)
+    groups = _traceable(path, _timed_scans(path, ms1_records(path, peak_type, progress), threads))
+    groups = _resolved(path, groups, force)
+    description = _description(groups)
+    settings = list(groups)
+    series = [ScanSeries(joined(groups.pop(key), key.polarity), labels_of(key, settings)) for key in settings]
+    return Run(tuple(series), description)
+
+
+def _timed_scans(path: FilePath, records: Iterable[Record], threads: int) -> list[Scan]:
+    scans, untimed, peaks = [], 0, 0
+    for scan in _centroided(records, threads):
+        if scan is None:
+            untimed += 1
+            continue
+        scans.append(scan)
+        peaks += len(scan.mz)
+        if peaks > MAX_PEAKS:
+            raise IncompatibleInputError(
+                f"'{path}' has over {MAX_PEAKS:,} MS1 centroids, which is the limit. "
+                "Cut it by retention time or drop its weakest peaks, with msconvert or FileFilter."
+            )
+    if len({scan.rt_seconds for scan in scans}) < MIN_SCANS:
+        total = len(scans) + untimed
+        held = (
+            "one MS1 spectrum"
+            if total == 1
+            else f"{total} MS1 spectra with under {MIN_SCANS} retention times"
+        )
+        raise SingleSpectraError(f"'{path}' has {held}, so it is not an LC-MS run. {_SINGLE_SPECTRA}")
+    if untimed:
+        _log.warning(f"'{path}': left out {untimed} of the MS1 scans for want of a retention time.")
+    return sorted(scans, key=lambda scan: scan.rt_seconds)
+
+
+def _centroided(records: Iterable[Record], threads: int) -> Iterator[Scan | None]:
+    """In the records' order. Other threads centroid while this one parses, a few scans ahead.
+
+    Scans that are centroids already are too little work to be worth handing over.
+    """
+    with ThreadPoolExecutor(max(threads, 1)) as pool:
+        pending: deque[Future[Scan | None]] = deque()
+        for record in records:
+            if threads > 1 and (record.profile or record.mobility or pending):
+                pending.append(pool.submit(_scan, record))
+            else:
+                yield _scan(record)
+            if len(pending) > 4 * threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+def _scan(record: Record) -> Scan | None:
+    if record.rt_seconds is None:
+        return None
+    mz, intensity = record.peaks()
+    windows = () if len(mz) and _is_observed_range(record.windows, (mz[0], mz[-1])) else record.windows
+    width = None
+    if record.profile:
+        width = width_of_tallest_peak(mz, intensity)
+        mz, intensity = clean_peaks(*centroid(mz, intensity))
+    elif len(mz) and intensity.min() <= 0:
+        mz, intensity = clean_peaks(mz, intensity)
+    return Scan(
+        record.rt_seconds,
+        mz,
+        intensity,
+        record.polarity,
+        record.faims_volts,
+        record.scan_type,
+        windows,
+        width,
+    )
+
+
+def _is_observed_range(windows: Sequence[Window], observed: Window) -> bool:
+    """Some converters give the first and last peak as the scan window."""
+    if len(windows) != 1 or all(abs(limit - round(limit, 1)) < 1e-4 for limit in windows[0]):
+        return False
+    return all(abs(limit - peak) < 1e-3 for limit, peak in zip(windows[0], observed, strict=True))
+
+
+def _traceable(path: FilePath, scans: list[Scan]) -> dict[Setting, list[Scan]]:
+    groups = group_scans(scans)
+    kept = {key: group for key, group in groups.items() if len({s.rt_seconds for s in group}) >= MIN_SCANS}
+    if not kept:
+        raise SingleSpectraError(
+            f"'{path}' has {len(scans)} MS1 scans, but no {MIN_SCANS} of one polarity, FAIMS voltage and "
+            f"scan window. {_SINGLE_SPECTRA}"
+        )
+    if strays := len(scans) - sum(map(len, kept.values())):
+        _log.warning(
+            f"'{path}': left out {strays} of the MS1 scans, whose polarity, FAIMS voltage or scan window "
+            f"occurs under {MIN_SCANS} times."
+        )
+    return {setting: without_dropouts(group) for setting, group in kept.items()}
+
+
+def _resolved(path: FilePath, groups: dict[Setting, list[Scan]], force: bool) -> dict[Setting, list[Scan]]:
+    reasons = {setting: reason for setting, group in groups.items() if (reason := coarseness(group))}
+    if len(reasons) == len(groups) and not force:
+        raise IncompatibleInputError(
+            f"'{path}' is too coarse to resolve isotopes: {next(iter(reasons.values()))}. "
+            "Give high-resolution MS1 data (Orbitrap, FT-ICR or TOF), or try anyway with -force."
+        )
+    for setting, reason in reasons.items():
+        scans = " ".join(filter(None, [str(len(groups[setting])), setting.scan_type, "MS1 scans"]))
+        outcome = "Their features are doubtful." if force else "They were left out; -force keeps them."
+        _log.warning(f"'{path}': {scans} are too coarse to resolve isotopes ({reason}). {outcome}")
+    if not reasons and all(map(lacks_isotopes, groups.values())):
+        _log.warning(
+            f"'{path}' shows hardly any isotope patterns, so expect few features. "
+            "It may be a blank, deisotoped, or too coarse to resolve isotopes."
+        )
+    return {setting: group for setting, group in groups.items() if force or setting not in reasons}
+
+
+def _description(groups: dict[Setting, list[Scan]]) -> str:
+    scans = [scan for group in groups.values() for scan in group]
+    times = [scan.rt_seconds for scan in scans]
+    peaks = sum(len(scan.mz) for scan in scans)
+    origin = "picked from profile data" if any(scan.peak_width is not None for scan in scans) else "as given"
+    text = (
+        f"{len(scans):,} MS1 scans from {min(times):.0f} to {max(times):.0f} s, {peaks:,} centroids {origin}"
+    )
+    if all(setting.polarity < 0 for setting in groups):
+        text += ", negative mode"
+    if len(groups) > 1:
+        labels = [labels_of(setting, list(groups)) for setting in list(groups)[:6]]
+        names = [" ".join(f"{v:g} V" if isinstance(v, float) else v for v in one.values()) for one in labels]
+        text += f"; {len(groups)} series traced apart ({', '.join(names)}{', ...' * (len(groups) > 6)})"
+    return text

@@ -1,0 +1,124 @@
+"""Sorting a run's MS1 scans into series that can be traced: one for each way of acquiring them."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats, pointers
+from pepnodes.io.spectra.records import Window
+from pepnodes.signal.scans import Scans
+
+MIN_SCANS = 3
+"""Fewer retention times than this show no elution."""
+
+_PEAKS_OF_A_BUSY_SCAN = 50
+
+
+class Scan(NamedTuple):
+    """One centroided MS1 scan, and how it was acquired."""
+
+    rt_seconds: float
+    mz: Floats
+    intensity: Floats
+    polarity: int
+    faims_volts: float | None
+    scan_type: str
+    windows: tuple[Window, ...]
+    peak_width: float | None  # full width at half height of its tallest profile peak, in m/z
+
+
+class Setting(NamedTuple):
+    """What the scans of one series share."""
+
+    polarity: int
+    faims_volts: float | None
+    scan_type: str
+    windows: tuple[Window, ...]
+
+
+@dataclass(frozen=True)
+class ScanSeries:
+    """Scans of one kind, and the meta values that tell their features from those of other series."""
+
+    scans: Scans
+    labels: Mapping[str, str | float]
+
+
+def group_scans(scans: Sequence[Scan]) -> dict[Setting, list[Scan]]:
+    """The scans by setting: positive ones first, then by falling voltage, scan type and window."""
+    unstated_polarity = -1 if {scan.polarity for scan in scans} - {0} == {-1} else 1
+    groups: dict[Setting, list[Scan]] = defaultdict(list)
+    for scan in scans:
+        volts = None if scan.faims_volts is None else round(scan.faims_volts, 2)
+        groups[Setting(scan.polarity or unstated_polarity, volts, scan.scan_type, ())].append(scan)
+    series = {
+        setting._replace(windows=windows): part
+        for setting, group in groups.items()
+        for windows, part in _by_window(group).items()
+    }
+    order = sorted(
+        series, key=lambda key: (-key.polarity, -(key.faims_volts or 0), key.scan_type, key.windows)
+    )
+    return {setting: series[setting] for setting in order}
+
+
+def _by_window(scans: list[Scan]) -> dict[tuple[Window, ...], list[Scan]]:
+    """Split scans whose windows alternate.
+
+    Windows that only follow one another in time stay together, and so do limits that wander from scan to
+    scan. Narrow zoom scans among such scans are always set apart.
+    """
+    counts = Counter(scan.windows for scan in scans)
+    recurring = {windows for windows, count in counts.items() if windows and count >= MIN_SCANS}
+    methodical = sum(counts[windows] for windows in recurring) >= 0.9 * len(scans)
+    widest = max(map(_width, counts))
+    parts: dict[tuple[Window, ...], list[Scan]] = defaultdict(list)
+    for scan in scans:
+        apart = methodical or 0 < _width(scan.windows) < widest / 10
+        parts[scan.windows if apart else ()].append(scan)
+    spans = sorted((min(times), max(times)) for times in ([s.rt_seconds for s in p] for p in parts.values()))
+    if all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans)):
+        return {(): scans}
+    return parts
+
+
+def _width(windows: tuple[Window, ...]) -> float:
+    return sum(high - low for low, high in windows)
+
+
+def without_dropouts(scans: list[Scan]) -> list[Scan]:
+    """Among busy scans an empty one is a failure to record, not a sign that every ion has gone."""
+    recorded = [scan for scan in scans if len(scan.mz)]
+    busy = (
+        len(recorded) >= MIN_SCANS and np.median([len(scan.mz) for scan in recorded]) >= _PEAKS_OF_A_BUSY_SCAN
+    )
+    return recorded if busy else scans
+
+
+def joined(scans: Sequence[Scan], polarity: int) -> Scans:
+    """Flat arrays of scans that are in order of time, and clean already."""
+    return Scans(
+        rt_seconds=np.array([scan.rt_seconds for scan in scans], np.float64),
+        start=pointers(np.array([len(scan.mz) for scan in scans], np.int64)),
+        mz=np.concatenate([scan.mz for scan in scans]),
+        intensity=np.concatenate([scan.intensity for scan in scans]),
+        polarity=polarity,
+    )
+
+
+def labels_of(setting: Setting, settings: Sequence[Setting]) -> dict[str, str | float]:
+    """The FAIMS voltage where the run has any, and whatever else differs between its series."""
+    labels: dict[str, str | float] = {}
+    if len({other.polarity for other in settings}) > 1:
+        labels["scan_polarity"] = "positive" if setting.polarity > 0 else "negative"
+    if any(other.faims_volts is not None for other in settings):
+        labels["FAIMS_CV"] = np.nan if setting.faims_volts is None else setting.faims_volts
+    if len({other.scan_type for other in settings}) > 1:
+        labels["scan_type"] = setting.scan_type
+    if len({other.windows for other in settings}) > 1:
+        labels["scan_window"] = " ".join(f"{low:g}-{high:g}" for low, high in setting.windows)
+    return labels

@@ -1,0 +1,147 @@
+"""The HTML reports of an evaluation and of a trained model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pepnodes.denovo.score.model import CHARGE_CLASSES, POSITIONS, Model, Score
+from pepnodes.evaluation.de_novo import RUN_LENGTHS, Answer, first_hit_marks
+from pepnodes.reporting.figures import GREY, colour, describe, legend, new_figure
+from pepnodes.reporting.page import Page
+
+_LISTED = 500
+_CURVES = 8
+
+
+def evaluation_report(
+    result: Mapping[str, Any],
+    answers: Sequence[Answer],
+    tolerance: float,
+    source: str,
+    summary: Sequence[tuple[str, str]],
+) -> Page:
+    """`result` is from `evaluate`; `source` names the file of predictions."""
+    page = Page("De novo accuracy", source)
+    page.section("Accuracy")
+    page.tiles(
+        [
+            ("Accuracy I", result["accuracy_i"]),
+            ("Accuracy II", result["accuracy_ii"]),
+            ("peptides right", result["peptides_right_at_rank_1"]),
+            ("spectra", result["spectra"]),
+        ]
+    )
+    page.table(("", ""), summary, 2)
+    _add_accuracy(page, {"predictions": result})
+    page.section("Spectra")
+    page.note(f"Wrong residues are in lower case. At most the first {_LISTED} spectra are listed.")
+    page.table(
+        ("Spectrum", "True", "Predicted", "Right", "Of"),
+        [_compared(one, tolerance) for one in answers[:_LISTED]],
+        3,
+    )
+    return page
+
+
+def _compared(answer: Answer, tolerance: float) -> tuple[str, str, str, int, int]:
+    marks, best = first_hit_marks(answer, tolerance), answer.hits[0] if answer.hits else None
+    residues = zip(best.residues if best else (), marks, strict=True)
+    predicted = "".join(residue.text if right else residue.text.lower() for residue, right in residues)
+    return answer.name, str(answer.truth), predicted, int(marks.sum()), len(answer.truth)
+
+
+def training_report(
+    model: Model, source: str, summary: Sequence[tuple[str, str]], warnings: Sequence[str]
+) -> Page:
+    """`source` names the file of spectra."""
+    page = Page("De novo model", source)
+    page.section("Training")
+    page.table(("", ""), summary, 2)
+    for warning in warnings:
+        page.warning(warning)
+    if model.training.get("cross_validation"):
+        page.section("Cross-validation")
+        page.paragraph("Each spectrum was sequenced by a model that had seen no spectrum of its peptide.")
+        _add_accuracy(page, model.training["cross_validation"])
+    page.section("The score")
+    page.table(
+        ("Significance level", "Global rank", "Local rank", "Global ratio", "Local ratio"),
+        [(form, *score.coefficients.tolist()) for form, score in model.scores.items()],
+    )
+    _add_curves(page, model)
+    extended = model.scores["extended"]
+    page.table(
+        ("Ion type", "Weight", f"Mass error, s.d. ({model.tolerance.unit})"),
+        [
+            (ion.name, float(weight), float(sd * model.tolerance.value))
+            for ion, weight, sd in zip(extended.ions, extended.weights, extended.error_sd, strict=True)
+        ],
+    )
+    return page
+
+
+def _add_curves(page: Page, model: Model) -> None:
+    figure, panels = new_figure(3)
+    extended, published = model.scores["extended"], model.scores["published"]
+    names = list(dict.fromkeys(ion.name for score in (extended, published) for ion in score.ions[:_CURVES]))
+    shown: list[tuple[Score, int, str]] = [
+        *((extended, group, f"Extended, precursor {name}") for group, name in enumerate(CHARGE_CLASSES)),
+        (published, POSITIONS.index("middle"), "Published, middle bonds"),
+    ]
+    for panel, (score, group, title) in zip(panels, shown, strict=True):
+        for row, ion in enumerate(score.ions[:_CURVES]):
+            index = names.index(ion.name)
+            style = "o-" if index < _CURVES else "s--"
+            points = score.knots[row, group], score.curves[row, group]
+            panel.plot(*points, style, color=colour(index), markersize=3, label=ion.name)
+        describe(panel, title, "significance level (lower is stronger)", "log likelihood ratio")
+    legend(figure)
+    page.figure(figure, "What a matched peak is worth, for the ion types that tell most.")
+
+
+def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
+    def interval(result: Mapping[str, Any]) -> str | None:
+        return "{:.3f} to {:.3f}".format(*bounds) if (bounds := result["accuracy_i_interval"]) else None
+
+    page.table(
+        (
+            "",
+            "Accuracy I",
+            "95% interval",
+            "Accuracy II",
+            "Mean length",
+            "Right at rank 1",
+            "Right in any hit",
+        ),
+        [
+            (
+                *(name, one["accuracy_i"], interval(one), one["accuracy_ii"], one["mean_length"]),
+                *(one["peptides_right_at_rank_1"], one["peptides_right_in_top_n"]),
+            )
+            for name, one in results.items()
+        ],
+    )
+    page.note(
+        "Accuracy I is right residues over true ones, and Accuracy II over predicted ones. I equals L. "
+        "The interval is a bootstrap over peptides."
+    )
+    page.table(
+        ("Share with a right run of at least", *map(str, RUN_LENGTHS)),
+        [(name, *one["longest_run_at_least"].values()) for name, one in results.items()],
+    )
+    figure, (runs, calibration) = new_figure(2)
+    calibration.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    for index, (name, one) in enumerate(results.items()):
+        runs.plot(
+            RUN_LENGTHS, list(one["longest_run_at_least"].values()), "o-", color=colour(index), label=name
+        )
+        if one["calibration"]:
+            count, claimed, right = np.array([list(row.values()) for row in one["calibration"]["bins"]]).T
+            error = np.sqrt(claimed * (1.0 - claimed) / count)
+            calibration.errorbar(claimed, right, error, fmt="o-", color=colour(index), markersize=4)
+    runs.set_ylim(0.0, 1.02)
+    describe(runs, "Longest right run", "residues, at least", "share of spectra")
+    describe(calibration, "Calibration", "residue confidence", "share right")
+    legend(figure)
+    page.figure(figure, "Honest confidences lie on the diagonal. Bars are one binomial standard deviation.")

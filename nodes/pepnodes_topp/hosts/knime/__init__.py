@@ -1,0 +1,1 @@
+"""KNIME's plugin and workflows."""

@@ -1,0 +1,1 @@
+"""TOPPAS's tool registry and pipelines."""

@@ -1,0 +1,33 @@
+import pytest
+
+from pepnodes.denovo.identified import Address, Directory
+
+SPECTRA = [
+    Address("index=0", "run.11.11.2", 60.0, 500.25),
+    Address("index=1", "run.12.12.2", 60.2, 500.25),
+    Address("index=2", "same", 70.0, 600.3),
+    Address("index=3", "same", 80.0, 600.3),
+    Address("index=4", "", None, 700.4),
+]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "row"),
+    [
+        (Address(title="run.12.12.2"), 1),
+        (Address("index=0", "run.12.12.2"), 1),
+        (Address("controllerType=0 controllerNumber=1 scan=12", "", 60.0, 500.25), 1),
+        (Address("scan=13", "", 60.2, 500.25), None),
+        (Address("index=3", "same"), 3),
+        (Address("", "same", 70.1), 2),
+        (Address("", "same"), None),
+        (Address("index=1", "", 80.0, 600.3), 3),
+        (Address("index=2", "", None, 600.8), 2),
+        (Address("", "", 60.15, 500.251), 1),
+        (Address("", "", 65.0, 500.25), None),
+        (Address("", "", 5.0, 700.4), 4),
+        (Address(), None),
+    ],
+)
+def test_a_spectrum_is_found_only_where_it_is_unambiguous(wanted, row):
+    assert Directory(SPECTRA).find(wanted) == row

@@ -1,0 +1,197 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from de_novo_spectra import made_up
+from pepnodes.chemistry.fragments import ION_TYPES
+from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.denovo.parameters import DeNovoParameters
+from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST, build_alphabet
+from pepnodes.denovo.score.ion_odds import position_class
+from pepnodes.denovo.search.candidates import Search
+from pepnodes.denovo.sequencer import Sequencer
+from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.errors import ParameterError
+from pepnodes.io.denovo.model import default_model
+from pepnodes.io.spectra.ms2 import read_fragment_spectra
+from pepnodes.spectra import FragmentSpectrum
+
+
+def sequencer(**parameters):
+    return Sequencer(default_model(), DeNovoParameters(**parameters))
+
+
+def search_for(parameters, tolerance):
+    score = default_model().scores[parameters.score]
+    return Search(score, tolerance, True, build_alphabet(parameters), parameters)
+
+
+def all_sequences(alphabet, target):
+    """Every row of three or more tokens with the target's mass."""
+    mass = alphabet.tokens["mass"]
+    first, last, inner = (np.arange(*alphabet.start[place : place + 2]) for place in (FIRST, LAST, INNER))
+    rows, found = first[:, None], []
+    while len(rows):
+        rows = np.c_[np.repeat(rows, len(inner), axis=0), np.tile(inner, len(rows))]
+        rows = rows[mass[rows].sum(axis=1) < target.mass - 56]
+        row, end = np.nonzero(
+            np.abs(mass[rows].sum(axis=1)[:, None] + mass[last] - target.mass) <= target.tolerance
+        )
+        found.append(
+            np.pad(np.c_[rows[row], last[end]], ((0, 0), (0, 12 - rows.shape[1])), constant_values=-1)
+        )
+    return np.concatenate(found).astype(np.int16)
+
+
+@pytest.mark.parametrize("form", ["extended", "published"])
+@pytest.mark.parametrize("tolerance", [Tolerance(0.5, "Da"), Tolerance(20.0, "ppm")])
+@pytest.mark.parametrize(("sequence", "charge"), [("AVPEGK", 2), ("GSHTR", 3), ("LEGGAK", 2), ("NDAVK", 3)])
+def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, charge, tolerance, form):
+    search = search_for(DeNovoParameters(score=form, precursor_mass_tolerance=50.0), tolerance)
+    spectrum = made_up(sequence, charge, ("c", "z.", "y"), noise=40, kept=0.6, seed=len(sequence) + charge)
+    best, count = -np.inf, 0
+    for precursor in search.precursors(search.read(spectrum, charge)):
+        rows = all_sequences(search.alphabet, precursor.target)
+        best, count = search.scored(precursor, rows).score.max(initial=best), count + len(rows)
+    assert count > 10 * DeNovoParameters().beam_width
+    assert max(group.score.max() for group in search.candidates(spectrum)) == pytest.approx(best, abs=1e-9)
+
+
+def test_the_published_score_is_equation_one():
+    spectrum, peptide = made_up("TRFELDELNK", noise=0, kept=0.7), parse_peptide("TRFELDELNK")
+    score, tolerance = default_model().scores["published"], Tolerance(0.01, "Da")
+    peaks = search_for(DeNovoParameters(score="published"), tolerance).read(spectrum, 3).peaks
+    level, expected = peaks.features @ [0.22, 0.40, 0.05, 0.33], 0.0
+    for row, ion in enumerate(score.ions):
+        for bond, mz in enumerate(ion.mz(peptide.masses)):
+            group, matched = position_class(bond, 9), level[np.abs(peaks.mz - mz) <= 0.01]
+            expected += np.interp(
+                matched.min(initial=np.inf), score.knots[row, group], score.curves[row, group]
+            )
+    (hit,) = sequencer(score="published", fragment_mass_tolerance=0.01).rescore(spectrum, [(peptide, 3)])
+    assert [ion.name for ion in score.ions] == ["z.", "c", "y", "b", "a", "y-H2O", "c-H2O", "z.^2"]
+    assert [position_class(bond, 6) for bond in range(6)] == [0, 1, 2, 2, 3, 4]
+    assert hit.score == pytest.approx(expected, abs=0.2)  # levels are tabulated in steps of 1/16
+
+
+def test_a_peak_counts_once():
+    peptide = parse_peptide("AEVHWSK")
+    c2, z2 = ION_TYPES["c"].mz(peptide.masses)[1], ION_TYPES["z."].mz(peptide.masses)[-2]
+    spectrum = made_up("AEVHWSK", ions=("c",), noise=0)
+    (hit,) = sequencer().rescore(spectrum, [(peptide, 3)])
+    assert abs(c2 - z2) < 0.02
+    assert len({"c2+", "z.2+"} & set(hit.labels())) == 1
+
+
+@pytest.mark.parametrize(
+    ("sequence", "charge", "parameters"),
+    [
+        ("TRFELDELVK", 2, {}),
+        ("SAHLVFDDALC(Carbamidomethyl)M(Oxidation)K", 3, {}),
+        ("EVVLTHKADETTSVHLLRDAEHKVTEFK", 6, {}),
+        ("AS(Phospho)HLVT(Phospho)DEK", 3, {"variable_modifications": ("Phospho (STY)",)}),
+        (".(Acetyl)MAHLVFDEK", 3, {"variable_modifications": ("Acetyl (N-term)",)}),
+        (".(Gln->pyro-Glu)QAHLVFDEK", 3, {"variable_modifications": ("Gln->pyro-Glu (N-term Q)",)}),
+        ("SAHKVFDEL.(Amidated)", 3, {"variable_modifications": ("Amidated (C-term)",)}),
+        (".(TMT6plex)SAHLVFDEK(TMT6plex)", 3, {"fixed_modifications": ("TMT6plex (N-term)", "TMT6plex (K)")}),
+        ("SAHCVFDEK", 3, {"fixed_modifications": ()}),
+        ("SAHKVFDEL", 3, {"enzyme": "Lys-C"}),
+        ("SAHLVFDEK", 3, {"precursor_mass_tolerance": 2000.0}),
+    ],
+)
+def test_a_full_ladder_is_read(sequence, charge, parameters):
+    spectrum = made_up(sequence, charge, ("c", "z.", "y", *(("c^2", "z.^2") * (charge > 3))))
+    hits = sequencer(fragment_mass_unit="ppm", **parameters).sequence(spectrum)
+    assert str(hits[0].peptide) == sequence
+    assert len({str(hit.peptide) for hit in hits}) == 5
+    assert [hit.score for hit in hits] == sorted((hit.score for hit in hits), reverse=True)
+    assert all(
+        abs(hit.precursor_error_ppm) <= parameters.get("precursor_mass_tolerance", 20) + 0.1 for hit in hits
+    )
+
+
+@pytest.mark.parametrize(("enzyme", "expected"), [("Trypsin", "SAHLVFDEK"), ("Glu-C", "SAHLVFDKE")])
+def test_the_enzyme_decides_what_the_spectrum_leaves_open(enzyme, expected):
+    spectrum = made_up("SAHLVFDEK", noise=0)
+    last_bond = [ION_TYPES[name].mz(parse_peptide("SAHLVFDEK").masses)[-1] for name in ("c", "z.")]
+    keep = ~np.isin(spectrum.mz, last_bond)
+    spectrum = replace(spectrum, mz=spectrum.mz[keep], intensity=spectrum.intensity[keep])
+    hit = sequencer(enzyme=enzyme, fragment_mass_unit="ppm").sequence(spectrum)[0]
+    assert str(hit.peptide) == expected
+    assert hit.confidence[2:6].min() > hit.confidence[-2:].max()
+
+
+@pytest.mark.parametrize("error", [-1, 1])
+def test_a_precursor_one_isotope_off(error):
+    spectrum = made_up("SAHLVFDDALLK", ions=("c", "z.", "y"))
+    spectrum = replace(spectrum, precursor_mz=spectrum.precursor_mz + error * CARBON_13_SHIFT / 3)
+    hit = sequencer().sequence(spectrum)[0]
+    assert (str(hit.peptide), hit.isotope_error) == ("SAHLVFDDALLK", error)
+    assert sequencer(max_isotope_error=0).sequence(spectrum)[0].isotope_error == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("angiotensin_orbitrap_etd", "DRVYLHPFHL"), ("mzcore_ethcd", "FGGGTKLELKR")]
+)
+def test_the_default_model_reads_orbitrap_spectra_with_or_without_their_charge(shared, name, expected):
+    spectra = list(read_fragment_spectra(shared / f"data/msms/{name}.mgf"))
+    found = sequencer(fragment_mass_unit="ppm").sequence_all(
+        spectra + [replace(one, charges=()) for one in spectra]
+    )
+    assert {str(hits[0].peptide) for hits in found} == {expected}
+
+
+def test_a_missing_charge_is_found_in_ion_trap_spectra(shared):
+    spectra = list(read_fragment_spectra(shared / "data/msms/yeast_iontrap_etd.mgf"))
+    found = sequencer(enzyme="Lys-C").sequence_all([replace(one, charges=()) for one in spectra])
+    assert sum((hits[0].charge,) == one.charges for hits, one in zip(found, spectra, strict=True)) >= 26
+
+
+def test_scaling_intensities_changes_nothing():
+    spectrum = made_up("SAHLVFDDALLK", kept=0.6)
+    plain, scaled = (
+        sequencer().sequence(replace(spectrum, intensity=spectrum.intensity * k)) for k in (1, 1e6)
+    )
+    assert [(hit.peptide, hit.score) for hit in plain] == [(hit.peptide, hit.score) for hit in scaled]
+
+
+@pytest.fixture(scope="module")
+def sequencers():
+    return [
+        sequencer(),
+        sequencer(score="published"),
+        sequencer(fragment_mass_unit="ppm", precursor_mass_tolerance=5000.0),
+    ]
+
+
+@settings(max_examples=60)
+@given(st.floats(40, 3200), st.integers(-1, 7), st.sampled_from([1, 2, 9, 200, 4000]), st.integers(0, 2))
+def test_any_spectrum_gives_sound_hits_or_none(sequencers, precursor_mz, charge, peaks, choice):
+    random = np.random.default_rng(peaks)
+    mz, intensity = np.sort(random.uniform(1, 4000, peaks)), random.integers(1, 5, peaks).astype(float)
+    spectrum = FragmentSpectrum(mz, intensity, precursor_mz, (charge,) if charge else ())
+    rescored = sequencers[choice].rescore(
+        spectrum, [(parse_peptide(text), charge) for text in ("GG", "W" * 50)]
+    )
+    for hit in filter(None, sequencers[choice].sequence(spectrum) + rescored):
+        assert np.isfinite(hit.score)
+        assert ((hit.confidence >= 0) & (hit.confidence <= 1)).sum() == len(hit.peptide)
+        assert np.isin(hit.annotations.mz, mz).all()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"fragment_mass_tolerance": 20.0}, "to ppm"),
+        ({"fragment_mass_tolerance": 0.02, "fragment_mass_unit": "ppm"}, "match nothing"),
+        ({"fixed_modifications": ("Carbamidomethyl (C)", "Propionamide (C)")}, "same site"),
+        ({"variable_modifications": ("Met-loss (Protein N-term M)",)}, "Leave this modification out"),
+    ],
+)
+def test_senseless_parameters_are_refused(parameters, message):
+    with pytest.raises(ParameterError, match=message):
+        sequencer(**parameters)

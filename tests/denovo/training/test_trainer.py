@@ -1,0 +1,129 @@
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from de_novo_spectra import made_up
+from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.denovo.identified import from_labels
+from pepnodes.denovo.parameters import TrainingParameters
+from pepnodes.denovo.training.examples import label_spectra, select_examples
+from pepnodes.denovo.training.observations import Example
+from pepnodes.denovo.training.published_form import roc_area
+from pepnodes.denovo.training.trainer import Trainer, assign_folds
+from pepnodes.evaluation.de_novo import evaluate
+from pepnodes.io.denovo.model import default_model
+from pepnodes.io.spectra.ms2 import read_fragment_spectra
+from pepnodes.spectra import Activation
+
+LYS_C = TrainingParameters(enzyme="Lys-C", folds=18)
+
+
+def examples_of(spectra):
+    return [Example(one, parse_peptide(one.sequence)) for one in spectra]
+
+
+@pytest.fixture(scope="module")
+def yeast(shared):
+    return examples_of(read_fragment_spectra(shared / "data/msms/yeast_iontrap_etd.mgf"))
+
+
+def test_ion_trap_etd_leaving_one_peptide_out(yeast):
+    answers = Trainer(yeast, Activation.ETD, LYS_C).cross_validate()
+    extended, published = evaluate(answers["extended"]), evaluate(answers["published"])
+    assert (extended["spectra"], extended["peptides"]) == (27, 18)
+    assert extended["accuracy_i"] >= 0.60
+    assert extended["accuracy_i"] > published["accuracy_i"] > 0.3
+    assert extended["calibration"]["error"] < 0.15
+
+
+def test_the_default_model_is_what_the_trainer_makes(yeast):
+    fresh = Trainer(yeast, Activation.ETD, LYS_C, threads=2).train()
+    for form, shipped in default_model().scores.items():
+        assert fresh.scores[form].ions == shipped.ions
+        for name in ("coefficients", "curves", "odds", "shadows", "weights", "calibration"):
+            np.testing.assert_allclose(getattr(fresh.scores[form], name), getattr(shipped, name), atol=0.03)
+
+
+def test_nothing_is_learned_from_held_out_spectra(yeast):
+    rows, nonsense = np.arange(8), [Example(one.spectrum, parse_peptide("WWWWWWK")) for one in yeast[8:12]]
+    alone = Trainer(yeast[:8], Activation.ETD, LYS_C).train()
+    beside = Trainer(yeast[:8] + nonsense, Activation.ETD, LYS_C, threads=2).train(rows)
+    for form in alone.scores:
+        np.testing.assert_equal(vars(alone.scores[form]), vars(beside.scores[form]))
+
+
+def test_folds_keep_the_forms_of_a_peptide_together():
+    texts = ["SAHMIK", "TRFELK", "SAHM(Oxidation)LK", "VRDFDK", "SAHMLK"]
+    folds = assign_folds(examples_of(map(made_up, texts)), 3)
+    assert folds[0] == folds[2] == folds[4]
+    assert len(set(folds)) == 3
+
+
+def test_roc_area():
+    assert roc_area(np.array([0.0, 2.0]), np.array([1.0, 2.0, 3.0]), np.array([1.0, 1.0, 2.0])) == 6.5 / 8
+
+
+def test_the_ion_types_are_learned():
+    random = np.random.default_rng(1)
+    texts = ["".join(random.choice(list("AVLSTDEFH"), 9)) + "K" for _ in range(16)]
+    spectra = [made_up(text, 2, ("a", "y-H2O"), seed=seed) for seed, text in enumerate(texts)]
+    parameters = TrainingParameters(fragment_mass_tolerance=20.0, fragment_mass_unit="ppm")
+    score = Trainer(examples_of(spectra), Activation.UVPD, parameters).train().scores["extended"]
+    assert {ion.name for ion in score.ions[:2]} == {"a", "y-H2O"}
+    assert score.coefficients.sum() == pytest.approx(1.0)
+
+
+def test_one_spectrum_trains_but_cannot_be_validated():
+    trainer = Trainer(examples_of([made_up("SAHLVFDEK")]), Activation.ETD, TrainingParameters())
+    assert all(np.isfinite(score.curves).all() for score in trainer.train().scores.values())
+    assert trainer.cross_validate() == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "expected"),
+    [
+        ("yeast_iontrap_etd", 0.5, "ETD"),
+        ("mzcore_ethcd", 0.02, "ETD"),
+        ("hek293_orbitrap_hcd", 0.02, "HCD"),
+        ("hek293_orbitrap_hcd", 0.5, "HCD"),
+    ],
+)
+def test_an_unnamed_activation_is_judged_from_the_ions(shared, name, tolerance, expected):
+    spectra = read_fragment_spectra(shared / f"data/msms/{name}.mgf")
+    examples = examples_of(replace(one, activation=Activation.UNKNOWN) for one in spectra)
+    assert (
+        select_examples(examples, TrainingParameters(fragment_mass_tolerance=tolerance), Counter())[1]
+        == expected
+    )
+
+
+def test_labels_that_cannot_be_used_are_counted():
+    good = made_up("SAC(Carbamidomethyl)LVFDEK")
+    spectra = [
+        replace(good, sequence="SACLVFDEK", charges=()),
+        replace(good, sequence="SAXLVFDEK"),
+        replace(good, sequence="SAWLVFDEK"),
+        made_up("SAHLVFDEK", 1),
+        replace(good, activation=Activation.HCD),
+        good,
+    ]
+    spectra = [replace(one, native_id=f"index={index}") for index, one in enumerate(spectra)]
+    left_out, parameters = Counter(), TrainingParameters()
+    examples, _ = select_examples(
+        label_spectra(spectra, from_labels(spectra), parameters, left_out), parameters, left_out
+    )
+    assert [(str(one.peptide), one.spectrum.charges) for one in examples] == [(good.sequence, (3,))] * 2
+    assert left_out == {
+        "with a sequence that cannot be read": 1,
+        "whose sequence does not fit the precursor": 1,
+        "singly charged": 1,
+        "HCD": 1,
+    }
+
+
+def test_a_sample_holds_as_many_peptides_as_it_can():
+    texts = ["SAHLVK"] * 30 + [f"SAH{letter}EK" for letter in "AVLSTDEFH"]
+    kept, _ = select_examples(examples_of(map(made_up, texts)), TrainingParameters(max_spectra=10), Counter())
+    assert len({one.peptide for one in kept}) == len(kept) == 10
