@@ -24,6 +24,9 @@ class Scans:
     mz: Floats  # (peaks,) float64
     intensity: Floats  # (peaks,) float32
     polarity: int = 1  # +1 or -1
+    mobility: Floats | None = None  # (peaks,) float32, in `mobility_unit`; None without ion mobility
+    mobility_fwhm: Floats | None = None  # (peaks,) float32; None until frames are reduced to centroids
+    mobility_unit: str = ""  # "1/K0" (V s/cm2) or "ms" (drift time); empty without ion mobility
 
     def __len__(self) -> int:
         return len(self.rt_seconds)

@@ -9,13 +9,20 @@ from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.io.spectra.series import Scan
 
 MAX_PEAK_WIDTH = 0.4  # m/z; the isotopes of a doubly charged ion lie 0.5 apart
-MAX_SCATTER_PPM = 60
+MAX_SCATTER_PPM = 60  # from scan to scan; TOF centroids move by less, an ion trap's by more
 
 _SAMPLED_SCANS = 40
 _TALL_PEAKS = 20
 _ENOUGH_PEAKS = 30
 _SAME_ION = 0.3  # m/z
 _DECOY_OFFSET = 3.37  # m/z; no ion moves this far, so what still matches does so by chance
+_POINTS_BESIDE_APEX = 500  # of a profile; more than any one peak spans
+_ROUNDING = 2e-3  # in tenths of m/z: what 32-bit storage leaves of a value with one decimal
+_RECURRING_SHARE = 0.3  # of the tall peaks must recur in the next scan for their shift to mean anything
+_PATTERN_PEAKS = 3  # the tallest peaks of a scan, whose isotopes are looked for
+_ISOTOPE_HEIGHT = 0.05  # of a tall peak; a peptide's neighbouring isotope is several times that
+_ISOTOPE_TOLERANCE = 30e-6  # relative; wide enough for any instrument that resolves isotopes
+_SHARE_WITH_ISOTOPES = 0.1  # of the tall peaks; in a digest nearly all have one
 _ISOTOPE_STEPS = CARBON_13_SHIFT / np.concatenate([np.arange(1, 21), -np.arange(1, 21)])
 
 
@@ -24,7 +31,7 @@ def width_of_tallest_peak(mz: Floats, intensity: Floats) -> float | None:
     if len(mz) < 3:
         return None
     apex = int(np.argmax(intensity))
-    near = slice(max(apex - 500, 0), apex + 501)
+    near = slice(max(apex - _POINTS_BESIDE_APEX, 0), apex + _POINTS_BESIDE_APEX + 1)
     mz, intensity, apex = mz[near], intensity[near], apex - near.start
     if intensity[apex] <= 0:
         return None
@@ -40,11 +47,14 @@ def coarseness(scans: Sequence[Scan]) -> str:
         return f"peaks are {np.median(widths):.2f} m/z wide"
     sample = _sample(scans)
     tall = np.concatenate([_tallest(scans[i], _TALL_PEAKS) for i in sample])
-    if len(np.unique(tall)) >= _ENOUGH_PEAKS and np.abs(tall * 10 - np.round(tall * 10)).max() < 2e-3:
+    if len(np.unique(tall)) >= _ENOUGH_PEAKS and np.abs(tall * 10 - np.round(tall * 10)).max() < _ROUNDING:
         return "m/z values have at most one decimal"
     shifts = np.concatenate([_shifts(scans[i], scans[i + 1]) for i in sample])
     by_chance = sum(len(_shifts(scans[i], scans[i + 1], _DECOY_OFFSET)) for i in sample)
-    if len(shifts) - by_chance >= max(_ENOUGH_PEAKS, 0.3 * len(tall)) and np.median(shifts) > MAX_SCATTER_PPM:
+    if (
+        len(shifts) - by_chance >= max(_ENOUGH_PEAKS, _RECURRING_SHARE * len(tall))
+        and np.median(shifts) > MAX_SCATTER_PPM
+    ):
         return f"peaks move by {np.median(shifts):.0f} ppm from scan to scan"
     return ""
 
@@ -53,11 +63,13 @@ def lacks_isotopes(scans: Sequence[Scan]) -> bool:
     """Whether hardly any tall peak has a neighbour of some height one isotope away."""
     found: list[bool] = []
     for scan in (scans[i] for i in _sample(scans)):
-        for peak in np.argsort(scan.intensity)[-3:]:
-            others = scan.mz[(scan.intensity > 0.05 * scan.intensity[peak]) & (scan.mz != scan.mz[peak])]
+        for peak in np.argsort(scan.intensity)[-_PATTERN_PEAKS:]:
+            others = scan.mz[
+                (scan.intensity > _ISOTOPE_HEIGHT * scan.intensity[peak]) & (scan.mz != scan.mz[peak])
+            ]
             misses = _distances(scan.mz[peak] + _ISOTOPE_STEPS, others)
-            found.append(bool(misses.min() < 30e-6 * scan.mz[peak]))
-    return len(found) >= _ENOUGH_PEAKS and sum(found) < 0.1 * len(found)
+            found.append(bool(misses.min() < _ISOTOPE_TOLERANCE * scan.mz[peak]))
+    return len(found) >= _ENOUGH_PEAKS and sum(found) < _SHARE_WITH_ISOTOPES * len(found)
 
 
 def _sample(scans: Sequence[Scan]) -> range:

@@ -28,6 +28,10 @@ from pepnodes.signal.scans import clean_peaks
 
 MAX_PEAKS = 500 * 10**6
 
+_SCANS_AHEAD = 4  # for each thread: enough to keep it busy, few enough to hold no more than that in memory
+_ROUND_LIMIT = 1e-4  # m/z; a method's window limits have one decimal at most, to within this
+_SAME_LIMIT = 1e-3  # m/z; converters print a peak's position to about this
+_NAMED_SERIES = 6  # in the description
 _SINGLE_SPECTRA = "For single spectra, such as MALDI or infusion, use BPDAFeatureFinder."
 _log = logging.getLogger(__name__)
 
@@ -106,7 +110,7 @@ def _centroided(records: Iterable[Record], threads: int) -> Iterator[Scan | None
                 pending.append(pool.submit(_scan, record))
             else:
                 yield _scan(record)
-            if len(pending) > 4 * threads:
+            if len(pending) > _SCANS_AHEAD * threads:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
 
@@ -136,9 +140,9 @@ def _scan(record: Record) -> Scan | None:
 
 def _is_observed_range(windows: Sequence[Window], observed: Window) -> bool:
     """Some converters give the first and last peak as the scan window."""
-    if len(windows) != 1 or all(abs(limit - round(limit, 1)) < 1e-4 for limit in windows[0]):
+    if len(windows) != 1 or all(abs(limit - round(limit, 1)) < _ROUND_LIMIT for limit in windows[0]):
         return False
-    return all(abs(limit - peak) < 1e-3 for limit, peak in zip(windows[0], observed, strict=True))
+    return all(abs(limit - peak) < _SAME_LIMIT for limit, peak in zip(windows[0], observed, strict=True))
 
 
 def _traceable(path: FilePath, scans: list[Scan]) -> dict[Setting, list[Scan]]:
@@ -187,7 +191,8 @@ def _description(groups: dict[Setting, list[Scan]]) -> str:
     if all(setting.polarity < 0 for setting in groups):
         text += ", negative mode"
     if len(groups) > 1:
-        labels = [labels_of(setting, list(groups)) for setting in list(groups)[:6]]
+        labels = [labels_of(setting, list(groups)) for setting in list(groups)[:_NAMED_SERIES]]
         names = [" ".join(f"{v:g} V" if isinstance(v, float) else v for v in one.values()) for one in labels]
-        text += f"; {len(groups)} series traced apart ({', '.join(names)}{', ...' * (len(groups) > 6)})"
+        more = ", ..." * (len(groups) > _NAMED_SERIES)
+        text += f"; {len(groups)} series traced apart ({', '.join(names)}{more})"
     return text

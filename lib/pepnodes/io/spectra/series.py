@@ -15,7 +15,9 @@ from pepnodes.signal.scans import Scans
 MIN_SCANS = 3
 """Fewer retention times than this show no elution."""
 
-_PEAKS_OF_A_BUSY_SCAN = 50
+_PEAKS_OF_A_BUSY_SCAN = 50  # with this many peaks in a typical scan, none is empty by chance
+_METHODICAL_SHARE = 0.9  # of the scans have a recurring window where the method, not the converter, sets it
+_ZOOM_FACTOR = 10  # a window this many times narrower than the widest is a zoom scan's
 
 
 class Scan(NamedTuple):
@@ -74,11 +76,11 @@ def _by_window(scans: list[Scan]) -> dict[tuple[Window, ...], list[Scan]]:
     """
     counts = Counter(scan.windows for scan in scans)
     recurring = {windows for windows, count in counts.items() if windows and count >= MIN_SCANS}
-    methodical = sum(counts[windows] for windows in recurring) >= 0.9 * len(scans)
+    methodical = sum(counts[windows] for windows in recurring) >= _METHODICAL_SHARE * len(scans)
     widest = max(map(_width, counts))
     parts: dict[tuple[Window, ...], list[Scan]] = defaultdict(list)
     for scan in scans:
-        apart = methodical or 0 < _width(scan.windows) < widest / 10
+        apart = methodical or 0 < _width(scan.windows) < widest / _ZOOM_FACTOR
         parts[scan.windows if apart else ()].append(scan)
     spans = sorted((min(times), max(times)) for times in ([s.rt_seconds for s in p] for p in parts.values()))
     if all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans)):
