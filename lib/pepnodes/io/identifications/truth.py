@@ -7,17 +7,18 @@ from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.identifications.ion_tables import ION_COLUMNS, charges_in, mz_in, rt_seconds_in
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.tables import read_table
-from pepnodes.ions import Truth
+from pepnodes.ions import Truth, mobility_of
 
 _COLUMNS = {
     **ION_COLUMNS,
     "intensity": ("intensity", "abundance", "area", "volume", "apexintensity"),
     "contaminant": ("contaminant", "iscontaminant", "potentialcontaminant"),
+    "mobility": ("mobility", "ionmobility", "im", "1k0"),
 }
 
 
 def read_truth(path: FilePath) -> Truth:
-    """A table needs the columns `mz` and `charge`, and may have `rt` and `intensity`.
+    """A table needs the columns `mz` and `charge`, and may have `rt`, `intensity` and `mobility`.
 
     `sequence` and `contaminant` are optional, as columns or as meta values.
     """
@@ -39,6 +40,7 @@ def _from_table(path: FilePath) -> Truth:
         rt_seconds=rt_seconds_in(table),
         intensity=table.numbers("intensity"),
         contaminant=table.flags("contaminant"),
+        mobility=table.numbers("mobility"),
     )
 
 
@@ -53,4 +55,5 @@ def _from_features(path: FilePath) -> Truth:
         rt_seconds=features.rt_seconds,
         intensity=features.intensity,
         contaminant=np.isin(flags, ("1", "1.0", "true")),
+        mobility=mobility_of(features),
     )
