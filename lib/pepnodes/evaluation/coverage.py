@@ -15,7 +15,7 @@ from pepnodes.evaluation.ranking import best_first, curve_points
 from pepnodes.features import Features
 from pepnodes.simulation.sample import digest
 
-_CARBAMIDOMETHYL = 57.021464
+_CARBAMIDOMETHYL = 57.021464  # Da: C2H3NO
 _CHANCE_SHIFT = 11.0055  # Da: keeps a peptide's mass defect, and is no common modification
 
 

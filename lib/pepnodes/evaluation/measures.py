@@ -16,8 +16,10 @@ from pepnodes.evaluation.truth.scores import are_probabilities, by_abundance, ca
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Truth
 
-_Q_VALUES = (0.005, 0.01, 0.02, 0.05, 0.1)
+_Q_VALUES = (0.005, 0.01, 0.02, 0.05, 0.1)  # the customary cuts
 _SIGNIFICANCE_LEVELS = (0.01, 0.05, 0.1)
+_ABUNDANCE_CLASSES = 10  # recall is given for each tenth of the true ions
+_CONTESTED_ISOTOPES = (-1, 0, 1, 2)  # a rival that starts on one of these shares an ion's strongest peaks
 
 
 def describe_features(features: Features) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def measure_against_truth(features: Features, truth: Truth, match: TruthMatch) -
         else None,
         "curve": {"recall": hits[at] / ions, "precision": precision[at], "false": misses[at]},
         "recall_by_abundance": [
-            share(match.found[tenth]) for tenth in np.array_split(by_abundance(truth), 10)
+            share(match.found[tenth]) for tenth in np.array_split(by_abundance(truth), _ABUNDANCE_CLASSES)
         ],
         "recall_by_charge": {
             str(charge): share(match.found[peptide & (truth.charge == charge)])
@@ -116,10 +118,9 @@ def _competitors(
     confirmed, (first, last) = match.feature[match.matched], rt_spans(features)
     ions, apex = match.row[match.matched], features.rt_seconds[confirmed]
     competes = np.zeros(len(features), bool)
-    for isotope in (-1, 0, 1, 2):
-        mz = identifications.mz[ions] + isotope * CARBON_13_SHIFT / np.abs(identifications.charge[ions]).clip(
-            1
-        )
+    charge = np.abs(identifications.charge[ions]).clip(1)
+    for isotope in _CONTESTED_ISOTOPES:
+        mz = identifications.mz[ions] + isotope * CARBON_13_SHIFT / charge
         rows, _ = close_pairs(
             features.mz,
             mz,

@@ -7,7 +7,7 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, owners, pointers
 
-_PAIRS_AT_ONCE = 2_000_000
+_PAIRS_AT_ONCE = 2_000_000  # 16 MB for each array of a block
 
 
 def close_pairs(
@@ -39,6 +39,12 @@ def nearest(rows: Ints, references: Ints, distance: Floats, count: int) -> Ints:
     chosen = np.full(count, -1, np.int64)
     chosen[paired] = references[order[first]]
     return chosen
+
+
+def mobility_error_percent(mobility: Floats, reference: Floats) -> Floats:
+    """Signed, and relative so that it serves 1/K0 and drift time alike. NaN where either side has none."""
+    known = (mobility > 0) & (reference > 0)
+    return 100 * np.divide(mobility - reference, reference, out=np.full(len(known), np.nan), where=known)
 
 
 def error_ppm(mz: Floats, reference_mz: Floats) -> Floats:

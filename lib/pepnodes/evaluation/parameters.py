@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from pepnodes.parameters import Parameters, parameter
 
+MOBILITY_TOLERANCE_PERCENT = 3.0
+"""One and a half peak widths at a mobility resolving power of 50, which is usual for a timsTOF."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class FeatureEvaluationParameters(Parameters):

@@ -5,6 +5,8 @@ import numpy as np
 from pepnodes.arrays import Floats, Ints, owners
 from pepnodes.features import Features
 
+_CURVE_POINTS = 200  # enough to draw smoothly, and keeps the JSON small
+
 
 def best_first(features: Features) -> Ints:
     """Rows by falling quality, then falling intensity."""
@@ -24,5 +26,5 @@ def rt_spans(features: Features) -> tuple[Floats, Floats]:
 
 
 def curve_points(count: int) -> Ints:
-    """Up to 200 numbers of admitted features, from 1 to `count`, at which a curve is given."""
-    return np.unique(np.linspace(1, count, min(count, 200)).round().astype(np.int64))
+    """Evenly spread numbers of admitted features, from 1 to `count`, at which a curve is given."""
+    return np.unique(np.linspace(1, count, min(count, _CURVE_POINTS)).round().astype(np.int64))

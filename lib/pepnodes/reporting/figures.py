@@ -11,7 +11,9 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7
 
 GREY = "#8a939b"
 _PAGE_WIDTH_INCHES = 11.0
-_DOTS_PER_INCH = 144
+_DOTS_PER_INCH = 144  # one and a half screen pixels, so that text stays sharp
+_LABEL_LETTERS = 40  # a longer name loses its middle
+_LEGEND_LETTERS, _LEGEND_KEY_LETTERS = 130, 8  # the width of the page, and of an entry's line and gap
 
 
 def colour(index: int) -> str:
@@ -22,7 +24,9 @@ def colour(index: int) -> str:
 def label(name: str) -> str:
     """A name from a file, such that matplotlib draws it as it is: never as a formula, never hidden."""
     printable = "".join(c if c.isprintable() else "?" for c in name)
-    short = printable if len(printable) <= 40 else f"{printable[:19]}\N{HORIZONTAL ELLIPSIS}{printable[-20:]}"
+    half = _LABEL_LETTERS // 2
+    cut = f"{printable[: half - 1]}\N{HORIZONTAL ELLIPSIS}{printable[-half:]}"
+    short = printable if len(printable) <= _LABEL_LETTERS else cut
     return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
 
 
@@ -55,7 +59,7 @@ def legend(figure: Figure) -> None:
         for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        columns = max(1, min(len(entries), 130 // (max(map(len, entries)) + 8)))
+        columns = max(1, min(len(entries), _LEGEND_LETTERS // (max(map(len, entries)) + _LEGEND_KEY_LETTERS)))
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )

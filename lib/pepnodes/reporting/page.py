@@ -64,9 +64,16 @@ class Page:
         inner = (f"<div><b>{_text(value)}</b><span>{_text(label)}</span></div>" for label, value in tiles)
         self._blocks.append(f'<div class="tiles">{"".join(inner)}</div>')
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Cell]], text_columns: int = 1) -> None:
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[Cell]],
+        text_columns: int = 1,
+        *,
+        caption: str = "",
+    ) -> None:
         """A table. The first `text_columns` are aligned left, the others right."""
-        self._blocks.append(_table(header, rows, text_columns))
+        self._blocks.append(_table(header, rows, text_columns, caption))
 
     def figure(self, figure: Figure, caption: str) -> None:
         """A figure from `new_figure`, embedded as a picture."""
@@ -100,14 +107,18 @@ def _text(value: Cell) -> str:
     return html.escape(printable)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[Cell]], text_columns: int) -> str:
+def _table(
+    header: Sequence[str], rows: Iterable[Sequence[Cell]], text_columns: int, caption: str = ""
+) -> str:
     def line(tag: str, cells: Sequence[Cell]) -> str:
         kinds = ("text" if column < text_columns else "number" for column in range(len(cells)))
         inner = (f'<{tag} class="{k}">{_text(cell)}</{tag}>' for k, cell in zip(kinds, cells, strict=True))
         return f"<tr>{''.join(inner)}</tr>"
 
     body = "\n".join(line("td", row) for row in rows)
-    return f'<div class="table"><table><thead>{line("th", header)}</thead><tbody>{body}</tbody></table></div>'
+    top = f"<caption>{_text(caption)}</caption>" if caption else ""
+    top += f"<thead>{line('th', header)}</thead>"
+    return f'<div class="table"><table>{top}<tbody>{body}</tbody></table></div>'
 
 
 def _footer(provenance: Provenance) -> str:

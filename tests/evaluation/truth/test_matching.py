@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -82,3 +84,16 @@ def test_pairs_do_not_depend_on_the_block_size(monkeypatch):
     monkeypatch.setattr(neighbours, "_PAIRS_AT_ONCE", 7)
     assert len(whole[0]) > 1000
     np.testing.assert_array_equal(neighbours.close_pairs(mz, mz, 50, np.not_equal), whole)
+
+
+def test_conformers_are_told_apart_by_mobility_where_both_sides_have_it():
+    truth = replace(truth_of([(500, 10, 2), (500, 10, 2), (600, 10, 2)]), mobility=np.array([1.0, 1.08, 0.9]))
+    rows = [(500, 10, 2), (500, 10, 2), (600, 10, 2)]
+    features = features_of(rows, IM=[1.075, 1.01, 1.2])
+    match = match_truth(features, truth)
+    assert (list(match.verdict), list(match.ion)) == (["right", "right", "mobility_off"], [1, 0, 2])
+    assert score_truth(features, truth, match).missed_by_kind["mobility_off"] == 1
+    assert list(match_truth(features, truth, mobility_tolerance_percent=50).ion) == [1, 0, 2]
+    assert list(match_truth(features_of(rows[:2], IM=[1.0, 1.01]), truth).verdict) == ["right", "split"]
+    for summed in match_truth(features_of(rows), truth), match_truth(features, truth_of(rows)):
+        assert summed.right.all() and "mobility_off" not in summed.mistakes

@@ -3,7 +3,8 @@
 Features are taken by falling quality, then falling intensity. One is right if an unclaimed true ion has its
 charge, its monoisotopic m/z and its apex within the tolerances; it claims the nearest in RT. A feature that
 claims a contaminant counts neither way. An ion without an RT matches at any time, and the sign of a charge is
-ignored, because stock finders report anions with a positive one.
+ignored, because stock finders report anions with a positive one. Where a feature and an ion both have a
+mobility, that must agree too, and counts towards which ion is nearest.
 """
 
 from collections.abc import Iterator
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 
 from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.neighbours import close_pairs, nearest
+from pepnodes.evaluation.neighbours import close_pairs, mobility_error_percent, nearest
+from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
 from pepnodes.evaluation.ranking import best_first
 from pepnodes.features import Features
-from pepnodes.ions import Truth
+from pepnodes.ions import Truth, mobility_of
 
 MISTAKES = {
     "split": "a second feature on an ion that a better one has claimed",
@@ -25,13 +27,14 @@ MISTAKES = {
     "mass_off": "the charge and apex of an ion, but the m/z up to three tolerances away",
     "isotope_off": "the charge and apex of an ion, but up to four isotopes too heavy or two too light",
     "wrong_charge": "on one of the first five isotopes of an ion of another charge",
+    "mobility_off": "the m/z, charge and apex of an ion, but another mobility",
     "unexplained": "near no true ion",
 }
-"""The kinds of false feature. The first that applies is given."""
+"""The kinds of false feature. The first that applies is given; `mobility_off` needs mobility on both sides."""
 
-_NEAR_MISS = 3.0  # tolerances
-_ISOTOPE_ERRORS = (1, -1, 2, -2, 3, 4)
-_ISOTOPES = 5
+_NEAR_MISS = 3.0  # tolerances within which a false feature still points at an ion
+_ISOTOPE_ERRORS = (1, -1, 2, -2, 3, 4)  # the smallest first; missing a faint monoisotope errs upwards
+_ISOTOPES = 5  # hold nearly all of the signal of a peptide below 3 kDa
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,12 @@ class TruthMatch:
     ion: Ints  # (features,) the ion claimed or, for a mistake, pointed at; -1 if unexplained
     ion_verdict: NDArray[np.str_]  # (ions,)
     feature: Ints  # (ions,) the feature that claimed it, or -1
+    on_mobility: bool = False  # both sides have mobilities
+
+    @property
+    def mistakes(self) -> list[str]:
+        """The kinds of false feature that could occur."""
+        return [kind for kind in MISTAKES if self.on_mobility or kind != "mobility_off"]
 
     @property
     def right(self) -> Bools:
@@ -66,10 +75,14 @@ class TruthMatch:
 
 
 def match_truth(
-    features: Features, truth: Truth, tolerance_ppm: float = 10.0, rt_tolerance_seconds: float = 9.0
+    features: Features,
+    truth: Truth,
+    tolerance_ppm: float = 10.0,
+    rt_tolerance_seconds: float = 9.0,
+    mobility_tolerance_percent: float = MOBILITY_TOLERANCE_PERCENT,
 ) -> TruthMatch:
     """Judge every feature and every true ion."""
-    search = _Search(features, truth, tolerance_ppm, rt_tolerance_seconds)
+    search = _Search(features, truth, tolerance_ppm, rt_tolerance_seconds, mobility_tolerance_percent)
     order = best_first(features)
     ion = _claim(search, order)
     claims = np.flatnonzero(ion >= 0)
@@ -90,7 +103,8 @@ def match_truth(
     ion_verdict[pointed] = verdict[pointing[best]]
     ion_verdict[feature >= 0] = "found"
     ion_verdict[truth.contaminant] = "contaminant"
-    return TruthMatch(verdict, ion, ion_verdict, feature)
+    on_mobility = bool(np.any(mobility_of(features) > 0) and np.any(truth.mobility > 0))
+    return TruthMatch(verdict, ion, ion_verdict, feature, on_mobility)
 
 
 @dataclass(frozen=True)
@@ -99,23 +113,38 @@ class _Search:
     truth: Truth
     tolerance_ppm: float
     rt_tolerance_seconds: float
+    mobility_tolerance_percent: float
 
     def pairs(
-        self, isotope: int = 0, same_charge: bool = True, mz_scale: float = 1.0, rt_scale: float = 1.0
+        self,
+        isotope: int = 0,
+        same_charge: bool = True,
+        mz_scale: float = 1.0,
+        rt_scale: float = 1.0,
+        mobility_scale: float = 1.0,
     ) -> tuple[Ints, Ints, Floats]:
-        """Features that sit on this isotope of an ion: their rows, the ions, and the distances in RT."""
-        features, truth = self.features, self.truth
+        """Features that sit on this isotope of an ion: their rows, the ions, and how far apart they are.
 
-        def distance(rows: Ints, ions: Ints) -> Floats:
+        That is in seconds, with a whole tolerance of mobility counting like a whole tolerance of RT.
+        """
+        features, truth, mobility = self.features, self.truth, mobility_of(self.features)
+
+        def seconds(rows: Ints, ions: Ints) -> Floats:
             return np.nan_to_num(np.abs(features.rt_seconds[rows] - truth.rt_seconds[ions]))
+
+        def mobility_tolerances(rows: Ints, ions: Ints) -> Floats:
+            error = mobility_error_percent(mobility[rows], truth.mobility[ions])
+            return np.nan_to_num(np.abs(error)) / self.mobility_tolerance_percent
 
         def keep(rows: Ints, ions: Ints) -> Bools:
             charge_fits = (np.abs(features.charge[rows]) == np.abs(truth.charge[ions])) == same_charge
-            return charge_fits & (distance(rows, ions) <= rt_scale * self.rt_tolerance_seconds)
+            time_fits = seconds(rows, ions) <= rt_scale * self.rt_tolerance_seconds
+            return charge_fits & time_fits & (mobility_tolerances(rows, ions) <= mobility_scale)
 
         positions = truth.mz + isotope * CARBON_13_SHIFT / np.abs(truth.charge).clip(1)
         rows, ions = close_pairs(features.mz, positions, mz_scale * self.tolerance_ppm, keep)
-        return rows, ions, distance(rows, ions)
+        across = self.rt_tolerance_seconds * mobility_tolerances(rows, ions)
+        return rows, ions, np.hypot(seconds(rows, ions), across)
 
 
 def _claim(search: _Search, order: Ints) -> Ints:
@@ -137,3 +166,4 @@ def _near_misses(search: _Search) -> Iterator[tuple[str, Ints]]:
         yield "isotope_off", nearest(*search.pairs(isotope), count)
     for isotope in range(_ISOTOPES):
         yield "wrong_charge", nearest(*search.pairs(isotope, same_charge=False), count)
+    yield "mobility_off", nearest(*search.pairs(mobility_scale=np.inf), count)

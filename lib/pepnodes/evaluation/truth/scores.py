@@ -7,11 +7,12 @@ import numpy as np
 from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.evaluation.neighbours import error_ppm
 from pepnodes.evaluation.statistics import median, median_deviation, share
-from pepnodes.evaluation.truth.matching import MISTAKES, TruthMatch
+from pepnodes.evaluation.truth.matching import TruthMatch
 from pepnodes.features import Features
 from pepnodes.ions import Truth
 
 CALIBRATION_BINS = 10
+_WEAK_PART = 4  # the weak ions are the lowest quarter by intensity
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,17 @@ def score_truth(features: Features, truth: Truth, match: TruthMatch) -> TruthSco
         recall=hits / max(len(peptides), 1),
         precision=hits / max(reported, 1),
         f1=2 * hits / max(reported + len(peptides), 1),
-        weak_recall=share(match.found[ranked[: len(ranked) // 4]]),
+        weak_recall=share(match.found[ranked[: len(ranked) // _WEAK_PART]]),
         intensity_error=median_deviation(log_ratios(features, truth, match)),
         mass_bias_ppm=median(mass_errors),
         mass_error_ppm=median(np.abs(mass_errors)),
         rt_error_seconds=median(np.abs(features.rt_seconds[right] - truth.rt_seconds[ions])),
         calibration_error=calibration_error(features.quality[counted], right[counted]),
-        false_by_kind={kind: int(np.sum(match.verdict == kind)) for kind in MISTAKES},
+        false_by_kind={kind: int(np.sum(match.verdict == kind)) for kind in match.mistakes},
         missed_by_kind={
             kind: int(np.sum(match.ion_verdict == kind))
-            for kind in ("missed", "apex_off", "mass_off", "isotope_off", "wrong_charge")
+            for kind in ("missed", *match.mistakes)
+            if kind not in ("split", "unexplained")
         },
     )
 

@@ -81,7 +81,7 @@ def feature_report(judgements: Sequence[Judgement], series: Sequence[Scans]) -> 
 def _compare(page: Page, judgements: Sequence[Judgement], rows: dict[str, str], part: str = "") -> None:
     columns: list[dict[str, Any]] = [each.measures[part] if part else each.measures for each in judgements]
     header = ["", *(each.name for each in judgements)]
-    page.table(header, [[title, *(column[key] for column in columns)] for key, title in rows.items()])
+    page.table(header, [[title, *(column.get(key) for column in columns)] for key, title in rows.items()])
 
 
 def _add_truth(page: Page, judgements: Sequence[Judgement]) -> None:
@@ -110,9 +110,8 @@ def _add_truth(page: Page, judgements: Sequence[Judgement]) -> None:
         }
         _compare(page, judgements, rows, "peptides")
     page.heading("False features")
-    _compare(
-        page, judgements, {kind: f"{kind}: {meaning}" for kind, meaning in MISTAKES.items()}, "false_by_kind"
-    )
+    kinds = {kind: f"{kind}: {MISTAKES[kind]}" for kind in judgements[0].measures["false_by_kind"]}
+    _compare(page, judgements, kinds, "false_by_kind")
     page.heading("True ions not found, by what stands in their place")
     _compare(
         page, judgements, {kind: kind for kind in judgements[0].measures["missed_by_kind"]}, "missed_by_kind"
