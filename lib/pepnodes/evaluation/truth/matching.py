@@ -30,7 +30,7 @@ MISTAKES = {
     "mobility_off": "the m/z, charge and apex of an ion, but another mobility",
     "unexplained": "near no true ion",
 }
-"""The kinds of false feature. The first that applies is given; `mobility_off` needs mobility on both sides."""
+"""The kinds of false feature. The first that applies is given; `mobility_off` needs two mobilities."""
 
 _NEAR_MISS = 3.0  # tolerances within which a false feature still points at an ion
 _ISOTOPE_ERRORS = (1, -1, 2, -2, 3, 4)  # the smallest first; missing a faint monoisotope errs upwards
