@@ -9,14 +9,13 @@ import pyopenms
 from pepnodes.arrays import Floats, Ints, take_rows
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.evaluation.neighbours import close_pairs
+from pepnodes.evaluation.neighbours import CHANCE_SHIFT_DA, close_pairs
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.ranking import best_first, curve_points
 from pepnodes.features import Features
 from pepnodes.simulation.sample import digest
 
 _CARBAMIDOMETHYL = 57.021464  # Da: C2H3NO
-_CHANCE_SHIFT = 11.0055  # Da: keeps a peptide's mass defect, and is no common modification
 
 
 class Digest(NamedTuple):
@@ -52,7 +51,7 @@ def measure_coverage(features: Features, peptides: Digest, tolerance_ppm: float)
     best = features.take(best_first(features))
     mass, admitted = neutral_mass(best.mz, best.charge), curve_points(len(best))
     real, chance = (
-        _coverage(mass + shift, peptides, tolerance_ppm, admitted) for shift in (0, _CHANCE_SHIFT)
+        _coverage(mass + shift, peptides, tolerance_ppm, admitted) for shift in (0, CHANCE_SHIFT_DA)
     )
     return {
         "covered": real.max(initial=0),

@@ -7,6 +7,8 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, owners, pointers
 
+CHANCE_SHIFT_DA = 11.0055  # keeps a peptide's mass defect, and is no common modification
+
 _PAIRS_AT_ONCE = 2_000_000  # 16 MB for each array of a block
 
 
