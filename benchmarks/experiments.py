@@ -5,7 +5,10 @@ is followed. The rest is the simulator's default, or is set here with its reason
 """
 
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.ions import Truth
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
@@ -37,6 +40,26 @@ TABLE_1 = (  # sequence, mass in Da, apex in seconds, highest charge, normalized
 _PAPER = SimulatorParameters(
     analyzer="tof", resolution=15_000.0, scan_interval=1.0, peak_width=16.5, mz_error=3.0, min_mz=250.0
 )
+
+# Every blemish at once, each of a size that an ordinary run may have. None is fitted to a reference run.
+ROUGH = SimulatorParameters(
+    peptides=1000,
+    scans=400,
+    tailing=1.2,
+    tailing_scatter=0.5,
+    broad_peaks=0.02,
+    long_tails=0.03,
+    background_ions=80,
+    chemical_noise=300,
+    noise_peaks=150,
+    spray_scatter=0.15,
+    spray_dips=0.5,
+    mz_drift=1.5,
+    mz_jitter=0.5,
+    lock_mass_jump=3.0,
+)
+COUNTING = replace(ROUGH, analyzer="tof", detector="counting", resolution=35_000.0, lock_mass_jump=0.0)
+MOBILITY = replace(COUNTING, mobility="inverse_k0", peptides=500, scans=150, noise_ions=15.0)
 
 
 def overlapping_pairs(seed: int) -> tuple[Scans, Truth]:
@@ -81,6 +104,38 @@ def digest_run(analyzer: str, peptides: int, scans: int, seed: int) -> tuple[Sca
     if analyzer == "tof":
         parameters = replace(parameters, mz_error=_PAPER.mz_error)
     return _measured(draw_peptides(parameters), parameters)
+
+
+def simulate(base: SimulatorParameters, seed: int, **settings: Any) -> Simulation:
+    """A digest under `base`, such as `ROUGH`, with any of its parameters replaced."""
+    parameters = replace(base, seed=seed, **settings)
+    return Simulation(draw_peptides(parameters), parameters)
+
+
+def rough_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
+    """An Orbitrap run with every blemish; for example `rough_run(3, label="TMTpro", spray_dips=0.0)`."""
+    simulation = simulate(ROUGH, seed, **settings)
+    return simulation.scans(), simulation.truth()
+
+
+def counting_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
+    """A rough run on a TOF that counts single ions."""
+    simulation = simulate(COUNTING, seed, **settings)
+    return simulation.scans(), simulation.truth()
+
+
+def write_mobility_run(path: Path, seed: int, **settings: Any) -> Truth:
+    """A rough run of mobility frames, as mzML, because frames are reduced as they are read."""
+    simulation = simulate(MOBILITY, seed, **settings)
+    write_mzml(path, simulation.spectra(), compress=False)
+    return simulation.truth()
+
+
+def cohort(runs: int, seed: int, base: SimulatorParameters = ROUGH, **settings: Any) -> list[Simulation]:
+    """Runs 1 to `runs` of one digest. Odd and even runs are the two conditions."""
+    parameters = replace(base, seed=seed, **settings)
+    peptides = draw_peptides(parameters)
+    return [Simulation(peptides, replace(parameters, run=run)) for run in range(1, runs + 1)]
 
 
 def _measured(peptides: list[Peptide], parameters: SimulatorParameters) -> tuple[Scans, Truth]:

@@ -6,11 +6,25 @@ from pepnodes.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
 
 _ORBITRAP_REFERENCE_MZ = 200.0
-_LIMIT_OVER_NOISE = 4.0
+# The noise is a choice of a plausible size, fitted to no run.
+_LIMIT_OVER_NOISE = 4.0  # the detection limit, in standard deviations of the detector's noise
 _IONS_AT_LIMIT = 20.0
+_WEAK_MZ_VARIANCE = 8  # added at the limit, over a strong peak's: it makes the scatter there threefold
+_NOISE_PEAK_EXCESS = 0.7  # mean height of a noise peak above the limit, in limits
 _POINTS_PER_WIDTH = 4
 _REACH = np.arange(-10, 11)  # profile points either side of a peak: 2.5 widths, or 6 standard deviations
-_MATRIX_DECAY_MZ = 500.0
+_MATRIX_HEIGHT = 5  # of MALDI's baseline at the lowest m/z, in limits above its floor
+_MATRIX_DECAY_MZ = 500.0  # over which that falls by a factor e
+
+
+def scattered(height: Floats, scatter: float, rng: np.random.Generator) -> Floats:
+    """Heights with a log-normal error that keeps their mean."""
+    return height * rng.lognormal(-0.5 * scatter**2, scatter, len(height))
+
+
+def noise_heights(limit: float, count: int, rng: np.random.Generator) -> Floats:
+    """Heights that fall off exponentially above the limit, as the far tail of any noise does."""
+    return limit * (1 + rng.exponential(_NOISE_PEAK_EXCESS, count))
 
 
 class Instrument:
@@ -48,15 +62,15 @@ class Instrument:
 
     def _arrivals(self, mz: Floats, height: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The ions that reach the detector, and random peaks all over the range."""
-        scatter, per_ion = self._parameters.intensity_error, self._limit / _IONS_AT_LIMIT
-        height = height * rng.lognormal(-0.5 * scatter**2, scatter, len(height))
+        per_ion = self._limit / _IONS_AT_LIMIT
+        height = scattered(height, self._parameters.intensity_error, rng)
         height = per_ion * rng.poisson(height / per_ion)
         mz, height = mz[height > 0], height[height > 0]
-        error_ppm = self._parameters.mz_error * np.sqrt(1 + 8 * self._limit / height)
+        error_ppm = self._parameters.mz_error * np.sqrt(1 + _WEAK_MZ_VARIANCE * self._limit / height)
         mz = mz * (1 + 1e-6 * error_ppm * rng.standard_normal(len(mz)))
         count = rng.poisson(self._parameters.noise_peaks)
         mz = np.concatenate([mz, rng.uniform(*self._parameters.mz_range, count)])
-        height = np.concatenate([height, self._limit * (1 + rng.exponential(0.7, count))])
+        height = np.concatenate([height, noise_heights(self._limit, count, rng)])
         order = np.argsort(mz)
         return mz[order], height[order]
 
@@ -79,7 +93,7 @@ class Instrument:
         trace = np.bincount(point[inside], value[inside], size) + rng.normal(0.0, self._noise, size)
         grid = self.mz(first + np.arange(size) / _POINTS_PER_WIDTH)
         if self._parameters.ionization == "maldi":
-            baseline = self._limit * (1 + 5 * np.exp((grid[0] - grid) / _MATRIX_DECAY_MZ))
+            baseline = self._limit * (1 + _MATRIX_HEIGHT * np.exp((grid[0] - grid) / _MATRIX_DECAY_MZ))
             return grid, np.maximum(trace + baseline, 0.0)
         return self._thresholded(grid, trace)
 

@@ -21,6 +21,8 @@ from pepnodes.spectra import Spectrum
 NOISE_SD = 10.0
 _BASELINE = 60.0
 _POINTS_PER_FWHM = 5
+_MARGIN = 0.1  # of m/z, recorded beyond the lightest and the heaviest ion
+_HIGHEST_MZ = 4_000.0
 
 
 class Peptide(NamedTuple):
@@ -53,8 +55,8 @@ def mixture_spectrum(
     peptides: Sequence[Peptide], seed: int = 0, resolving_power: float = 15_000.0, polarity: int = 1
 ) -> Spectrum:
     """A profile spectrum with a flat baseline and Gaussian noise of `NOISE_SD`."""
-    lowest = 0.9 * min(peptide.mass / peptide.max_charge for peptide in peptides)
-    highest = min(1.1 * max(peptide.mass for peptide in peptides), 4_000.0)
+    lowest = (1 - _MARGIN) * min(peptide.mass / peptide.max_charge for peptide in peptides)
+    highest = min((1 + _MARGIN) * max(peptide.mass for peptide in peptides), _HIGHEST_MZ)
     mz = np.exp(np.arange(math.log(lowest), math.log(highest), 1 / (resolving_power * _POINTS_PER_FWHM)))
     intensity = np.random.default_rng(seed).normal(_BASELINE, NOISE_SD, len(mz))
     table = averagine_table(max(peptide.mass for peptide in peptides))

@@ -6,12 +6,13 @@ from pepnodes.errors import ParameterError
 from pepnodes.parameters import Parameters, parameter
 
 _USUAL_RESOLUTION = {"orbitrap": 60_000.0, "tof": 20_000.0}
+_LOWEST_RESOLUTION = 100
 _USUAL_RANGE = {"esi": (350.0, 1400.0), "maldi": (800.0, 3500.0)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimulatorParameters(Parameters):
-    """The sample, the chromatography and the instrument. The defaults give a small Orbitrap run."""
+class CleanRunParameters(Parameters):
+    """The sample, the chromatography and the instrument of a single run without blemishes."""
 
     peptides: int = parameter(300, "Most peptides to draw from the digest.", minimum=0, maximum=1_000_000)
     enzyme: str = parameter("Trypsin", "The enzyme, by its OpenMS name.")
@@ -92,8 +93,10 @@ class SimulatorParameters(Parameters):
         low, high = self.mz_range
         if not 1 <= low < high:
             raise ParameterError(f"'min_mz' ({low:g}) must be at least 1, and below 'max_mz' ({high:g}).")
-        if self.resolving_power < 100:
-            raise ParameterError(f"Parameter 'resolution' must be 0 or at least 100, not {self.resolution}.")
+        if self.resolving_power < _LOWEST_RESOLUTION:
+            raise ParameterError(
+                f"Parameter 'resolution' must be 0 or at least {_LOWEST_RESOLUTION}, not {self.resolution}."
+            )
 
     @property
     def mz_range(self) -> tuple[float, float]:
@@ -105,3 +108,243 @@ class SimulatorParameters(Parameters):
     def resolving_power(self) -> float:
         """The resolution, with the usual one in place of 0."""
         return self.resolution or _USUAL_RESOLUTION[self.analyzer]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatorParameters(CleanRunParameters):
+    """Adds blemishes, labels, counted ions, mobility and cohorts. The defaults give a clean Orbitrap run."""
+
+    background_ions: int = parameter(
+        0,
+        "Number of singly charged contaminants that last through the run, such as siloxanes. They are not "
+        "in the truth.",
+        minimum=0,
+        maximum=10_000,
+    )
+    background_height: float = parameter(
+        2000.0,
+        "Median height of a background ion, summed over its isotopes.",
+        minimum=1.0,
+        maximum=1e9,
+        advanced=True,
+    )
+    chemical_noise: int = parameter(
+        0,
+        "Mean number of faint peaks in a spectrum that lie near the mass defects of organic molecules.",
+        minimum=0,
+        maximum=1_000_000,
+        advanced=True,
+    )
+    spray_scatter: float = parameter(
+        0.0, "Relative scatter of the gain that all ions of a scan share.", minimum=0.0, maximum=1.0
+    )
+    spray_dips: float = parameter(
+        0.0,
+        "Mean number of times a minute that the spray falters for a few seconds.",
+        minimum=0.0,
+        maximum=60.0,
+        advanced=True,
+    )
+    tailing_scatter: float = parameter(
+        0.0,
+        "Scatter of the natural logarithm of 'tailing' among peptides.",
+        minimum=0.0,
+        maximum=2.0,
+        advanced=True,
+    )
+    broad_peaks: float = parameter(
+        0.0,
+        "Share of the peptides that elute three to eight times as broad.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    long_tails: float = parameter(
+        0.0,
+        "Share of the other peptides that have a low tail of many peak widths.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    mz_drift: float = parameter(
+        0.0,
+        "Standard deviation of an m/z error that all peaks share and that wanders over minutes.",
+        minimum=0.0,
+        maximum=1000.0,
+        unit="ppm",
+        advanced=True,
+    )
+    mz_jitter: float = parameter(
+        0.0,
+        "Standard deviation of an m/z error that all peaks share and that is new in every scan.",
+        minimum=0.0,
+        maximum=1000.0,
+        unit="ppm",
+        advanced=True,
+    )
+    lock_mass_jump: float = parameter(
+        0.0,
+        "Shift of every m/z while the lock mass is lost, which is half of the time.",
+        minimum=-1000.0,
+        maximum=1000.0,
+        unit="ppm",
+        advanced=True,
+    )
+    lock_mass_scans: float = parameter(
+        15.0,
+        "Mean number of scans for which the lock mass stays found, or lost.",
+        minimum=1.0,
+        maximum=1e6,
+        advanced=True,
+    )
+    label: str = parameter(
+        "none",
+        "An isobaric tag on the N-terminus and each lysine, or 15N in place of all nitrogen.",
+        choices=("none", "TMT", "TMTpro", "iTRAQ", "15N"),
+    )
+    label_purity: float = parameter(
+        0.99,
+        "Chance that a labelled atom is heavy. With 15N, a low value gives partial labelling.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    deuterium_uptake: float = parameter(
+        0.0,
+        "Chance that a backbone amide carries deuterium, as after hydrogen exchange.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    detector: str = parameter(
+        "analog",
+        "'counting' records every single ion. It needs the analyzer 'tof', and takes 'ion_height' and "
+        "'noise_ions' in place of 'detection_limit' and 'noise_peaks'.",
+        choices=("analog", "counting"),
+    )
+    ion_height: float = parameter(
+        100.0, "Mean height of one counted ion.", minimum=0.001, maximum=1e9, advanced=True
+    )
+    ion_height_scatter: float = parameter(
+        0.25,
+        "Relative scatter of one counted ion's height. 0 gives whole counts.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    ion_mz_error: float = parameter(
+        0.0,
+        "Standard deviation of one counted ion's m/z. 0 means that of the peak shape at this resolution.",
+        minimum=0.0,
+        maximum=1000.0,
+        unit="ppm",
+        advanced=True,
+    )
+    noise_ions: float = parameter(
+        2.0,
+        "Mean number of stray counted ions per unit of m/z in a scan, or in a whole mobility frame.",
+        minimum=0.0,
+        maximum=1000.0,
+        advanced=True,
+    )
+    mobility: str = parameter(
+        "none",
+        "Separate ions by mobility, recorded as 1/K0 or as drift time. It needs the detector 'counting'.",
+        choices=("none", "inverse_k0", "drift_time"),
+    )
+    mobility_layout: str = parameter(
+        "array",
+        "'array' gives one spectrum a frame, with each peak's mobility. 'steps' gives one spectrum a "
+        "mobility step.",
+        choices=("array", "steps"),
+        advanced=True,
+    )
+    mobility_steps: int = parameter(
+        900, "Number of mobility steps in a frame.", minimum=10, maximum=5000, advanced=True
+    )
+    mobility_resolution: float = parameter(
+        50.0, "Mobility over its peak width at half height.", minimum=10.0, maximum=1000.0, advanced=True
+    )
+    conformers: float = parameter(
+        0.15,
+        "Share of the ions that have a second shape, at another mobility.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    run: int = parameter(
+        0,
+        "Number of this run in a cohort, whose runs share all other parameters. Odd and even runs are two "
+        "conditions. 0 means no cohort.",
+        minimum=0,
+        maximum=1_000_000,
+    )
+    rt_drift: float = parameter(
+        15.0,
+        "In a cohort, the usual size of a run's smooth drift in retention time.",
+        minimum=0.0,
+        maximum=3600.0,
+        unit="s",
+        advanced=True,
+    )
+    rt_scatter: float = parameter(
+        1.0,
+        "In a cohort, the standard deviation of a peptide's apex around that drift.",
+        minimum=0.0,
+        maximum=600.0,
+        unit="s",
+        advanced=True,
+    )
+    loading_scatter: float = parameter(
+        0.3,
+        "In a cohort, the scatter of the natural logarithm of the amount injected.",
+        minimum=0.0,
+        maximum=2.0,
+        advanced=True,
+    )
+    replicate_scatter: float = parameter(
+        0.0,
+        "In a cohort, the relative scatter of each peptide's own amount from run to run.",
+        minimum=0.0,
+        maximum=2.0,
+        advanced=True,
+    )
+    changed_proteins: float = parameter(
+        0.2,
+        "In a cohort, the share of the proteins that are raised in one of the conditions.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    fold_change: float = parameter(
+        4.0, "The factor by which those proteins are raised.", minimum=1.0, maximum=1000.0, advanced=True
+    )
+    absent_proteins: float = parameter(
+        0.1,
+        "In a cohort, the share of the proteins that are absent from one of the conditions.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+    fragmented_ions: float = parameter(
+        0.6,
+        "For the identifications, the share of the detectable precursors that are chosen for MS2, mostly "
+        "the stronger.",
+        minimum=0.0,
+        maximum=1.0,
+        advanced=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mobility != "none" and self.detector != "counting":
+            raise ParameterError("For 'mobility', set 'detector' to 'counting' and 'analyzer' to 'tof'.")
+        if self.detector == "counting" and (self.analyzer, self.peak_type) != ("tof", "centroid"):
+            raise ParameterError("To count ions, set 'analyzer' to 'tof' and 'peak_type' to 'centroid'.")
+        if self.changed_proteins + self.absent_proteins > 1:
+            raise ParameterError("'changed_proteins' and 'absent_proteins' must add up to at most 1.")
+
+    @property
+    def smallest_peak(self) -> float:
+        """The detection limit, or the height of one ion where ions are counted."""
+        return self.ion_height if self.detector == "counting" else self.detection_limit

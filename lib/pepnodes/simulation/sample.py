@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,20 @@ from pepnodes.chemistry.enzymes import NO_ENZYME, enzyme_name
 from pepnodes.chemistry.residues import FREQUENCY
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.simulation.parameters import SimulatorParameters
+from pepnodes.simulation.streams import Stream
 
 _SHORTEST, _LONGEST = 7, 35  # residues
 _PROTONATION = 0.8  # chance that a basic site carries a proton
 _RAREST_CHARGE = 0.02  # share of a peptide's signal
 _WIDTH_SCATTER = 0.2  # of the logarithm
+_PROTEIN_LENGTH = 300  # residues of a generated protein
+_PEPTIDES_PER_PROTEIN, _SPARE_PROTEINS = 2, 10  # so that the digest is several times what is drawn from it
+# Odd peak shapes are choices of a plausible size, fitted to no run. A few kinds of each keep the tables few.
+_TAILING_STEP = 0.5  # standard deviations between the kinds of tailing
+_LONGEST_TAILING = 10.0  # as for the parameter
+_BROADENING = (3.0, 8.0)  # of a peptide that changes its shape on the column, as around a proline
+_SLOW_HEIGHTS = (0.03, 0.1, 0.2)  # of the apex
+_SLOW_TAILINGS = (10.0, 20.0, 40.0)  # standard deviations: 45 s to 3 min behind a peak of 12 s
 _log = logging.getLogger(__name__)
 
 
@@ -29,6 +38,9 @@ class Peptide(NamedTuple):
     abundance: float  # height at the apex, summed over isotopes and charges
     charges: Mapping[int, float]  # each charge's share of the abundance
     fwhm_seconds: float
+    tailing: float | None = None  # in place of the run's
+    slow_tail: tuple[float, float] = (0.0, 0.0)  # height and time constant, as `Elution` takes them
+    protein: str = ""  # in a cohort, a protein's peptides change together
 
 
 def binomial_charges(sites: int, chance: float = _PROTONATION) -> dict[int, float]:
@@ -40,28 +52,39 @@ def binomial_charges(sites: int, chance: float = _PROTONATION) -> dict[int, floa
 
 def digest(proteins: Iterable[str], enzyme: str, missed_cleavages: int) -> list[str]:
     """The distinct peptides of 7 to 35 standard residues, in order of first appearance."""
+    return list(_origins(proteins, enzyme, missed_cleavages))
+
+
+def _origins(proteins: Iterable[str], enzyme: str, missed_cleavages: int) -> dict[str, int]:
+    """Each peptide of the digest, with the number of the first protein that has it."""
     name = enzyme_name(enzyme)
     unspecific = name == NO_ENZYME
     # OpenMS gives "no cleavage" a pattern that matches everywhere.
     site = re.compile("$" if name == "no cleavage" else pyopenms.ProteaseDB().getEnzyme(name).getRegEx())
     reach = _LONGEST if unspecific else missed_cleavages + 1
-    found: dict[str, None] = {}
-    for protein in proteins:
+    found: dict[str, int] = {}
+    for number, protein in enumerate(proteins):
         inner = range(len(protein)) if unspecific else (match.end() for match in site.finditer(protein))
         cuts = sorted({0, *inner, len(protein)})
         for n, first in enumerate(cuts):
             for last in cuts[n + 1 : n + 1 + reach]:
                 if _SHORTEST <= last - first <= _LONGEST:
-                    found[protein[first:last]] = None
-    return [peptide for peptide in found if FREQUENCY.keys() >= set(peptide)]
+                    found.setdefault(protein[first:last], number)
+    return {peptide: number for peptide, number in found.items() if FREQUENCY.keys() >= set(peptide)}
 
 
-def draw_peptides(parameters: SimulatorParameters, proteins: Iterable[str] | None = None) -> list[Peptide]:
-    """Random peptides with an ion in the m/z range, from the digest of `proteins` or of generated ones."""
-    rng = np.random.default_rng([parameters.seed, 0])
+def draw_peptides(
+    parameters: SimulatorParameters, proteins: Iterable[str] | None = None, names: Sequence[str] = ()
+) -> list[Peptide]:
+    """Random peptides with an ion in the m/z range, from the digest of `proteins` or of generated ones.
+
+    Proteins without `names` are called protein_1, protein_2 and so on.
+    """
+    rng, shapes_rng = Stream.SAMPLE.generator(parameters.seed), Stream.PEAK_SHAPES.generator(parameters.seed)
     if proteins is None:
-        proteins = _random_proteins(parameters.peptides // 2 + 10, rng)
-    sequences = digest(proteins, parameters.enzyme, parameters.missed_cleavages)
+        proteins = _random_proteins(parameters.peptides // _PEPTIDES_PER_PROTEIN + _SPARE_PROTEINS, rng)
+    origins = _origins(proteins, parameters.enzyme, parameters.missed_cleavages)
+    sequences = list(origins)
     low, high = parameters.mz_range
     peptides: list[Peptide] = []
     for index in rng.permutation(len(sequences)):
@@ -70,7 +93,9 @@ def draw_peptides(parameters: SimulatorParameters, proteins: Iterable[str] | Non
         peptide = _dress(sequences[index], parameters, rng)
         molecule = pyopenms.AASequence.fromString(peptide.sequence)
         if any(low <= molecule.getMZ(charge) <= high for charge in peptide.charges):
-            peptides.append(peptide)
+            number = origins[peptide.sequence]
+            protein = names[number] if names else f"protein_{number + 1}"
+            peptides.append(_misshapen(peptide._replace(protein=protein), parameters, shapes_rng))
     if len(peptides) < parameters.peptides:
         if not peptides:
             raise IncompatibleInputError(
@@ -84,7 +109,7 @@ def draw_peptides(parameters: SimulatorParameters, proteins: Iterable[str] | Non
 def _random_proteins(count: int, rng: np.random.Generator) -> Iterator[str]:
     letters, weights = np.array(list(FREQUENCY)), np.array(list(FREQUENCY.values()))
     for _ in range(count):
-        yield "".join(rng.choice(letters, 300, p=weights / weights.sum()).tolist())
+        yield "".join(rng.choice(letters, _PROTEIN_LENGTH, p=weights / weights.sum()).tolist())
 
 
 def _dress(sequence: str, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
@@ -100,3 +125,22 @@ def _dress(sequence: str, parameters: SimulatorParameters, rng: np.random.Genera
         charges=binomial_charges(1 + sum(map(sequence.count, "KRH"))),
         fwhm_seconds=parameters.peak_width * rng.lognormal(0.0, _WIDTH_SCATTER),
     )
+
+
+def _misshapen(peptide: Peptide, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
+    """The peptide with its own tailing, and by chance very broad or with a tail of minutes."""
+    deviation = _TAILING_STEP * round(rng.standard_normal() / _TAILING_STEP)
+    broad, slow, height, length = rng.random(4)
+    broadening = rng.uniform(*_BROADENING)
+    if parameters.tailing_scatter:
+        tailing = parameters.tailing * math.exp(parameters.tailing_scatter * deviation)
+        peptide = peptide._replace(tailing=min(tailing, _LONGEST_TAILING))
+    if broad < parameters.broad_peaks:
+        return peptide._replace(fwhm_seconds=peptide.fwhm_seconds * broadening)
+    if slow < parameters.long_tails:
+        tail = (
+            _SLOW_HEIGHTS[int(height * len(_SLOW_HEIGHTS))],
+            _SLOW_TAILINGS[int(length * len(_SLOW_TAILINGS))],
+        )
+        return peptide._replace(tailing=None, slow_tail=tail)
+    return peptide

@@ -1,46 +1,65 @@
 """A sample measured on an instrument: the spectra, and the truth about them."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats, pointers
+from pepnodes.arrays import Floats
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.features import Features
 from pepnodes.ions import Truth
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.scans import Scans
+from pepnodes.simulation.background import Background
+from pepnodes.simulation.chemical_noise import ChemicalNoise
+from pepnodes.simulation.cohort import Injection
+from pepnodes.simulation.counting import Counter
+from pepnodes.simulation.identifications import identify
 from pepnodes.simulation.instrument import Instrument
+from pepnodes.simulation.labels import labelled
+from pepnodes.simulation.lines import Lines, joined
+from pepnodes.simulation.mobility import Frame, MobilityAxis, conformers
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import Peptide
-from pepnodes.simulation.shapes import Elution, isotopes
+from pepnodes.simulation.shapes import Elution
+from pepnodes.simulation.stability import mz_shift_ppm, spray_gain
+from pepnodes.simulation.streams import Stream
+from pepnodes.simulation.truth import Ion, true_features
 from pepnodes.spectra import Spectrum
-
-_HULL_LEVEL = 0.01  # of an ion's highest point
-_DETECTABLE_SCANS = 3
-_META = {"sequence": np.str_, "peptide_group": np.int64, "neutral_mass": np.float64, "detectable": np.int64}
 
 
 class Simulation:
-    """A run of given peptides, from `draw_peptides` or listed by hand. Spectra are made when asked for."""
+    """A run of given peptides, from `draw_peptides` or listed by hand. Spectra are made when asked for.
+
+    Beside the true `features` it tells what else a finder may estimate: each scan's `gain` and
+    `mz_shift_ppm`, the monoisotopic `background_mz`, and for a run of a cohort its `injection`.
+    """
 
     def __init__(self, peptides: Sequence[Peptide], parameters: SimulatorParameters) -> None:
         for peptide in peptides:
             _check(peptide)
         self._parameters = parameters
-        self._elution = Elution(parameters.tailing)
-        self._instrument = Instrument(parameters)
         maldi = parameters.ionization == "maldi"
         self._times = np.arange(1 if maldi else parameters.scans) * parameters.scan_interval
-        self._lines: list[Floats] = [np.empty((4, 0))]  # m/z, height at the apex, apex RT, FWHM
-        self._ions: list[Features] = [Features.empty(**_META)]
-        groups: list[int] = []
-        for group, peptide in enumerate(peptides):
-            self._add(peptide._replace(rt_seconds=0.0) if maldi else peptide)
-            groups += [group] * (len(self._ions) - 1 - len(groups))
-        self.features = Features.concatenate(self._ions).with_meta(peptide_group=np.array(groups, np.int64))
+        self.injection = Injection(parameters)
+        peptides = [
+            one._replace(rt_seconds=0.0) if maldi else one for one in self.injection.peptides(peptides)
+        ]
+        self._ions = list(_ions(peptides, parameters))
+        self.features = true_features(self._ions, self._times, parameters)
+        self.gain = spray_gain(self._times, parameters)
+        self.mz_shift_ppm = mz_shift_ppm(self._times, parameters)
+        self.background_mz: Floats = np.empty(0)
+        self._others: dict[Stream, Background | ChemicalNoise] = {}
+        if parameters.background_ions:
+            self._others[Stream.BACKGROUND_SPIKES] = background = Background(parameters)
+            self.background_mz = background.mz
+        if parameters.chemical_noise:
+            self._others[Stream.CHEMICAL_NOISE] = ChemicalNoise(parameters)
 
     def truth(self) -> Truth:
         """Every ion whose monoisotopic m/z is in range, detectable or not."""
@@ -48,64 +67,103 @@ class Simulation:
         clean = np.zeros(len(ions), bool)
         return Truth(ions.meta["sequence"], ions.charge, ions.mz, ions.rt_seconds, ions.intensity, clean)
 
+    def identifications(self) -> dict[str, NDArray[Any]]:
+        """The columns of a table of identified MS2 spectra, which favours the stronger ions."""
+        return identify(self.features, self._parameters)
+
     def spectra(self, progress: Progress = silent) -> Iterator[Spectrum]:
-        """The spectra in order of time; the same at every call."""
-        return self._spectra(self._parameters, progress)
+        """The spectra in order of time; the same at every call. With mobility, frames or their steps."""
+        for spectrum in self._spectra(self._parameters, progress):
+            if isinstance(spectrum, Frame) and self._parameters.mobility_layout == "steps":
+                yield from spectrum.steps()
+            else:
+                yield spectrum
 
     def scans(self) -> Scans:
         """The run in centroid mode, as the finders take it."""
+        if self._parameters.mobility != "none":
+            raise IncompatibleInputError(
+                "Mobility frames become scans as they are read. Write `spectra()` to mzML, and read that."
+            )
         spectra = self._spectra(replace(self._parameters, peak_type="centroid"), silent)
         return Scans.from_spectra((one.rt_seconds or 0.0, one.mz, one.intensity) for one in spectra)
 
     def _spectra(self, parameters: SimulatorParameters, progress: Progress) -> Iterator[Spectrum]:
-        instrument, rng = Instrument(parameters), np.random.default_rng([parameters.seed, 1])
-        mz, height, apex, width = np.concatenate(self._lines, axis=1)
-        start, end = apex + self._elution.start * width, apex + self._elution.end * width
-        for index, time in enumerate(self._times.tolist()):
-            live = np.flatnonzero((start <= time) & (time <= end))
-            expected = height[live] * self._elution((time - apex[live]) / width[live])
-            yield Spectrum(
-                *instrument.record(mz[live], expected, rng),
-                rt_seconds=time,
-                profile=parameters.peak_type == "profile",
-                index=index,
-                scan_window=parameters.mz_range,
-            )
+        instrument, counter, axis = Instrument(parameters), Counter(parameters), MobilityAxis(parameters)
+        rng = Stream.DETECTOR.generator(parameters.seed, parameters.run)
+        for index, lines in enumerate(self._sprayed()):
+            details: dict[str, Any] = {
+                "rt_seconds": float(self._times[index]),
+                "profile": parameters.peak_type == "profile",
+                "index": index,
+                "scan_window": parameters.mz_range,
+            }
+            if parameters.detector == "analog":
+                yield Spectrum(*instrument.record(lines.mz, lines.height, rng), **details)
+            elif parameters.mobility == "none":
+                yield Spectrum(*counter.record(lines, rng)[:2], **details)
+            else:
+                mz, height, step = counter.record(lines, rng)
+                yield Frame(mz, height, mobility=axis.position(step), mobility_unit=axis.unit, **details)
             progress("Simulating", index + 1, len(self._times))
 
-    def _add(self, peptide: Peptide) -> None:
-        mass, masses, shares = isotopes(peptide.sequence)
-        elution = self._elution((self._times - peptide.rt_seconds) / peptide.fwhm_seconds)
-        low, high = self._parameters.mz_range
+    def _sprayed(self) -> Iterator[Lines]:
+        """Peptides, background and chemical noise, under each scan's gain and m/z shift."""
+        seed, run = self._parameters.seed, self._parameters.run
+        others = [(source, stream.generator(seed, run)) for stream, source in self._others.items()]
+        for time, gain, shift_ppm, peptides in zip(
+            self._times.tolist(), self.gain, self.mz_shift_ppm, _eluting(self._ions, self._times), strict=True
+        ):
+            lines = joined([peptides, *(source.at(time, rng) for source, rng in others)])
+            yield lines._replace(mz=lines.mz * (1 + 1e-6 * shift_ppm), height=lines.height * gain)
+
+
+def _ions(peptides: Sequence[Peptide], parameters: SimulatorParameters) -> Iterator[Ion]:
+    low, high = parameters.mz_range
+    elution_of = functools.cache(Elution)
+    for group, peptide in enumerate(peptides):
+        sequence, mass, masses, shares = labelled(peptide.sequence, parameters)
+        peptide = peptide._replace(sequence=sequence)
+        tailing = parameters.tailing if peptide.tailing is None else peptide.tailing
+        elution = elution_of(tailing, *peptide.slow_tail)
         for charge, share in peptide.charges.items():
             mz, height = masses / charge + PROTON, peptide.abundance * share * shares
-            mz, height = mz[inside := (mz >= low) & (mz <= high)], height[inside]
-            self._lines.append(
-                np.stack(np.broadcast_arrays(mz, height, peptide.rt_seconds, peptide.fwhm_seconds))
-            )
-            if len(mz) and mass / charge + PROTON >= low and elution.any():
-                self._ions.append(self._ion(peptide, mass, charge, mz, height, elution))
+            inside = (mz >= low) & (mz <= high)
+            mobile = parameters.mobility != "none"
+            for inverse_k0, part in (
+                conformers(sequence, mass, charge, parameters) if mobile else {0.0: 1.0}
+            ).items():
+                yield Ion(
+                    peptide, group, mass, charge, inverse_k0, elution, mz[inside], part * height[inside]
+                )
 
-    def _ion(
-        self, peptide: Peptide, mass: float, charge: int, mz: Floats, height: Floats, elution: Floats
-    ) -> Features:
-        times = self._times[elution >= _HULL_LEVEL * elution.max()]
-        axis = self._instrument.axis(mz[height >= _HULL_LEVEL * height.max()])
-        edges = self._instrument.mz(axis - 0.5), self._instrument.mz(axis + 0.5)
-        second = np.sort(height)[-2] if len(height) > 1 else 0.0
-        seen = np.count_nonzero(second * elution >= self._parameters.detection_limit)
-        meta = (peptide.sequence, 0, mass, int(seen >= min(_DETECTABLE_SCANS, len(elution))))
-        return Features(
-            mz=np.array([mass / charge + PROTON]),
-            rt_seconds=np.array([peptide.rt_seconds], np.float64),
-            charge=np.array([charge]),
-            intensity=np.array([height.sum() * elution.sum()]),
-            quality=np.ones(1),
-            fwhm_seconds=np.array([peptide.fwhm_seconds if len(elution) > 1 else 0.0]),
-            hull_start=pointers(np.array([len(axis)])),
-            hulls=np.column_stack(np.broadcast_arrays(times[0], times[-1], *edges)),
-            meta={name: np.array([value]) for name, value in zip(_META, meta, strict=True)},
+
+def _eluting(ions: Sequence[Ion], times: Floats) -> Iterator[Lines]:
+    """The lines of the peptides that leave the column at each time."""
+    shapes = {shape: number for number, shape in enumerate(dict.fromkeys(ion.elution for ion in ions))}
+    mz = np.concatenate([np.empty(0), *(ion.mz for ion in ions)])
+    height = np.concatenate([np.empty(0), *(ion.height for ion in ions)])
+    columns = [
+        (
+            i.peptide.rt_seconds,
+            i.peptide.fwhm_seconds,
+            i.elution.start,
+            i.elution.end,
+            shapes[i.elution],
+            i.inverse_k0,
         )
+        for i in ions
+    ]
+    per_line = np.repeat(np.reshape(columns, (-1, 6)).T, [len(ion.mz) for ion in ions], axis=1)
+    apex, width, start, end, shape_of, inverse_k0 = per_line
+    start, end = apex + start * width, apex + end * width
+    for time in times.tolist():
+        live = np.flatnonzero((start <= time) & (time <= end))
+        expected, widths, kind = height[live], (time - apex[live]) / width[live], shape_of[live]
+        for shape, number in shapes.items():
+            rows = np.flatnonzero(kind == number)
+            expected[rows] *= shape(widths[rows])
+        yield Lines(mz[live], expected, inverse_k0[live])
 
 
 def _check(peptide: Peptide) -> None:
@@ -115,4 +173,8 @@ def _check(peptide: Peptide) -> None:
         raise IncompatibleInputError(
             f"Peptide {peptide.sequence!r} needs a sequence, a finite retention time, "
             "and an abundance, a width, charges and shares above zero."
+        )
+    if not all(0 <= value < np.inf for value in (peptide.tailing or 0.0, *peptide.slow_tail)):
+        raise IncompatibleInputError(
+            f"The tails of peptide {peptide.sequence!r} must be finite and at least 0."
         )

@@ -17,13 +17,26 @@ from pepnodes.arrays import Floats
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import escaped
 from pepnodes.provenance import Provenance
+from pepnodes.simulation.mobility import INVERSE_K0, MILLISECONDS, Frame, MobilityStep
 from pepnodes.spectra import Spectrum
 
 _MZ_UNIT = ' unitCvRef="MS" unitAccession="MS:1000040" unitName="m/z"'
 _COUNTS_UNIT = ' unitCvRef="MS" unitAccession="MS:1000131" unitName="number of detector counts"'
 _SECOND_UNIT = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
 _VOLT_UNIT = ' unitCvRef="UO" unitAccession="UO:0000218" unitName="volt"'
-_COUNT_WIDTH = 12
+_MOBILITY_UNITS = {
+    INVERSE_K0: ' unitCvRef="MS" unitAccession="MS:1002814" unitName="volt-second per square centimeter"',
+    MILLISECONDS: ' unitCvRef="UO" unitAccession="UO:0000028" unitName="millisecond"',
+}
+_MOBILITY_OF_STEP = {
+    INVERSE_K0: (1002815, "inverse reduced ion mobility"),
+    MILLISECONDS: (1002476, "ion mobility drift time"),
+}
+_MOBILITY_OF_PEAKS = {
+    INVERSE_K0: (1003006, "mean inverse reduced ion mobility array"),
+    MILLISECONDS: (1002477, "mean drift time array"),
+}
+_COUNT_WIDTH = 12  # characters kept free for the number of spectra, which is known last
 
 
 def write_mzml(
@@ -35,7 +48,8 @@ def write_mzml(
 ) -> None:
     """Write m/z in 64 bits and intensity in 32, under zlib if `compress`.
 
-    A spectrum without a native id gets `scan=N`, counting from 1.
+    A spectrum without a native id gets `scan=N`, counting from 1. A `Frame` gets a third array, of
+    mobilities in 32 bits, and a `MobilityStep` has its mobility among the terms of its scan.
     """
     with Path(path).open("w+b") as file:
         file.write(_header(provenance).encode())
@@ -98,6 +112,13 @@ def _header(provenance: Provenance | None) -> str:
 
 def _spectrum(spectrum: Spectrum, index: int, native_id: str, compress: bool) -> str:
     spot = f' spotID="{escaped(spectrum.spot)}"' if spectrum.spot else ""
+    arrays = [
+        _array(spectrum.mz, 64, _term(1000514, "m/z array", "", _MZ_UNIT), compress),
+        _array(spectrum.intensity, 32, _term(1000515, "intensity array", "", _COUNTS_UNIT), compress),
+    ]
+    if isinstance(spectrum, Frame):
+        kind = _term(*_MOBILITY_OF_PEAKS[spectrum.mobility_unit], "", _MOBILITY_UNITS[spectrum.mobility_unit])
+        arrays.append(_array(spectrum.mobility, 32, kind, compress))
     parts = [
         f'<spectrum index="{index}" id="{native_id}" defaultArrayLength="{len(spectrum.mz)}"{spot}>\n',
         _term(1000579, "MS1 spectrum"),
@@ -106,9 +127,8 @@ def _spectrum(spectrum: Spectrum, index: int, native_id: str, compress: bool) ->
         _term(1000130, "positive scan") if spectrum.polarity > 0 else _term(1000129, "negative scan"),
         f'<scanList count="1">\n{_term(1000795, "no combination")}',
         f"<scan>\n{_scan(spectrum)}</scan>\n</scanList>\n",
-        '<binaryDataArrayList count="2">\n',
-        _array(spectrum.mz, 64, _term(1000514, "m/z array", "", _MZ_UNIT), compress),
-        _array(spectrum.intensity, 32, _term(1000515, "intensity array", "", _COUNTS_UNIT), compress),
+        f'<binaryDataArrayList count="{len(arrays)}">\n',
+        *arrays,
         "</binaryDataArrayList>\n</spectrum>\n",
     ]
     return "".join(parts)
@@ -120,6 +140,9 @@ def _scan(spectrum: Spectrum) -> str:
         text += _term(1000016, "scan start time", float(spectrum.rt_seconds), _SECOND_UNIT)
     if spectrum.faims_volts is not None:
         text += _term(1001581, "FAIMS compensation voltage", float(spectrum.faims_volts), _VOLT_UNIT)
+    if isinstance(spectrum, MobilityStep):
+        unit = spectrum.mobility_unit
+        text += _term(*_MOBILITY_OF_STEP[unit], f"{spectrum.mobility:.7g}", _MOBILITY_UNITS[unit])
     if spectrum.scan_window is not None:
         low = _term(1000501, "scan window lower limit", float(spectrum.scan_window[0]), _MZ_UNIT)
         high = _term(1000500, "scan window upper limit", float(spectrum.scan_window[1]), _MZ_UNIT)
