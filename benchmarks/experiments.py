@@ -5,10 +5,8 @@ is followed. The rest is the simulator's default, or is set here with its reason
 """
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.ions import Truth
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
@@ -124,11 +122,10 @@ def counting_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
     return simulation.scans(), simulation.truth()
 
 
-def write_mobility_run(path: Path, seed: int, **settings: Any) -> Truth:
-    """A rough run of mobility frames, as mzML, because frames are reduced as they are read."""
+def mobility_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
+    """A counting run with ion mobility. Its frames are as recorded, with a peak for each step."""
     simulation = simulate(MOBILITY, seed, **settings)
-    write_mzml(path, simulation.spectra(), compress=False)
-    return simulation.truth()
+    return simulation.scans(), simulation.truth()
 
 
 def cohort(runs: int, seed: int, base: SimulatorParameters = ROUGH, **settings: Any) -> list[Simulation]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats
+from pepnodes.arrays import Floats, pointers
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.ions import Truth
+from pepnodes.ions import Truth, mobility_of
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.background import Background
@@ -65,7 +65,15 @@ class Simulation:
         """Every ion whose monoisotopic m/z is in range, detectable or not."""
         ions = self.features
         clean = np.zeros(len(ions), bool)
-        return Truth(ions.meta["sequence"], ions.charge, ions.mz, ions.rt_seconds, ions.intensity, clean)
+        return Truth(
+            ions.meta["sequence"],
+            ions.charge,
+            ions.mz,
+            ions.rt_seconds,
+            ions.intensity,
+            clean,
+            mobility_of(ions),
+        )
 
     def identifications(self) -> dict[str, NDArray[Any]]:
         """The columns of a table of identified MS2 spectra, which favours the stronger ions."""
@@ -80,13 +88,19 @@ class Simulation:
                 yield spectrum
 
     def scans(self) -> Scans:
-        """The run in centroid mode, as the finders take it."""
-        if self._parameters.mobility != "none":
-            raise IncompatibleInputError(
-                "Mobility frames become scans as they are read. Write `spectra()` to mzML, and read that."
-            )
+        """The run in centroid mode, as the finders take it. Mobility frames keep a peak for each step."""
         spectra = self._spectra(replace(self._parameters, peak_type="centroid"), silent)
-        return Scans.from_spectra((one.rt_seconds or 0.0, one.mz, one.intensity) for one in spectra)
+        if self._parameters.mobility == "none":
+            return Scans.from_spectra((one.rt_seconds or 0.0, one.mz, one.intensity) for one in spectra)
+        frames = [one for one in spectra if isinstance(one, Frame)]
+        return Scans(
+            rt_seconds=self._times,
+            start=pointers(np.array([len(frame.mz) for frame in frames])),
+            mz=np.concatenate([frame.mz for frame in frames]),
+            intensity=np.concatenate([frame.intensity for frame in frames], dtype=np.float32),
+            mobility=np.concatenate([frame.mobility for frame in frames], dtype=np.float32),
+            mobility_unit=frames[0].mobility_unit,
+        )
 
     def _spectra(self, parameters: SimulatorParameters, progress: Progress) -> Iterator[Spectrum]:
         instrument, counter, axis = Instrument(parameters), Counter(parameters), MobilityAxis(parameters)
