@@ -11,6 +11,9 @@ from pepnodes.spectra import FragmentSpectrum
 
 CONFIDENT = 0.8  # mean residue confidence
 _KEPT = 200
+_ADVISING_HITS, _ADVISING_PEAKS = 20, 10  # the most confident hits, and the strongest peaks of each
+_FEWEST_ERRORS = 8  # for their median to mean anything
+_PRECISE_DA = 0.01  # an ion trap's median error is about ten times this
 
 
 class Digest:
@@ -38,20 +41,20 @@ class Digest:
 
     def tolerance_advice(self, tolerance: Tolerance) -> str:
         """A sentence if high-resolution fragments were searched with an ion trap's tolerance."""
-        errors = [np.abs(_strongest_errors(hit)) for _, hit in self.best()[:20]]
+        errors = [np.abs(_strongest_errors(hit)) for _, hit in self.best()[:_ADVISING_HITS]]
         if (
             tolerance.resolves_isotopes
-            or sum(map(len, errors)) < 8
-            or np.median(np.concatenate(errors)) > 0.01
+            or sum(map(len, errors)) < _FEWEST_ERRORS
+            or np.median(np.concatenate(errors)) > _PRECISE_DA
         ):
             return ""
         return (
-            f"Fragments match to within 0.01 Da, but the tolerance is {tolerance}. "
+            f"Fragments match to within {_PRECISE_DA} Da, but the tolerance is {tolerance}. "
             "Set -algorithm:fragment_mass_unit ppm, with a tolerance such as 20, for better sequences."
         )
 
 
 def _strongest_errors(hit: Hit) -> np.ndarray:
     peaks, masses = hit.annotations, hit.peptide.masses
-    strongest = np.argsort(-peaks.intensity)[:10]
+    strongest = np.argsort(-peaks.intensity)[:_ADVISING_PEAKS]
     return np.array([peaks.mz[n] - peaks.types[peaks.ion[n]].mz(masses)[peaks.bond[n]] for n in strongest])

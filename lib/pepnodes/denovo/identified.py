@@ -19,6 +19,7 @@ from pepnodes.spectra import FragmentSpectrum
 MAX_Q_VALUE = 0.01
 _SAME_PRECURSOR_MZ = 2.1  # engines may have corrected the isotope
 _NEAR_MZ, _NEAR_SECONDS = 0.02, 0.6
+_LIGHTEST_PICK, _HEAVIEST_PICK = -1.5, 3.5  # isotopes: an instrument picks from one below to three above
 _SCAN = re.compile(r"(?:^|[\s.\"])scan=(\d+)|\.(\d+)\.\d+\.\d*(?:\s|$)")
 
 
@@ -131,7 +132,7 @@ def fitted(
                 residues[index] = replace(residues[index], **{rule.place: rule.modification})  # type: ignore[arg-type]
     for form in (peptide, Peptide(tuple(residues))):
         for charge in charges:
-            if -1.5 <= (neutral_mass(mz, charge) - form.mass) / CARBON_13_SHIFT <= 3.5:
+            if _LIGHTEST_PICK <= (neutral_mass(mz, charge) - form.mass) / CARBON_13_SHIFT <= _HEAVIEST_PICK:
                 return form, charge
     return None
 

@@ -22,6 +22,7 @@ _COMPOSITION_LIMIT = 900.0  # Da; above it, nearly every plausible mass has a co
 _SPECIFIC_TERMINI = 0.85  # share of peptide ends that the enzyme made
 _MISSED_CLEAVAGES = 0.4  # share of sites left uncut; ETD favours such peptides for their charge
 _MODIFIED_ODDS = {"side_chain": 0.2, "n_terminus": 0.03, "c_terminus": 0.03}
+_SAME_MASS = 1e-4  # Da; residues nearer than this have one formula
 _CHARGE_SITES = {"R": 1.0, "K": 1.0, "H": 1.0}
 _KEEP_THE_CHARGE = ("Label", "TMT", "iTRAQ", "Methyl", "Dimethyl", "Trimethyl", "GG", "Guanidinyl")
 
@@ -141,7 +142,7 @@ def _one_per_mass(forms: dict[Residue, float]) -> dict[Residue, float]:
     """The likeliest form of each mass stands for them all."""
     kept: dict[Residue, float] = {}
     for residue in sorted(forms, key=lambda form: (form.letter == "I", -forms[form])):
-        twin = next((other for other in kept if abs(other.mass - residue.mass) < 1e-4), residue)
+        twin = next((other for other in kept if abs(other.mass - residue.mass) < _SAME_MASS), residue)
         kept[twin] = kept.get(twin, 0.0) + forms[residue]
     return kept
 

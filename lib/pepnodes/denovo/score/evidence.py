@@ -19,6 +19,12 @@ _ONE_RESIDUE, _TWO_RESIDUES = 165.0, 275.0  # Da; fragments up to these most lik
 _PROLINE_COLUMN = 6
 _ERROR_REACH = 3.5  # standard deviations
 _NARROWEST_CLUSTER = 0.04  # m/z; see `log_error_density`
+_LOG_NORMAL_TOP = -0.919  # ln of a standard normal density at 0
+_LIGHTEST_FRAGMENT = 30.0  # Da; safely below any residue
+_ODDS_STEP = 16  # nominal masses between evaluations of an ion's odds, which change slowly with mass
+_LEAST_BASIC_SHARE = 0.25  # with the sequence unknown, half of the basic sites are put at the two ends
+_RESIDUE_DEFECT_SD, _RESIDUE_DA = 0.025, 110.0  # one residue's scatter around its cluster, and its mass
+_DEFECT_REACH = 2.0  # standard deviations
 
 CLAIM = np.dtype(
     [
@@ -66,7 +72,7 @@ def log_error_density(sd: Any) -> Any:
     Chance peaks are fragments too, and crowd at the masses that fragments have. Precision beyond the width
     of that crowd is therefore worth less than it would be against uniform noise; it is counted by half.
     """
-    return -0.919 - 0.5 * np.log(sd * np.maximum(sd, _NARROWEST_CLUSTER))
+    return _LOG_NORMAL_TOP - 0.5 * np.log(sd * np.maximum(sd, _NARROWEST_CLUSTER))
 
 
 @kernel
@@ -107,7 +113,7 @@ def _claims(peaks: Peaks, levels: Ints, tables: Tables, residue_sum: float) -> n
         for peak in range(len(mz) if ion.weight > 0.0 else 0):
             mass, sd = mz[peak] * ion.charge - ion.offset, tolerance[peak] * ion.error_sd
             reach = ion.charge * (min(tolerance[peak], _ERROR_REACH * sd) if extended else tolerance[peak])
-            if not 30.0 + reach < mass < residue_sum - 30.0 - reach:
+            if not _LIGHTEST_FRAGMENT + reach < mass < residue_sum - _LIGHTEST_FRAGMENT - reach:
                 continue
             claim = claims[count]
             claim.mass, claim.reach, claim.variance, claim.strength = mass, reach, np.inf, 0.0
@@ -137,9 +143,10 @@ def _expectations(
         value = plain = proline = 0.0
         for n in range(masses if ion.weight > 0.0 else 0):
             mass = n * NOMINAL_STEP
-            if n % 16 == 0 or position[0, n] != position[0, n - 1]:  # the odds change slowly with mass
+            if n % _ODDS_STEP == 0 or position[0, n] != position[0, n - 1]:
                 share = mass / residue_sum
-                piece = Fragment(mass, share, 0.25 + 0.5 * share, position[ion.side, n], False, False)
+                basic = _LEAST_BASIC_SHARE + (1.0 - 2.0 * _LEAST_BASIC_SHARE) * share
+                piece = Fragment(mass, share, basic, position[ion.side, n], False, False)
                 value = log_odds(
                     weights, row, ion.charge, piece, tables.precursor_charge, tables.fragment_charge
                 )
@@ -163,7 +170,10 @@ def _likely_position(prefix: float, residue_sum: float) -> int:
 def side_gain(
     claims: np.ndarray, first: int, end: int, mass: float, slack: float, softness: float
 ) -> tuple[float, float]:
-    """What some claims add for a fragment mass that is known to within `slack`: plain, and before proline."""
+    """What some claims add for a fragment mass that is known to within `slack`: plain, and before proline.
+
+    `slack` counts as two standard deviations.
+    """
     plain = proline = best_plain = best_proline = 0.0
     ion = -1
     for index in range(first, end):
@@ -183,7 +193,7 @@ def side_gain(
 @kernel
 def defect_sd(mass: float) -> float:
     """How far sums of ordinary residues scatter around their nominal mass."""
-    return 0.025 * np.sqrt(mass / 110.0)
+    return _RESIDUE_DEFECT_SD * np.sqrt(mass / _RESIDUE_DA)
 
 
 @kernel
@@ -195,7 +205,7 @@ def outline(evidence: Evidence, ions: int, softness: float, odd_defect: float) -
     for side in range(2):
         for n in range(masses):
             first, end, centre = start[side, n], start[side, n + 1], n * NOMINAL_STEP
-            spread = odd_defect + 2.0 * defect_sd(centre)
+            spread = odd_defect + _DEFECT_REACH * defect_sd(centre)
             best_plain, best_proline, best_mass = 0.0, 0.0, centre
             for index in range(first, end):
                 if claims[index].odds + max(claims[index].proline, 0.0) > 0.0:

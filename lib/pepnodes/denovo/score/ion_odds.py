@@ -13,6 +13,7 @@ from pepnodes.kernels import kernel
 
 _FIRST_POSITION_COLUMN = 11
 MIDDLE = 2
+_HEAVY_FRAGMENT = 2500.0  # Da; few heavier ones are seen in training, so the trend stops here
 
 
 class Fragment(NamedTuple):
@@ -54,7 +55,7 @@ def log_odds(
     by_sites = fragment_charge * piece.basic_share - ion_charge
     return (
         odds[ion, 0]
-        + odds[ion, 1] * 0.001 * min(piece.mass, 2500.0)
+        + odds[ion, 1] * 0.001 * min(piece.mass, _HEAVY_FRAGMENT)
         + odds[ion, 2] * max(-by_mass, 0.0)
         + odds[ion, 3] * max(by_mass, 0.0)
         + odds[ion, 4] * max(-by_sites, 0.0)

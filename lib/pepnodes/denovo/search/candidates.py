@@ -24,10 +24,12 @@ CHARGES = range(2, 7)
 LIGHTEST_PEPTIDE, HEAVIEST_PEPTIDE = 200.0, 6000.0  # Da
 _ISOTOPE_ERROR_ODDS = {0: 1.0, 1: 0.1, 2: 0.03, 3: 0.01, -1: 0.02}
 _CHARGE_ODDS = {2: 1.0, 3: 1.0, 4: 0.3, 5: 0.05, 6: 0.01}  # where a spectrum leaves the choice
-_ROUGH_MARGIN, _PROMISE_MARGIN = 6.0, 4.0
+_ROUGH_MARGIN, _PROMISE_MARGIN = 6.0, 4.0  # of score, behind the best precursor; set on HCD accuracy
 _DEPTH_PER_WIDTH = 0.1  # of score; 15 at the default width
 _USUAL_WEIGHT = 0.5  # of an ion; margins and depth grow for a score that weighs ions more
 _MOST_SEARCHES = 4
+_DEFECT_REACH = 2.5  # standard deviations of a peptide's mass around its nominal one
+_ODD_PEPTIDE_REACH = 1.5  # times that, within which a nominal mass is still searched
 _IDLE_SITE_COST, _UNHOUSED_PROTON_COST = 0.7, 1.5  # log odds
 
 
@@ -103,11 +105,11 @@ class Search:
     def precursors(self, reading: Reading) -> list[Precursor]:
         """One for each isotope error and each nominal mass that the tolerance allows."""
         tolerance = (reading.residue_sum + WATER) * self._space.precursor_mass_tolerance * 1e-6
-        scatter = 2.5 * defect_sd(reading.residue_sum) + self._letters.odd_defect
+        scatter = _DEFECT_REACH * defect_sd(reading.residue_sum) + self._letters.odd_defect
         found: dict[tuple[int, int], Precursor] = {}
         for error in self._isotope_errors:
             mass = reading.residue_sum - error * CARBON_13_SHIFT
-            reach = tolerance + max(0.5 * NOMINAL_STEP, 1.5 * scatter)
+            reach = tolerance + max(0.5 * NOMINAL_STEP, _ODD_PEPTIDE_REACH * scatter)
             prior = math.log(_ISOTOPE_ERROR_ODDS[error])
             lightest, heaviest = math.ceil((mass - reach) / NOMINAL_STEP), int((mass + reach) / NOMINAL_STEP)
             for total in range(lightest, heaviest + 1):

@@ -18,7 +18,7 @@ IMPOSSIBLE = -1e9
 RESOLUTION = 8.0  # steps to a unit of score: the table holds 16-bit integers, sixteen to an instruction
 _LARGEST_TERM, _LARGEST_SUM = 2000, 28000  # in steps, so that no sum overflows
 UNREACHABLE = -0.5 * _LARGEST_SUM / RESOLUTION  # a score below this belongs to no sequence
-_ODD_ENDING = -8.0
+_ODD_ENDING = -8.0  # log prior of a last residue of any mass: about that of a modified terminus
 _VECTOR = 32  # rows are padded to a multiple of this
 
 

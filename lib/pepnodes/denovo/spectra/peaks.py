@@ -28,6 +28,12 @@ _NO_FRAGMENT_WITHIN = 52.0  # Da of the whole peptide: the smallest loss from th
 _DA_PER_UNIT_ISOTOPE_RATIO = 1800.0  # mass at which the second isotope of a peptide equals the first
 _ISOTOPE_PENALTY, _OTHER_CHARGE_PENALTY, _SAME_CHARGE_BONUS = -3.0, -3.0, 1.0  # log odds
 
+# The height of a peak's second isotope, over what its mass predicts:
+_FAINTEST_ISOTOPE = 0.1  # below this, a neighbour is chance
+_TALLEST_ISOTOPE = 2.0  # above this, it holds another ion too
+_UNRELATED_ISOTOPE = 5.0  # above this, it says nothing of a multiple charge
+_REFERENCE_RANKS = (3, 10)  # the paper's reference height is the mean of these highest peaks
+
 _EVEN_ELECTRON_LOSSES = np.array([AMMONIA, WATER])
 _RADICAL_LOSSES = np.array(
     [
@@ -147,7 +153,7 @@ def _significance_features(mz: Floats, intensity: Floats, rising: Floats, mass: 
     features = np.empty((count, 4))
     if count == 0:
         return features
-    reference = rising[max(count - 10, 0) : max(count - 2, 1)].mean()  # the third to tenth highest
+    reference = rising[max(count - _REFERENCE_RANKS[1], 0) : max(count - _REFERENCE_RANKS[0] + 1, 1)].mean()
     low = high = 0
     for peak in range(count):
         while mz[low] < mz[peak] - _LOCAL_WINDOW:
@@ -174,11 +180,11 @@ def _read_isotopes(mz: Floats, intensity: Floats, tolerance: Floats, charge: int
         for z in range(charge, 0, -1):
             heavier = strongest_near(mz, intensity, mz[peak] + CARBON_13_SHIFT / z, tolerance[peak])
             expected = intensity[peak] * mz[peak] * z / _DA_PER_UNIT_ISOTOPE_RATIO
-            if heavier <= peak or intensity[heavier] < 0.1 * expected:
+            if heavier <= peak or intensity[heavier] < _FAINTEST_ISOTOPE * expected:
                 continue
-            if intensity[heavier] <= 2.0 * expected:
+            if intensity[heavier] <= _TALLEST_ISOTOPE * expected:
                 is_isotope[heavier] = True
-            elif z > 1 and intensity[heavier] > 5.0 * expected:
+            elif z > 1 and intensity[heavier] > _UNRELATED_ISOTOPE * expected:
                 continue
             for column in range(MAX_FRAGMENT_CHARGE):
                 evidence[peak, column] = _SAME_CHARGE_BONUS if column + 1 == z else _OTHER_CHARGE_PENALTY

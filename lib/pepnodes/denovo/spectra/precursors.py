@@ -14,6 +14,7 @@ _ISOTOPES = 5  # of a feature, any of which the instrument may have picked
 _RT_MARGIN_SECONDS = 5.0
 _ROUNDED_MZ = 0.006  # some files hold only the isolation target, to two decimals
 _WIDEST_MZ = 0.1
+_LEAST_QUALITY = 0.01  # so that features without one still rank by intensity
 
 
 def with_feature_precursors(
@@ -29,7 +30,7 @@ def with_feature_precursors(
     first, last = features.rt_seconds - features.fwhm_seconds, features.rt_seconds + features.fwhm_seconds
     np.fmin.at(first, owners(features.hull_start), features.hulls[:, 0])
     np.fmax.at(last, owners(features.hull_start), features.hulls[:, 1])
-    merit = features.intensity * np.clip(np.nan_to_num(features.quality), 0.01, 1.0)
+    merit = features.intensity * np.clip(np.nan_to_num(features.quality), _LEAST_QUALITY, 1.0)
 
     corrected, found = [], 0
     for spectrum in spectra:

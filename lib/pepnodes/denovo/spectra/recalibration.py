@@ -20,6 +20,7 @@ _ION_DEFECT = 0.01  # Da that the end groups of b, y, c and z ions add, on avera
 _OUTLIER_DENSITY = 0.5  # of noise and multiply charged fragments, relative to a cluster's top
 _STRONG_LOCAL_RANK = 6
 _ROUNDS = 8
+_ODDEST_SPACING = 0.0002  # Da from the usual; beyond it a poor precursor is likelier than so odd a peptide
 
 
 @kernel
@@ -27,7 +28,7 @@ def recalibrated(mz: Floats, log_local_rank: Floats, peptide_mass: float) -> Flo
     """The corrected m/z of every peak; a robust straight-line fit, by iterated reweighting."""
     residue_sum = peptide_mass - WATER
     spacing = residue_sum / np.rint(residue_sum / NOMINAL_STEP)
-    if abs(spacing - NOMINAL_STEP) > 0.0002:  # more likely a poor precursor than so odd a peptide
+    if abs(spacing - NOMINAL_STEP) > _ODDEST_SPACING:
         spacing = NOMINAL_STEP
     offset = slope = 0.0
     for _ in range(_ROUNDS):

@@ -18,6 +18,10 @@ from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation, FragmentSpectrum
 
 _SHORTEST_PEPTIDE = 3
 _CHARGES = range(1, 11)
+_GOLDEN_STEP = 0.6180339887  # any first part of the order that it gives covers the run evenly
+_JUDGED_SPECTRA = 200
+_ELECTRON_SHARE = 0.6  # c and z against b and y ions; below 1, because EThcD has all four
+_STRONG_QUANTILE = 0.95  # of a spectrum's intensities, from which a peak counts in full
 
 
 def label_spectra(
@@ -69,7 +73,7 @@ def select_examples(
     for spectrum, peptide in kept:
         repeat.append(seen[str(peptide), spectrum.charges[0]])
         seen[str(peptide), spectrum.charges[0]] += 1
-    spread = np.arange(len(kept)) * 0.6180339887 % 1.0  # any first part of this order covers the run evenly
+    spread = np.arange(len(kept)) * _GOLDEN_STEP % 1.0
     return [
         kept[row] for row in np.sort(np.lexsort((spread, np.array(repeat)))[: parameters.max_spectra])
     ], activation
@@ -84,14 +88,15 @@ def _commonest_activation(examples: Sequence[Example], tolerance: Tolerance) -> 
     if commonest is not Activation.UNKNOWN:
         return commonest
     c, z, b, y = (
-        sum(_matched(one, name, tolerance) for one in examples[:200]) for name in ("c", "z.", "b", "y")
+        sum(_matched(one, name, tolerance) for one in examples[:_JUDGED_SPECTRA])
+        for name in ("c", "z.", "b", "y")
     )
-    return Activation.ETD if c + z > 0.6 * (b + y) else Activation.HCD  # EThcD has all four
+    return Activation.ETD if c + z > _ELECTRON_SHARE * (b + y) else Activation.HCD
 
 
 def _matched(example: Example, ion: str, tolerance: Tolerance) -> float:
     """How many ions of a type have a peak, weak ones counting less."""
     mz, spectrum = ION_TYPES[ion].mz(example.peptide.masses), example.spectrum
     near = np.abs(spectrum.mz - mz[:, None]) <= tolerance.at(mz)[:, None]
-    strong = np.quantile(spectrum.intensity, 0.95)
+    strong = np.quantile(spectrum.intensity, _STRONG_QUANTILE)
     return float((near * np.minimum(spectrum.intensity / strong, 1.0)).max(axis=1).sum())

@@ -29,6 +29,12 @@ _PRIOR_BONDS = 20.0  # of no gain, so that a rare type is not chosen by luck
 _FEWEST_IONS = 4
 _SHADOW_WEIGHT = 0.5  # an ion's shadow is often another ion of the same bond, and so counted twice
 _WEIGHT, _ISOTOPE_WEIGHT, _RESIDUE_BONUS = 0.45, 0.3, 0.7  # where `tuning` starts; ions are not independent
+_MAIN_SHARE, _MINOR_SHARE = 0.75, 0.15  # of bonds at which an ion is expected, where Table 2 says no more
+_FULLY_CHARGED_ODDS = 1.0  # added to those, since the charge terms of `CONTEXT` only ever subtract
+_FIRST_CURVE = (2.5, -1.0)  # log ratios of the strongest and the weakest peaks, where the fit starts
+_FEWEST_LEVELS = 40  # for quantiles of matched peaks; with fewer, those of all peaks are taken
+_LEAST_CURVATURE = 0.05  # damps Newton's steps for ions that are nearly always or never seen
+_EMPTY_CELL = 1e-3  # peaks, so that no share is 0 / 0
 
 
 class _Fit(NamedTuple):
@@ -84,14 +90,13 @@ def _is_main(ion: IonType, electron: bool) -> bool:
 def _prior(ion: IonType, electron: bool) -> tuple[list[float], list[float]]:
     """Mean and standard deviation of each weight in `CONTEXT`."""
     seen = _TABLE_2.get(ion.name, 0.0) if electron else 0.0
-    share = max((seen - _TABLE_2_CHANCE) / (1.0 - _TABLE_2_CHANCE), 0.75 if _is_main(ion, electron) else 0.15)
-    radical = electron and ion.series in (
-        "c",
-        "z.",
-        "z",
-    )  # these break the N-Ca bond, which proline's ring spans
+    share = max(
+        (seen - _TABLE_2_CHANCE) / (1.0 - _TABLE_2_CHANCE),
+        _MAIN_SHARE if _is_main(ion, electron) else _MINOR_SHARE,
+    )
+    radical = electron and ion.series[0] in "cz"  # these break the N-Ca bond, which proline's ring spans
     beliefs = {
-        "constant": (logit(share) + 1.0, 1.5),
+        "constant": (logit(share) + _FULLY_CHARGED_ODDS, 1.5),
         "fragment_kda": (1.0 if ion.is_isotope or ion.change == "+H" else 0.0, 0.7),
         "charge_short_by_mass": (-1.0 if ion.charge == 1 else -2.0, 1.0),
         "charge_spare_by_mass": (-0.5, 0.5),
@@ -128,7 +133,7 @@ def _fit(seen: Observations, coefficients: Floats, ions: Sequence[IonType], elec
     mean, sd = np.array([_prior(ion, electron) for ion in ions]).swapaxes(0, 1)
     odds = mean.copy()
     error_sd: Floats = np.full(len(ions), _ERROR_SD)
-    curves: Floats = np.tile(np.linspace(2.5, -1.0, len(knots)), (len(ions), len(CHARGE_CLASSES), 1))
+    curves: Floats = np.tile(np.linspace(*_FIRST_CURVE, len(knots)), (len(ions), len(CHARGE_CLASSES), 1))
     shadows: Floats = np.zeros((*curves.shape[:2], len(SHADOWS)))
     for _ in range(_ROUNDS):
         # Expectation: the chance that each matched peak really is its ion.
@@ -157,13 +162,17 @@ def _background(in_interval: Floats, in_shadow: Floats, near: np.ndarray) -> tup
     """For each interval: its peaks per m/z unit around each ion, and how all its peaks share the shadows."""
     running = np.vstack([np.zeros(in_interval.shape[1]), np.cumsum(in_interval, axis=0)])
     density = (running[near[..., 1]] - running[near[..., 0]]) / (2.0 * NEIGHBOURHOOD)
-    cells = in_interval.T @ in_shadow + 1e-3
+    cells = in_interval.T @ in_shadow + _EMPTY_CELL
     return density, cells / cells.sum(axis=1, keepdims=True)
 
 
 def _intervals(level: Floats, matched_level: Floats) -> tuple[Floats, np.ndarray]:
     """The centroid of each interval of significance, and each peak's interval."""
-    sample = np.sort(matched_level if len(matched_level) >= 40 else np.resize(level, max(len(level), 40)))
+    sample = np.sort(
+        matched_level
+        if len(matched_level) >= _FEWEST_LEVELS
+        else np.resize(level, max(len(level), _FEWEST_LEVELS))
+    )
     cuts = (np.array(_EDGES) * len(sample)).astype(int)
     return np.array([part.mean() for part in np.split(sample, cuts)]), np.searchsorted(
         sample[cuts], level, "right"
@@ -174,7 +183,9 @@ def _newton_step(context: Floats, real: Floats, chance: Floats, pull: Floats, pr
     """Of each ion type's logistic regression of `real` on `context`, with a normal prior."""
     transposed = np.swapaxes(context, 1, 2)
     gradient = (transposed @ (real - chance)[..., None].astype(np.float32))[..., 0] - pull
-    spread = np.where(chance > 0.0, np.maximum(chance * (1.0 - chance), 0.05), 0.0).astype(np.float32)
+    spread = np.where(chance > 0.0, np.maximum(chance * (1.0 - chance), _LEAST_CURVATURE), 0.0).astype(
+        np.float32
+    )
     curvature = (transposed * spread[:, None]) @ context + precision[..., None] * np.eye(precision.shape[1])
     return np.linalg.solve(curvature, gradient[..., None])[..., 0]
 

@@ -18,6 +18,11 @@ _INTERVALS = 4
 _POOLED_IONS = 30.0  # a position class is shrunk towards all classes, which count as this many ions
 _PAPER_PEAKS = 1093  # signal peaks behind the published coefficients, towards which new ones are shrunk
 _MOST_PEAKS = 20000
+_TRIALS = 11  # values of a coefficient, from 0 to 1
+_WEAKEST_QUANTILE = 0.9  # of all levels; the no-match point is the centroid of the peaks beyond
+_NO_MATCH_GAP = 0.1  # of level, at least, between the last interval and the no-match point
+_EMPTY_INTERVAL = 0.1  # chance matches added to each interval, so that no ratio is infinite
+_LEAST_NO_MATCH = 0.01  # chance that a random m/z matches nothing, however dense the spectra
 
 
 def roc_area(signal: Floats, noise: Floats, noise_weight: Floats) -> float:
@@ -41,7 +46,7 @@ def fit_coefficients(seen: Observations) -> Floats:
     noise, weight = seen.features[::every], seen.exposure[::every]
     best = published / published[1]
     for column in (0, 2, 3) * 2:
-        trials = np.tile(best, (11, 1))
+        trials = np.tile(best, (_TRIALS, 1))
         trials[:, column] = np.linspace(0.0, 1.0, len(trials))
         best = max(trials, key=lambda trial: roc_area(signal @ trial, noise @ trial, weight))
     share = len(signal) / (len(signal) + _PAPER_PEAKS)
@@ -78,10 +83,12 @@ def _curves(seen: Observations, level: Floats, peak: np.ndarray) -> tuple[Floats
     sample = matched if len(matched) >= 2 * _INTERVALS else level
     edges = np.quantile(sample, np.arange(1, _INTERVALS) / _INTERVALS)
     knots = [part.mean() for part in np.array_split(np.sort(sample), _INTERVALS)]
-    knots.append(max(level[level >= np.quantile(level, 0.9)].mean(), knots[-1] + 0.1))
+    knots.append(max(level[level >= np.quantile(level, _WEAKEST_QUANTILE)].mean(), knots[-1] + _NO_MATCH_GAP))
 
-    by_chance = (np.bincount(np.searchsorted(edges, level), seen.exposure, _INTERVALS) + 0.1) / len(peak)
-    by_chance = np.r_[by_chance, max(1.0 - by_chance.sum(), 0.01)]
+    by_chance = (
+        np.bincount(np.searchsorted(edges, level), seen.exposure, _INTERVALS) + _EMPTY_INTERVAL
+    ) / len(peak)
+    by_chance = np.r_[by_chance, max(1.0 - by_chance.sum(), _LEAST_NO_MATCH)]
     outcome = np.where(peak >= 0, np.searchsorted(edges, level[peak]), _INTERVALS)
     counts = np.zeros((len(POSITIONS), _INTERVALS + 1))
     np.add.at(counts, (seen.position, outcome), 1.0)

@@ -16,10 +16,12 @@ from pepnodes.denovo.sequencer import ranking
 from pepnodes.denovo.training.observations import Example
 from pepnodes.evaluation.de_novo import right_residues
 
+# How far the fit may move an ion's weight, all of them together, the prior's weight and the residue bonus:
 _WEIGHT_SD, _SHARED_WEIGHT_SD, _PRIOR_WEIGHT_SD, _BONUS_SD = 0.06, 0.1, 0.1, 0.3
 _LEAST_WEIGHT = 0.05
-_COST_OF_A_RESIDUE, _LEAST_MERIT = 0.7, 0.02
+_COST_OF_A_RESIDUE, _LEAST_MERIT = 0.7, 0.02  # each wrong residue halves a merit, down to this floor
 _CALIBRATION_MEAN, _CALIBRATION_SD = np.array([-1.5, 0.5, 1.0, 1.5]), np.array([1.0, 0.3, 1.0, 1.0])
+_RESIDUES_PER_TRIAL = 3.0  # residues of one peptide fail together, so this many count as one outcome
 
 Contest = tuple[Floats, Floats, Ints]
 """Features and offsets of a spectrum's candidates, as in `Candidates`, and the true residues each lacks."""
@@ -81,16 +83,16 @@ def outcomes(search: Search, example: Example) -> tuple[Floats, Floats] | None:
 
 
 def calibrated(score: Score, seen: Sequence[tuple[Floats, Floats]]) -> Score:
-    """Logistic regression. Residues of one peptide fail together, so each counts as a third."""
+    """Logistic regression of whether a residue is right."""
     if not seen:
         return replace(score, calibration=_CALIBRATION_MEAN)
     features, right = (np.concatenate(column) for column in zip(*seen, strict=True))
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         odds = features @ weights
-        return float((np.logaddexp(0.0, odds) - right * odds).sum()) / 3.0, (
+        return float((np.logaddexp(0.0, odds) - right * odds).sum()) / _RESIDUES_PER_TRIAL, (
             expit(odds) - right
-        ) @ features / 3.0
+        ) @ features / _RESIDUES_PER_TRIAL
 
     return replace(score, calibration=_most_probable(loss, _CALIBRATION_MEAN, np.diag(_CALIBRATION_SD)))
 
