@@ -17,9 +17,11 @@ from pepnodes.signal.scans import Scans
 CENTROID = record(mz="f8", intensity="f4", scan="i4")
 
 _TOLERANCE_SDS = 3.5  # of a weak centroid
-_WEAK_LEVEL = 1.5
+_WEAK_LEVEL = 1.5  # its height, in detection limits
 _LEAST_ESTIMATE_PPM = 6.0  # real isotopes lie up to this far from where averagine has them
-_FINEST_PPM = 0.5
+_FINEST_PPM = 0.5  # bounds the number of bins
+_LEAST_EXPONENT = 0.01  # `locate` divides by it
+_MOST_EXPONENT = 0.5  # an Orbitrap's peaks widen, in ppm, with the root of m/z
 _MZ_RANGE = (20.0, 100_000.0)  # centroids beyond share the outermost bins
 
 
@@ -52,7 +54,13 @@ def make_axis(noise: Noise, tolerance_ppm: float) -> Axis:
     lowest, highest, reference = np.clip(
         [noise.limits.lowest_mz, noise.limits.highest_mz, noise.precision.reference_mz], *_MZ_RANGE
     ).tolist()
-    return Axis(max(tolerance_ppm, _FINEST_PPM), min(max(exponent, 0.01), 0.5), reference, lowest, highest)
+    return Axis(
+        max(tolerance_ppm, _FINEST_PPM),
+        min(max(exponent, _LEAST_EXPONENT), _MOST_EXPONENT),
+        reference,
+        lowest,
+        highest,
+    )
 
 
 def make_bins(scans: Scans, axis: Axis) -> Bins:

@@ -17,6 +17,7 @@ from pepnodes.signal.scatter import variance_at, variance_factor
 
 SEED = record(mz="f8", mz_variance="f8", height_variance="f8", shape_variance="f8", first="i8", last="i8")
 
+# Numbers with no derivation were tuned on the simulated and identified runs of docs/methods/icpd.md.
 _CLUSTERING = 3.0  # peptides' m/z crowd together at isotope spacings, this much above their mean density
 _CHANCE_HEIGHT_DENSITY = 0.3  # of the log of an unrelated peak's height over the expected one
 _NEAR_LIMIT = 3.0  # the limit is locally up to this much higher than measured; taller peaks get rarer
@@ -25,6 +26,12 @@ _PATTERN_SD = 0.12  # of log heights, by which instruments distort isotope patte
 _SUPPRESSION_SD = 0.2  # the same, per log of the ratio: Fourier transforms understate the weaker peak
 _MZ_SD_PPM = 0.8  # that no number of scans averages away
 _SHAPE_MISFIT = 0.02  # 1 - cosine squared of two strong isotopes
+_SCANS_OF_A_SHAPE = 4  # beyond the first; the shape of a trace with fewer counts in proportion
+_LOST_NEAR_LIMIT = 20.0  # an isotope at the detection limit goes missing this much more often than a tall one
+_HIDDEN = 0.5  # the likelihood ratio of an isotope whose place another ion has taken...
+_HIDING_HEIGHT = 0.8  # ...with at least this share of the isotope's expected height
+_EVER_RECORDED = 0.97  # even a tall peak is missing from the odd scan
+_STUDENT_PEAK = 0.38  # the density at 0 of Student's t with five degrees of freedom, 8 / (3 pi root 5)
 
 
 class Scene(NamedTuple):
@@ -143,21 +150,21 @@ def likelihood_ratios(seen: Sighting, expected: Expectation, lost: float) -> tup
     unseen = math.exp(-expected.hits)
     by_chance = _CHANCE_HEIGHT_DENSITY / math.sqrt(max(expected.level / _NEAR_LIMIT, 1.0))
     by_height = student_density(excess(seen, expected), expected.log_variance) / by_chance
-    lost *= 1.0 + 20.0 / (1.0 + (expected.level / _NEAR_LIMIT) ** 2)
-    hidden = 0.5 if seen.recorded > 0.8 * expected.observed else lost
+    lost *= 1.0 + _LOST_NEAR_LIMIT / (1.0 + (expected.level / _NEAR_LIMIT) ** 2)
+    hidden = _HIDDEN if seen.recorded > _HIDING_HEIGHT * expected.observed else lost
     return (1.0 - unseen) * seen.resemblance * by_height, max(unseen, hidden)
 
 
 @step
 def student_density(deviation: float, variance: float) -> float:
     """With five degrees of freedom."""
-    return 0.38 / math.sqrt(variance) / (1.0 + deviation**2 / (5.0 * variance)) ** 3
+    return _STUDENT_PEAK / math.sqrt(variance) / (1.0 + deviation**2 / (5.0 * variance)) ** 3
 
 
 @step
 def _detection(level: float) -> float:
     """The chance that a peak expected at this multiple of the limit is recorded."""
-    return 0.97 * level**3 / (1.0 + level**3)
+    return _EVER_RECORDED * level**3 / (1.0 + level**3)
 
 
 @step
@@ -192,4 +199,4 @@ def _shape_ratio(
         squares += scene.shape[scan] ** 2 * (1.0 if scene.found[scan] >= 0 else _detection(level / 2))
     misfit = max(1.0 - explained / squares, 0.0)
     typical = min(_SHAPE_MISFIT + 2 * (scatter + seed.shape_variance), 1.0)
-    return (1.0 / typical / (1.0 + misfit / (2 * typical)) ** 3) ** min((hits - 1) / 4, 1.0)
+    return (1.0 / typical / (1.0 + misfit / (2 * typical)) ** 3) ** min((hits - 1) / _SCANS_OF_A_SHAPE, 1.0)

@@ -23,7 +23,7 @@ from pepnodes.signal.scans import Scans
 from pepnodes.signal.side_lobes import Ions, side_lobe_doubt
 
 MAX_MASS = 100_000.0
-_CONFIDENT_LOG_ODDS = 2.0
+_CONFIDENT_LOG_ODDS = 2.0  # about 7 to 1; such peptides set the scale of the score
 _META = {
     "peptide_group": np.int64,
     "neutral_mass": float,

@@ -42,6 +42,7 @@ from pepnodes.signal.scans import Scans
 from pepnodes.signal.scatter import variance_at, variance_factor
 
 _SEGMENTS_PER_TASK = 4096
+# Numbers with no derivation were tuned on the simulated and identified runs of docs/methods/icpd.md.
 _READING_LOG_ODDS = -2.5  # of one charge and isotope, against a segment being no peptide
 _SIBLING_LOG_ODDS = -0.7  # of seeing a peptide one charge further on
 _LEAST_LOG_ODDS = -2.0  # of an ion that may claim signal
@@ -50,6 +51,19 @@ _LOST_BELOW = 0.001  # the same for a lighter one, without which another reading
 _BEYOND_LUCK = 1e-3  # a segment is an ion's if a random centroid grows as long less often than this
 _TALL = 0.3  # an isotope this high beside the tallest may be the first one met
 _LEAST_FREE = 0.2  # the share of a segment that must be unclaimed
+_CLAIMED_POWER = 3.0  # a segment's odds fall with this power of its unclaimed share
+_COMMON_CHARGE = 3  # tryptic peptides seldom have more; the log odds of each further charge fall...
+_PER_RARE_CHARGE, _RARE_CHARGES = 0.5, 4  # ...by this much, this many times
+_TAIL_ODDS = 0.2  # that an ion is the tail of another which has a tall peak one isotope below it
+_SKIPPED_LOG_ODDS = 3 * _SIBLING_LOG_ODDS  # of a peptide skipping a charge
+_LEAST_SIBLING_LOG_ODDS = 5 * _SIBLING_LOG_ODDS  # so it may skip one, but not two
+_MOST_LENT = 2.0  # log odds that one further charge adds to a reading
+_FAINTEST_ISOTOPE = 2e-4  # that is claimed, beside the seed
+_FEWEST_HITS = 0.05  # centroids expected of an isotope that is claimed
+_FITTING_SDS = 3.0  # an isotope that is further above its expected height lies under another ion
+_MOST_EXCESS = 3.0  # times its expected height, that an isotope takes of one centroid
+_CHANCES_TO_GROW = 6  # three scans, and a tolerance to either side
+_SAMPLE_CENTROIDS = 100_000  # for their density along m/z
 
 
 def resolve(
@@ -69,7 +83,7 @@ def resolve(
 
 def _scene(search: Search, scans: Scans) -> Scene:
     limits = search.noise.limits
-    sample = scans.mz[:: max(len(scans.mz) // 100_000, 1)]
+    sample = scans.mz[:: max(len(scans.mz) // _SAMPLE_CENTROIDS, 1)]
     counts, edges = np.histogram(sample, len(limits.by_mz), (limits.lowest_mz, limits.highest_mz))
     per_ppm = (counts + 1) / len(sample) / (1e6 * np.diff(np.log(edges)))
     return Scene(
@@ -101,7 +115,7 @@ def _noise_per_ion(search: Search, scene: Scene, segments: Records) -> float:
 def _luck(search: Search, scene: Scene, segment: Records, hits: int) -> float:
     """The chance that a random centroid grows into a segment of so many, each within three scans."""
     crowding = crowding_at(search, scene, segment.mz, (segment.first + segment.last) // 2)
-    return (-math.expm1(-6 * search.bins.axis.tolerance_ppm * crowding)) ** (hits - 1)
+    return (-math.expm1(-_CHANCES_TO_GROW * search.bins.axis.tolerance_ppm * crowding)) ** (hits - 1)
 
 
 @kernel
@@ -139,7 +153,7 @@ def _take_seed(search: Search, scene: Scene, segment: Records, profile: Floats) 
     along_mz = variance_factor(noise.precision, seed.mz)
     seed.mz_variance = along_mz * mz_scatter / free**2
     seed.height_variance, seed.shape_variance = scatter / free**2, scatter / squares
-    return 3.0 * math.log(free / recorded) - math.log1p(
+    return _CLAIMED_POWER * math.log(free / recorded) - math.log1p(
         scene.noise_per_ion * _luck(search, scene, segment, hits)
     )
 
@@ -162,7 +176,11 @@ def _best_reading(search: Search, scene: Scene, prior: float) -> tuple[float, in
                 continue
             mass = seen_mass - search.averagine.offset[row, isotope]
             log_odds, supported = _weigh(search, scene, mass, charge, isotope, 1.0)
-            log_odds += prior + _READING_LOG_ODDS - 0.5 * min(max(charge - 3, 0), 4)
+            log_odds += (
+                prior
+                + _READING_LOG_ODDS
+                - _PER_RARE_CHARGE * min(max(charge - _COMMON_CHARGE, 0), _RARE_CHARGES)
+            )
             if supported and log_odds > best_log_odds:
                 best, best_log_odds, log_odds = (mass, charge, isotope), log_odds, best_log_odds
             others = max(others, log_odds) + math.log1p(math.exp(-abs(others - log_odds)))
@@ -214,7 +232,7 @@ def _weigh(
 def _free_to_the_left(search: Search, scene: Scene, mass: float, charge: int, mono_ratio: float) -> float:
     """A tall peak that elutes alike one isotope below suggests that the ion is the tail of another."""
     seen = sight(search, scene, isotope_mz(search, mass, charge, 0) - CARBON_13_SHIFT / charge, 0.0, True)
-    return -math.log1p(0.2 * seen.resemblance) if seen.ratio > 0.3 * mono_ratio else 0.0
+    return -math.log1p(_TAIL_ODDS * seen.resemblance) if seen.ratio > _TALL * mono_ratio else 0.0
 
 
 @step
@@ -235,7 +253,7 @@ def _claim_peptide(
     offset_sd = search.averagine.offset_sd[pattern_row(search, mass)]
     for side in (-1, 1):
         other, prior = charge + side, _SIBLING_LOG_ODDS
-        while search.min_charge <= other <= search.max_charge and prior > 5 * _SIBLING_LOG_ODDS:
+        while search.min_charge <= other <= search.max_charge and prior > _LEAST_SIBLING_LOG_ODDS:
             mz = isotope_mz(search, mass, other, tallest)
             seen = sight(search, scene, mz, abs(offset_sd[tallest] - offset_sd[isotope]) / other, False)
             evidence = -np.inf
@@ -247,10 +265,10 @@ def _claim_peptide(
                 )
             if evidence > 0.0:
                 _claim_ion(search, scene, mass, other, tallest, seen.ratio, evidence, out)
-                charges, lent = charges | 1 << other, lent + min(evidence, 2.0)
+                charges, lent = charges | 1 << other, lent + min(evidence, _MOST_LENT)
             other, prior = (
                 other + side,
-                _SIBLING_LOG_ODDS if evidence > 0.0 else prior + 3 * _SIBLING_LOG_ODDS,
+                _SIBLING_LOG_ODDS if evidence > 0.0 else prior + _SKIPPED_LOG_ODDS,
             )
     for row in range(leader, out.filled[0]):
         ion = out.ions[row]
@@ -278,20 +296,22 @@ def _claim_ion(
     out.ions[out.filled[0]].log_odds = log_odds
     for isotope in range(table.abundance.shape[1]):
         height, variance = relative_height(search, row, isotope, anchor)
-        if height < 2e-4:
+        if height < _FAINTEST_ISOTOPE:
             continue
         mz = isotope_mz(search, mass, charge, isotope)
         expected = expect(search, scene, mz, ratio * height, variance)
-        if expected.hits < 0.05 and isotope != anchor:
+        if expected.hits < _FEWEST_HITS and isotope != anchor:
             continue
         seen = sight(search, scene, mz, table.offset_sd[row, isotope] / charge, False)
-        fits = excess(seen, expected) < 3.0 * math.sqrt(expected.log_variance)
+        fits = excess(seen, expected) < _FITTING_SDS * math.sqrt(expected.log_variance)
         begins = True
         for scan in range(seed.first, seed.last + 1):
             index = scene.found[scan]
             if index >= 0 and scene.free[index] > 0.0:
                 most = ratio * height * scene.shape[scan]
-                share = min(scene.free[index], 3.0 * (most + limit_at(search, mz, scan)) if fits else most)
+                share = min(
+                    scene.free[index], _MOST_EXCESS * (most + limit_at(search, mz, scan)) if fits else most
+                )
                 if share > 0.0:
                     scene.free[index] -= share
                     add_centroid(out, search.bins.centroids[index], share, begins)

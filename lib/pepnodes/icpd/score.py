@@ -15,7 +15,11 @@ from pepnodes.icpd.ions import Found, Search, isotope_mz, isotope_range, pattern
 from pepnodes.kernels import step
 
 MEDIAN_SCORE = 0.25
-_FEWEST_TO_FIT = 30
+_FEWEST_TO_FIT = 30  # peptides: three to a group
+_VOLUME_GROUPS = 10
+_LEAST_LOG_RANGE = 0.5  # of the groups' volumes, for a slope to be fitted
+_USUAL_EXPONENT = 2.0  # noise in proportion to the signal
+_EXPONENTS = (0.5, 4.0)  # a fitted one is kept near the paper's 1 to 3
 _TYPICAL_MISFIT = 0.1  # root of the sum of squares, over the volume; for runs with nothing to measure it on
 
 
@@ -36,7 +40,7 @@ def fit_noise_law(misfit: Floats, volume: Floats, exponent: float) -> NoiseLaw:
     """Fit the law to confident peptides; its exponent too if that is 0, and there are enough of them."""
     misfit, volume = misfit[misfit > 0], volume[misfit > 0]
     if not len(volume):
-        return NoiseLaw(exponent or 2.0, np.nan, _TYPICAL_MISFIT**2)
+        return NoiseLaw(exponent or _USUAL_EXPONENT, np.nan, _TYPICAL_MISFIT**2)
     typical = float(np.median(volume))
     if not exponent:
         exponent = _slope(np.log(volume / typical), np.log(misfit / typical**2))
@@ -45,12 +49,16 @@ def fit_noise_law(misfit: Floats, volume: Floats, exponent: float) -> NoiseLaw:
 
 
 def _slope(log_volume: Floats, log_misfit: Floats) -> float:
-    """Of a line through the medians of ten groups of rising volume."""
+    """Of a line through the medians of groups of rising volume."""
     if len(log_volume) < _FEWEST_TO_FIT:
-        return 2.0
-    groups = np.array_split(np.argsort(log_volume), 10)
+        return _USUAL_EXPONENT
+    groups = np.array_split(np.argsort(log_volume), _VOLUME_GROUPS)
     x, y = (np.array([np.median(values[group]) for group in groups]) for values in (log_volume, log_misfit))
-    return float(np.clip(np.polyfit(x, y, 1)[0], 0.5, 4.0)) if np.ptp(x) > 0.5 else 2.0
+    return (
+        float(np.clip(np.polyfit(x, y, 1)[0], *_EXPONENTS))
+        if np.ptp(x) > _LEAST_LOG_RANGE
+        else _USUAL_EXPONENT
+    )
 
 
 @step

@@ -12,9 +12,9 @@ from pepnodes.kernels import kernel
 _STEP_BLOCK = 16  # points over which one sampling step is estimated
 _GAP_STEPS = 1.7  # neighbours further apart than this many steps have lost points between them
 _WINDOW_DA = 4.0  # Sun et al. 2012, section 2.1
-_WINDOW_PEAK_WIDTHS = 16.0
+_WINDOW_PEAK_WIDTHS = 16.0  # at the least, so that one peak cannot fill a window
 _WINDOW_SAMPLES = 64
-_DECILE_TO_MEDIAN_SDS = 1.2816
+_DECILE_TO_MEDIAN_SDS = 1.2816  # of a Gaussian
 
 
 @kernel

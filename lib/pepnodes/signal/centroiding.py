@@ -22,8 +22,17 @@ _FEWEST_POINTS = 8
 _FINE_STEP = 0.03  # Da; closer than the isotopes of any likely charge
 _COARSE_STEP = 0.2  # Da; ion traps and linear TOF sample more finely than this
 _NOISE_SDS = 2.0  # above the lower quartile of the baseline
-_NARROW_FWHM_POINTS = 6.0
+_NARROW_FWHM_POINTS = 6.0  # below this, the top three points place a peak best
 _SPIKE_FREE_FWHM_POINTS = 2.5  # where peaks are wider, a lone point is no peak
+_RESOLVED_WIDTHS = 0.6  # two Gaussians show two maxima only from 0.85 widths apart; nearer ones are noise
+_LEAST_FLANK = 0.05  # of the top, for the logarithm of a point beside it to be of use
+_RIPPLE = 0.15  # of a peak's height; a smaller rise on its flank does not end it
+_HIGHEST_CUT = 0.95  # of a peak's height, so that some of it lies above
+_ALL_REGULAR, _MOSTLY_REGULAR = 0.98, 0.7  # shares of a scan's points that are evenly spaced
+_MANY_ZEROS = 0.2  # share of a scan's points; centroid lists have few or none
+_ROUNDED = 0.8  # of the top, on both sides: a finely sampled peak
+_EVEN = 0.1  # by which successive steps of a grid may differ
+_FLOAT32_ERROR = 2.4e-7  # relative: twice the step of m/z stored in 32 bits
 
 
 def is_profile(mz: ArrayLike, intensity: ArrayLike) -> bool | None:
@@ -76,7 +85,7 @@ def pick_peaks(
 ) -> tuple[Floats, Floats]:
     """Position and height of the maxima of `smoothed`, on a grid without gaps, that pass `threshold`."""
     positions, heights = np.empty(len(mz) // 2 + 1), np.empty(len(mz) // 2 + 1)
-    reach = max(int(0.6 * fwhm_points - 1.0), 1)
+    reach = max(int(_RESOLVED_WIDTHS * fwhm_points - 1.0), 1)
     count = 0
     for top in range(1, len(mz) - 1):
         if not smoothed[top - 1] < smoothed[top] >= smoothed[top + 1] or smoothed[top] <= threshold[top]:
@@ -88,7 +97,7 @@ def pick_peaks(
             continue
         if (
             fwhm_points < _NARROW_FWHM_POINTS
-            and min(smoothed[top - 1], smoothed[top + 1]) > 0.05 * smoothed[top]
+            and min(smoothed[top - 1], smoothed[top + 1]) > _LEAST_FLANK * smoothed[top]
         ):
             positions[count], heights[count] = _gaussian_apex(mz, smoothed, top)
         else:
@@ -121,17 +130,21 @@ def _peaks_on_grid(mz: Floats, intensity: Floats) -> tuple[int, int]:
     for i in range(1, len(mz) - 1):
         regular += _is_evenly_spaced(mz, i)
         zeros += intensity[i] == 0.0
-    if regular > 0.98 * len(mz) > 100:
+    if regular > _ALL_REGULAR * len(mz) > 100:
         widest = np.inf
     else:
-        widest = _COARSE_STEP if regular > 0.7 * len(mz) > 50 or zeros > 0.2 * len(mz) else _FINE_STEP
+        widest = (
+            _COARSE_STEP
+            if regular > _MOSTLY_REGULAR * len(mz) > 50 or zeros > _MANY_ZEROS * len(mz)
+            else _FINE_STEP
+        )
     sampled, telling = 0, 0
     for top in landmark_peaks(intensity):
         step = max(mz[top + 1] - mz[top], mz[top] - mz[top - 1])
         if intensity[top - 1] == intensity[top + 1] == 0.0:
             telling += top > 1 and step > 2.0 * (mz[top - 1] - mz[top - 2])
             continue
-        rounded = min(intensity[top - 1], intensity[top + 1]) > 0.8 * intensity[top]
+        rounded = min(intensity[top - 1], intensity[top + 1]) > _ROUNDED * intensity[top]
         sampled += (_is_evenly_spaced(mz, top) and step < widest) or (rounded and step < 2 * _FINE_STEP)
         telling += 1
     return sampled, telling
@@ -140,7 +153,7 @@ def _peaks_on_grid(mz: Floats, intensity: Floats) -> tuple[int, int]:
 @kernel
 def _is_evenly_spaced(mz: Floats, i: int) -> bool:
     before, after = mz[i] - mz[i - 1], mz[i + 1] - mz[i]
-    return abs(after - before) < 0.1 * after + 2.4e-7 * mz[i]  # the second term: m/z stored in 32 bits
+    return abs(after - before) < _EVEN * after + _FLOAT32_ERROR * mz[i]
 
 
 @kernel
@@ -168,7 +181,7 @@ def _valley(smoothed: Floats, top: int, side: int) -> int:
         i += side
         if smoothed[i] < smoothed[lowest]:
             lowest = i
-        elif smoothed[i] > min(smoothed[lowest] + 0.15 * smoothed[top], smoothed[top]):
+        elif smoothed[i] > min(smoothed[lowest] + _RIPPLE * smoothed[top], smoothed[top]):
             break
     return lowest
 
@@ -186,7 +199,7 @@ def _gaussian_apex(mz: Floats, smoothed: Floats, top: int) -> tuple[float, float
 @kernel
 def _centre_of_top(mz: Floats, smoothed: Floats, top: int, left: int, right: int) -> float:
     """The centre of gravity of the part of a peak that stands above half its height and both valleys."""
-    level = max(smoothed[top] / 2, min(max(smoothed[left], smoothed[right]), 0.95 * smoothed[top]))
+    level = max(smoothed[top] / 2, min(max(smoothed[left], smoothed[right]), _HIGHEST_CUT * smoothed[top]))
     total, moment = 0.0, 0.0
     for i in range(left, right + 1):
         weight = max(smoothed[i] - level, 0.0)

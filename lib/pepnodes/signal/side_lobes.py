@@ -13,12 +13,14 @@ from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.kernels import kernel, step
 
-_REACH_MZ = 0.12
+_REACH_MZ = 0.12  # about ten peak widths of an Orbitrap at m/z 700 and a resolving power of 60,000
 _SAME_PPM = 8.0  # nearer than this, it is the ion itself or its isotope
 _HEIGHTS = (0.012, 0.04, 0.12)  # limits of the classes of height, relative to the strong ion's
 _ISOTOPES = 2  # a lobe's first isotope may have been missed
 _CLASSES = _ISOTOPES * len(_HEIGHTS)
 _TOGETHER, _APART, _FARTHEST = 0.4, 0.7, 2.3  # in peak widths
+_SIGNIFICANCE = 3  # standard deviations
+_VARIANCE_PER_CHANCE = 1.25  # of a count less its estimate from a stretch of time four times as long
 
 
 class Ions(NamedTuple):
@@ -39,7 +41,7 @@ def side_lobe_doubt(ions: Ions, fwhm_seconds: float) -> Floats:
     kind, apart = _classify(by_mz, fwhm_seconds)
     together = np.bincount(kind, believed, _CLASSES + 1)
     chance = apart * _TOGETHER / (_FARTHEST - _APART)
-    significant = together > chance + 3 * np.sqrt(1.25 * chance + 1)
+    significant = together > chance + _SIGNIFICANCE * np.sqrt(_VARIANCE_PER_CHANCE * chance + 1)
     share = np.where(significant, 1 - (chance + 1) / (together + 1), 0.0)
     share[_CLASSES] = 0.0
     doubt = np.empty(len(order))

@@ -13,8 +13,11 @@ from pepnodes.arrays import Floats, Ints
 from pepnodes.kernels import kernel
 
 _SECTIONS = 32
-_UNSMOOTHED_FWHM_POINTS = 2.5
-_KERNEL_SD_PER_POINT = 0.3
+_UNSMOOTHED_FWHM_POINTS = 2.5  # the kernel widens with what a peak has beyond these points...
+_KERNEL_SD_PER_POINT = 0.3  # ...at this rate
+_LEAST_SD = 0.6  # points; a quadratic passes through the three that a narrower kernel weighs
+_THINNED = 1.5  # times the grid's step: a wider mean spacing shows that points were dropped
+_GAP_STEPS = 2.5  # a gap of this many steps ends a peak
 _WIDEST_FWHM_POINTS = 200.0
 
 
@@ -74,7 +77,7 @@ def smooth(intensity: Floats, fwhm_points: float) -> Floats:
 def smoothing_weights(fwhm_points: float) -> Floats:
     """One half of the symmetric filter, from its centre outwards."""
     sd = _KERNEL_SD_PER_POINT * (fwhm_points - _UNSMOOTHED_FWHM_POINTS)
-    if sd < 0.6:
+    if sd < _LEAST_SD:
         return np.ones(1)
     weights = np.empty(int(3.0 * sd) + 2)
     moment0, moment2, moment4 = -1.0, 0.0, 0.0
@@ -93,7 +96,7 @@ def _floor(mz: Floats, intensity: Floats, steps: Floats, top: int) -> float:
     """The lowest intensity near a peak; zero if points were dropped there."""
     span = int(_WIDEST_FWHM_POINTS)
     first, last = max(top - span, 0), min(top + span, len(mz) - 1)
-    if mz[last] - mz[first] > 1.5 * (last - first) * steps[top]:
+    if mz[last] - mz[first] > _THINNED * (last - first) * steps[top]:
         return 0.0
     lowest = intensity[top]
     for i in range(first, last + 1):
@@ -105,7 +108,7 @@ def _floor(mz: Floats, intensity: Floats, steps: Floats, top: int) -> float:
 def _reach(mz: Floats, intensity: Floats, steps: Floats, top: int, side: int, level: float) -> float:
     """How many points from `top` the signal falls to `level`."""
     i = top
-    while 0 <= i + side < len(mz) and abs(mz[i + side] - mz[i]) < 2.5 * steps[i]:
+    while 0 <= i + side < len(mz) and abs(mz[i + side] - mz[i]) < _GAP_STEPS * steps[i]:
         if intensity[i + side] <= level:
             return abs(i - top) + (intensity[i] - level) / (intensity[i] - intensity[i + side])
         i += side

@@ -20,9 +20,13 @@ _TALLEST = 20  # peaks of a spectrum that are looked at
 _ABOVE_NOISE = 5.0  # times the median peak, unless the list is too short to hold noise
 _HEAVY_MZ = 900.0  # a sprayed peptide of this mass takes a second charge
 _SPACING_ERROR = 0.02  # m/z
-_ENOUGH_IONS = 100
+_TALL_ISOTOPE = 0.2  # of a peak, for its neighbour to give the charge; true of peptides from about 400 Da
+_FAINT_ISOTOPE = 0.03  # the same, for the isotope after it to confirm that
+_OVER_MULTIPLE = 2  # in MALDI, heavy singly charged ions are more than this many times the multiply charged
+_OF_LIGHT = 0.25  # and more than this share of the light ones, which any spray's background has too
+_ENOUGH_IONS = 100  # multiply charged ones in excess, to be sure of electrospray
 _SAMPLE_SCANS = 100
-_STRONG_LEVEL = 8.0
+_STRONG_LEVEL = 8.0  # times the detection limit
 _PRESENT = 0.1  # of its height, for an ion to count as still there
 _SAME_ION_PPM = 30.0
 
@@ -43,18 +47,20 @@ def looks_like_maldi(spectra: Iterable[Spectrum]) -> bool:
                 (multiple if charge > 1 else heavy if mz[peak] >= _HEAVY_MZ else light).add(round(mz[peak]))
         if len(multiple) > len(heavy) + _ENOUGH_IONS:
             return False
-    return len(heavy) > max(2 * len(multiple), len(light) / 4)
+    return len(heavy) > max(_OVER_MULTIPLE * len(multiple), _OF_LIGHT * len(light))
 
 
 def _charge(mz: Floats, intensity: Floats, peak: int) -> int:
     """From the distance to the next tall peak, which must repeat; 0 if it is not that of isotopes."""
     end = np.searchsorted(mz, mz[peak] + 2 * ISOTOPE_STEP + _SPACING_ERROR)
     distance, height = mz[peak + 1 : end] - mz[peak], intensity[peak + 1 : end] / intensity[peak]
-    tall = distance[(height > 0.2) & (distance > _SPACING_ERROR)]
+    tall = distance[(height > _TALL_ISOTOPE) & (distance > _SPACING_ERROR)]
     if not len(tall):
         return 0
     charge = max(round(ISOTOPE_STEP / float(tall[0])), 1)
-    misses = np.abs(distance[height > 0.03, None] - ISOTOPE_STEP / charge * np.array([1, 2])).min(axis=0)
+    misses = np.abs(distance[height > _FAINT_ISOTOPE, None] - ISOTOPE_STEP / charge * np.array([1, 2])).min(
+        axis=0
+    )
     return charge if misses.max() < _SPACING_ERROR else 0
 
 

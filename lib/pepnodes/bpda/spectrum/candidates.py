@@ -13,14 +13,20 @@ from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import kernel, step
 
+# Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _LEAST_SOURCE_SHARE = 0.5  # of the tallest isotope
 _PEPTIDE_LIKE = 0.8  # the share of ions whose mass defect is a peptide's
 _WITH_SIBLING = -11.0  # log odds from which a sibling can still lift a candidate
 _HEAVIEST_LONE = 1_500.0  # Da; a heavier ion's second isotope is as tall as its first
 _BATCH_IONS = 4_000
-_REFUTED = -3.0  # a peak's log likelihood ratio
-_LEARNING_SNR = 4.0
+_REFUTED = -3.0  # the log likelihood ratio of a peak that speaks against an ion
+_LEARNING_SNR = 4.0  # of the weakest peak that gives candidates in the first pass
 _MOST_SHORTFALL = 6.0  # of a peak's log likelihood, below that of a perfect fit
+_MOST_TAKEN = 0.8  # of a peak, by another ion's isotope; what is left of more has no useful m/z
+_NEIGHBOUR_SDS = 0.75 * GATE  # within which the next isotope is sought
+_STEP_ERROR = 0.002  # Da; how far the step between isotopes varies with composition and isotope number
+_FARTHEST_MISS = 0.4  # Da; short of half way to the next isotope
+_STUDENT_PEAK = 0.3796  # the density at 0 of Student's t with five degrees of freedom, 8 / (3 pi root 5)
 
 
 def list_candidates(setting: Setting) -> Candidates:
@@ -117,7 +123,7 @@ def _remainder(setting: Setting, source: int, charge: int, row: int) -> tuple[fl
     below = peaks[nearest_peak(peaks, source, peak.mz - spacing)]
     share = below.height * table.abundance[row, 1] / table.abundance[row, 0] / peak.height
     miss, scatter = peak.mz - below.mz - spacing, math.sqrt(peak.mz_variance) * 1e-6 * peak.mz
-    if share < 0.8 and abs(miss) < 2 * peak.sd and abs(miss) * share / (1 - share) > 2 * scatter:
+    if share < _MOST_TAKEN and abs(miss) < 2 * peak.sd and abs(miss) * share / (1 - share) > 2 * scatter:
         return peak.mz + miss * share / (1 - share), peak.height * (1 - share)
     return peak.mz, 0.0
 
@@ -130,9 +136,10 @@ def _has_neighbour(peaks: Records, source: int, charge: int) -> bool:
         other = peaks[nearest_peak(peaks, source, mz)]
         scatter = math.sqrt(peaks[source].mz_variance + other.mz_variance) * 1e-6 * mz
         reach = max(
-            0.75 * GATE * scatter + 0.002 / charge, 2 * other.sd * (other.height > peaks[source].height)
+            _NEIGHBOUR_SDS * scatter + _STEP_ERROR / charge,
+            2 * other.sd * (other.height > peaks[source].height),
         )
-        if abs(other.mz - mz) < min(reach, 0.4 / charge):
+        if abs(other.mz - mz) < min(reach, _FARTHEST_MISS / charge):
             return True
     return False
 
@@ -160,4 +167,4 @@ def _place(setting: Setting, row: int, mz: float, height: float, ion: Records, d
         (int(detail.mz * 100) * 64 + detail.charge) * 1024 + 2 * detail.source_isotope + detail.remainder
     )
     # The ion's m/z was read off its source, so the source's agreement with it is no evidence.
-    ion.log_prior = math.log(detail.density * math.sqrt(source.mz_variance) / 0.3796)
+    ion.log_prior = math.log(detail.density * math.sqrt(source.mz_variance) / _STUDENT_PEAK)

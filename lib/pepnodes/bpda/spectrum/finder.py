@@ -1,7 +1,7 @@
 """BPDA: Bayesian peptide detection in single spectra, such as those of MALDI-TOF.
 
 Sun, Zhang, Braga-Neto and Dougherty, BMC Bioinformatics 11 (2010) 490, doi:10.1186/1471-2105-11-490. The
-model and where it departs from the paper are in docs/bpda.md.
+model and where it departs from the paper are in docs/methods/bpda.md.
 """
 
 import itertools

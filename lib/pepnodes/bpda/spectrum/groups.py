@@ -29,6 +29,8 @@ _RARE = 0.02  # of the scans; an infused ion above the detection limit is in nea
 _FOOT_PPM = 100.0  # three peak widths at a resolving power of 30,000
 _SPECK = 0.02  # of the peak on whose foot it lies
 _BEYOND_CHANCE = 5  # centroids close together
+_APART_SDS = 3  # between the m/z of two peaks of a mean spectrum
+_DRIFT_VARIANCE = 1.0  # ppm squared, between the pieces of one trace
 
 
 class _Run(NamedTuple):
@@ -152,7 +154,7 @@ def _analyse(
 def _same_mz(pieces: Records) -> Ints:
     """The peak of the mean spectrum that each elution peak adds to: pieces of one trace are one peak."""
     mz, variance, begin, end = pieces["mz"], pieces["mz_variance"], pieces["first"], pieces["last"]
-    apart = np.diff(mz) / mz[1:] * 1e6 > 3 * np.sqrt(variance[1:] + variance[:-1] + 1.0)
+    apart = np.diff(mz) / mz[1:] * 1e6 > _APART_SDS * np.sqrt(variance[1:] + variance[:-1] + _DRIFT_VARIANCE)
     apart |= np.minimum(end[1:], end[:-1]) - np.maximum(begin[1:], begin[:-1]) >= 2  # they run side by side
     return np.append(0, np.cumsum(apart))
 

@@ -15,12 +15,26 @@ from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, NARROWEST_RANGE, PeakList, c
 from pepnodes.chemistry.averagine import averagine_table
 
 MAX_MASS = 60_000.0
+# Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _LEARNING_SWEEPS = 10
 _LEAST_IONS = 0.1  # expected, for a charge to be looked for again
 _LOG_HEIGHT_RANGE = 4.0  # over which the ions of a spectrum spread
 _NEIGHBOURHOOD = 0.1  # of ln m/z, over which ions are counted
 _SIBLING_RATE = 0.4  # how often a peptide shows the next charge too, where that charge is common
 _PER_LOG_HEIGHT = 0.25  # a weaker charge state can be anywhere within a factor of about fifty
+_CHARGE_FALL = 1.5  # before they are counted, charges above 2 get rarer with this power
+_CLEAR_SNR, _PEAKS_PER_ION = 3 * LIMIT_SNR, 3  # before ions are counted, so many such peaks are one
+_PRIOR_IONS = 4  # added to a spectrum's count, so that a blank may hold some
+_REMAINDER_LOG_ODDS = -3  # from which an ion that begins under another's isotope escapes pruning
+_SIBLING_REACH = 6e-6  # six standard deviations, given in ppm
+_REPEAT_REACH = 4e-6  # four
+_ACROSS_MZ = 1.5  # the variance of m/z between charges, over that between isotopes
+_CALIBRATION_VARIANCE = 1.0  # ppm squared, added to it
+_COMMON_AMONG = 10  # a charge is common if one in so many ions has it
+_LEAST_GAIN = 0.3  # log odds that a pair of siblings must lend to be worth sampling together
+_GROUPING_GAIN = 1  # the same, to be reported as one peptide
+_NEGLIGIBLE = 0.01  # probability
+_STUDENT_PEAK = 0.38  # the density at 0 of Student's t with five degrees of freedom
 
 
 class Ions(NamedTuple):
@@ -39,9 +53,9 @@ def find_ions(spectrum: PeakList, polarity: int, parameters: BPDAParameters) -> 
     """Sample twice: briefly, to learn the spectrum's ions and background, and then in full."""
     peaks, charges = spectrum.peaks, np.arange(parameters.max_charge + 1)
     table = averagine_table(min(peaks["mz"][-1] * parameters.max_charge, MAX_MASS))
-    vague = np.where(charges >= parameters.min_charge, 1 / np.maximum(charges, 2) ** 1.5, 0.0)
+    vague = np.where(charges >= parameters.min_charge, 1 / np.maximum(charges, 2) ** _CHARGE_FALL, 0.0)
     vague /= vague.sum()
-    density = _ion_density(peaks, (peaks["snr"] > 3 * LIMIT_SNR) / 3)
+    density = _ion_density(peaks, (peaks["snr"] > _CLEAR_SNR) / _PEAKS_PER_ION)
     setting = Setting(spectrum, table, polarity, vague, density, False)
     candidates, _, probability = _infer(setting, Chain(_LEARNING_SWEEPS, parameters.seed))
 
@@ -69,7 +83,9 @@ def _ion_density(peaks: Records, ions: Floats) -> Floats:
     position, counted = np.log(peaks["mz"]), np.concatenate([[0.0], np.cumsum(ions)])
     low, high = (np.searchsorted(position, position + side * _NEIGHBOURHOOD) for side in (-1, 1))
     nearby = (counted[high] - counted[low]) / (2 * _NEIGHBOURHOOD)
-    everywhere = (counted[-1] + 4) / max(position[-1] - position[0], NARROWEST_RANGE / peaks["mz"][-1])
+    everywhere = (counted[-1] + _PRIOR_IONS) / max(
+        position[-1] - position[0], NARROWEST_RANGE / peaks["mz"][-1]
+    )
     return (nearby + everywhere) / 2 * 1e-6 / _LOG_HEIGHT_RANGE
 
 
@@ -82,7 +98,9 @@ def _infer(setting: Setting, chain: Chain) -> tuple[Candidates, Records, Floats]
         np.maximum.at(bonus, pairs[one], pairs["gain"] + np.minimum(found.ions["alone"][pairs[other]], 0))
     worth = worth_sampling(found.ions, found.links, found.fits, bonus)
     worth &= (found.ions["end_link"] - found.ions["first_link"] > 1) | (bonus > 0)  # one peak shows no charge
-    found = found.select(np.flatnonzero(worth | (found.details["remainder"] & (found.ions["alone"] > -3))))
+    found = found.select(
+        np.flatnonzero(worth | (found.details["remainder"] & (found.ions["alone"] > _REMAINDER_LOG_ODDS)))
+    )
 
     pairs, sharing = _pair_siblings(setting, found), share_peaks(found.ions, found.links, peak_count)
     problem = pose(found.ions, found.links, sharing, cross_products(setting.spectrum, found, sharing), pairs)
@@ -95,7 +113,7 @@ def _pair_siblings(setting: Setting, found: Candidates) -> Records:
     """Candidates of one mass and different charges, and what the stronger adds to the weaker's log prior."""
     order = np.argsort(found.details["mass"], kind="stable")
     mass, variance = found.details["mass"][order], found.details["mz_variance"][order]
-    reach = 6e-6 * mass * np.sqrt(variance)
+    reach = _SIBLING_REACH * mass * np.sqrt(variance)
     bounds = np.searchsorted(mass, np.column_stack([mass - reach, mass + reach]).ravel())
     start, near = take_rows(bounds, 2 * np.arange(len(mass)))
     weaker, stronger = order[owners(start)], order[near]
@@ -103,24 +121,26 @@ def _pair_siblings(setting: Setting, found: Candidates) -> Records:
     kept &= found.details["charge"][stronger] != found.details["charge"][weaker]
     one, other = found.details.take(weaker[kept]), found.details.take(stronger[kept])
 
-    variance = 1.5 * (one["mz_variance"] + other["mz_variance"]) + 1.0
+    variance = _ACROSS_MZ * (one["mz_variance"] + other["mz_variance"]) + _CALIBRATION_VARIANCE
     per_ppm = (
-        0.38 / np.sqrt(variance) / (1 + (1e6 * (one["mass"] / other["mass"] - 1)) ** 2 / (5 * variance)) ** 3
+        _STUDENT_PEAK
+        / np.sqrt(variance)
+        / (1 + (1e6 * (one["mass"] / other["mass"] - 1)) ** 2 / (5 * variance)) ** 3
     )
-    common = np.minimum(10 * setting.charge_share[one["charge"]], 1.0)
+    common = np.minimum(_COMMON_AMONG * setting.charge_share[one["charge"]], 1.0)
     rate = _SIBLING_RATE * common / np.abs(one["charge"] - other["charge"]) ** 2
     pairs = np.empty(len(one), SIBLING_PAIR)
     pairs["stronger"], pairs["weaker"] = stronger[kept], weaker[kept]
     pairs["gain"] = np.log1p(rate * per_ppm * _PER_LOG_HEIGHT / one["density"])
-    return pairs[pairs["gain"] > 0.3]
+    return pairs[pairs["gain"] > _LEAST_GAIN]
 
 
 def _without_repeats(peaks: Records, details: Records, probability: Floats) -> Floats:
     """Candidates of one charge that the instrument cannot resolve are one ion: the likelier stands."""
-    rows = np.flatnonzero(probability > 0.01)
+    rows = np.flatnonzero(probability > _NEGLIGIBLE)
     rows = rows[np.lexsort((details["mz"][rows], details["charge"][rows]))]
     mz, source = details["mz"][rows], peaks.take(details["source_peak"][rows])
-    reach = np.maximum(source["sd"], 4e-6 * mz * np.sqrt(source["mz_variance"]))
+    reach = np.maximum(source["sd"], _REPEAT_REACH * mz * np.sqrt(source["mz_variance"]))
     reach = np.minimum(reach, 0.5 / details["charge"][rows])
     close = (np.diff(details["charge"][rows]) == 0) & (np.diff(mz) < np.maximum(reach[1:], reach[:-1]))
     merged = probability.copy()
@@ -148,7 +168,7 @@ def _reported(found: Candidates, pairs: Records, probability: Floats, min_probab
 
 def _peptide_groups(pairs: Records, probability: Floats) -> Ints:
     """Each ion joins the group of its best stronger sibling that probably exists."""
-    pairs = pairs[(probability[pairs["stronger"]] > 0.5) & (pairs["gain"] > 1)]
+    pairs = pairs[(probability[pairs["stronger"]] > 0.5) & (pairs["gain"] > _GROUPING_GAIN)]
     pairs = pairs[np.argsort(pairs["gain"], kind="stable")]
     leader = np.arange(len(probability))
     leader[pairs["weaker"]] = pairs["stronger"]

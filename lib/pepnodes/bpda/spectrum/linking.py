@@ -25,6 +25,7 @@ DETAIL = record(
 )
 PLACE = record(mz="f8", abundance="f8")  # of a link's isotope
 
+# Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _FAINTEST_LEVEL = 0.3  # an isotope predicted below this share of the limit is not looked for
 _LEAST_SHARE = 0.03  # an isotope that is a smaller part of a peak is hidden in it, and tells nothing
 GATE = 4.0  # standard deviations of m/z
@@ -34,6 +35,18 @@ _MOST_SHARE = 8.0  # a peak this much lower than an isotope is something else
 _UNRESOLVED_PPM = 25.0  # a taller centroid this near can hold an isotope, up to a resolving power of 40,000
 _COUNTING = 0.15  # a peak's relative variance from ion counts, times its signal to noise ratio
 _LOST = 0.005  # the chance that an isotope far above the limit is absent
+_LOST_LEVEL = 10  # times the limit, from which that chance falls further
+_DROWNED, _DROWNING_RATIO = (
+    0.1,
+    20,
+)  # the chance that an isotope so many times below the tallest is lost in its tails
+_FAINTEST_ISOTOPE = 1e-3  # that is looked for, beside the tallest
+_LEAST_COVERED = 0.3  # of an isotope's Gaussian, by the points of the peak that it is linked to
+_NOISE_GAIN = (
+    1.5  # the relative variance of a peak's area, over that of its height, from the baseline's noise
+)
+_STEADY = 0.001  # the relative variance of the strongest peaks' areas: 3%
+_UNRELATED, _UNRELATED_IF_WEAK = 0.003, 0.1  # the chance that a peak in an isotope's place is background
 _SHAPE_FREEDOM = 2.0  # width and skew; a shift is judged by the m/z
 _BROAD_PATTERN = 5_000.0  # Da; from here on, two ions a dalton apart look like one
 
@@ -84,16 +97,16 @@ def link_ion(
         level = ion.height * abundance * level_per_height
         sought = (
             level >= _FAINTEST_LEVEL
-            and abundance > 1e-3 * tallest
+            and abundance > _FAINTEST_ISOTOPE * tallest
             and spectrum.lowest_mz <= mz <= spectrum.highest_mz
         )
         if (sought or isotope == detail.source_isotope) and not _link_isotope(
             setting, row, isotope, mz, ion, detail, batch
         ):
             level *= math.exp(-table.log_abundance_sd[row, isotope])
-            lost = _LOST / (1.0 + level / 10) + 0.1 * max(
-                1.0 - 20 * abundance / tallest, 0.0
-            )  # faint ones drown in their ion's tails
+            lost = _LOST / (1.0 + level / _LOST_LEVEL) + _DROWNED * max(
+                1.0 - _DROWNING_RATIO * abundance / tallest, 0.0
+            )
             for knot in range(MISSING_KNOTS):
                 ion.missing[knot] += math.log(lost + (1 - lost) / (1 + (level * 2.0 ** (1 - knot)) ** 4))
 
@@ -111,14 +124,17 @@ def _link_isotope(
     index = nearest_peak(peaks, detail.source_peak, mz)
     peak, link = peaks[index], batch.links[ion.end_link]
     covered, centre, projection, energy = 1.0, mz, 1.0, 1.0
-    if abs(peak.mz - mz) > GATE * math.sqrt(position_variance + peak.mz_variance) * 1e-6 * mz + 4 * peak.sd:
+    if (
+        abs(peak.mz - mz)
+        > GATE * math.sqrt(position_variance + peak.mz_variance) * 1e-6 * mz + GATE * peak.sd
+    ):
         taller = peak.height > ion.height * table.abundance[row, isotope]
         return peak.sd == 0.0 and taller and abs(peak.mz - mz) < _UNRESOLVED_PPM * 1e-6 * mz
     if peak.sd > 0.0:
         covered, centre, projection, energy = compare_with_gaussian(
             setting.spectrum.point_mz, setting.spectrum.point_height, peak, mz
         )
-    if not covered > 0.3:
+    if not covered > _LEAST_COVERED:
         return False
     abundance = table.abundance[row, isotope]
     if ion.height * abundance * covered > _MOST_SHARE * peak.height:
@@ -165,12 +181,12 @@ def nearest_peak(peaks: Records, index: int, mz: float) -> int:
 @step
 def _observe(peak: Records, link: Records) -> None:
     """A background peak has the instrument's shape too, so only beating one Gaussian is evidence."""
-    link.area, link.area_variance = peak.height, 1.5 / peak.snr**2 + _COUNTING / peak.snr + 0.001
+    link.area, link.area_variance = peak.height, _NOISE_GAIN / peak.snr**2 + _COUNTING / peak.snr + _STEADY
     link.mz_variance, link.shape_variance = peak.mz_variance, peak.shape_variance
     link.shape_freedom = _SHAPE_FREEDOM if peak.sd > 0.0 else 0.0
     weak = 1.0 / (1.0 + (peak.snr / WEAK_SNR) ** 2)
     as_one = shape_ratio(peak.misfit, peak.shape_variance + link.profile_variance, link.shape_freedom)
-    link.background, link.unrelated = peak.background * as_one, 0.003 + 0.1 * weak
+    link.background, link.unrelated = peak.background * as_one, _UNRELATED + _UNRELATED_IF_WEAK * weak
 
 
 @step

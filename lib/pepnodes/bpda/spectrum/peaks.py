@@ -29,14 +29,21 @@ ISOTOPE_STEP = 1.0029  # Da, between the first isotopes of a peptide
 NARROWEST_RANGE = 200.0  # m/z over which densities are spread, at the least
 NO_POINTS = np.empty(0)
 
+# Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _EXPLAINED = 0.7  # the share of strong peaks that belong to ions, before that is known
 _PEAKS_PER_LIMIT = 100
 _NOMINAL_STEP = 1.0005  # Da; chemical noise repeats at this distance
 _NEAR, _FAR = 4.5, 40.5  # Da; the neighbourhood whose peaks are counted, beyond a peptide's own isotopes
 _BESIDE = 0.1  # m/z; holds three isotopes at most, up to charge 20
 _ALIKE = 0.4  # of ln(signal to noise)
-_LEAST_SD_PPM = 0.7
-_UNKNOWN_SD_PPM = 10.0
+LEAST_SD_PPM = 0.7  # real isotopes lie about this far from where averagine has them
+_UNKNOWN_SD_PPM = 10.0  # as of a TOF; where no isotopes show the scatter
+_WEAK_SCATTER = 40  # the squared signal to noise ratio at which a centroid's m/z variance is doubled
+_STRONGEST = (300, 50)  # peaks that show the scatter; the fewer where most of the strongest have no isotopes
+_MISS_QUANTILE, _MISS_SDS = 0.4, 0.524  # this share of a Gaussian lies within so many standard deviations
+_MOST_EXPLAINED = 0.98  # so that no density of background is zero
+_TOOTH = (0.04, 0.25)  # m/z; the least and most half width of chemical noise around a whole dalton
+_OWN_PEAKS = 3  # of those right beside a peak, which may be its ion's
 
 
 class PeakList(NamedTuple):
@@ -59,8 +66,10 @@ def centroid_peaks(
     peaks["mz"] = peaks["centre"] = mz
     peaks["height"] = np.maximum(np.asarray(intensity, np.float64) / scale, 1e-12)
     peaks["snr"] = LIMIT_SNR * peaks["height"] / quantile_nearby(peaks["mz"], peaks["height"], LIMIT_QUANTILE)
-    sd_ppm = tolerance_ppm / 3 or mz_scatter_ppm(peaks, _LEAST_SD_PPM, _UNKNOWN_SD_PPM)
-    peaks["mz_variance"] = sd_ppm**2 * (1 if tolerance_ppm else 1 + 40 / np.maximum(peaks["snr"], 2) ** 2)
+    sd_ppm = tolerance_ppm / 3 or mz_scatter_ppm(peaks, LEAST_SD_PPM, _UNKNOWN_SD_PPM)
+    peaks["mz_variance"] = sd_ppm**2 * (
+        1 if tolerance_ppm else 1 + _WEAK_SCATTER / np.maximum(peaks["snr"], 2) ** 2
+    )
     peaks["shape_variance"] = 1.0
     count_background(peaks)
     lowest, highest = window or (0.0, np.inf)
@@ -78,12 +87,14 @@ def quantile_nearby(mz: Floats, height: Floats, quantile: float) -> Floats:
 def mz_scatter_ppm(peaks: Records, least_ppm: float, unknown_ppm: float) -> float:
     """The scatter of one strong peak's m/z, from how far the next isotope lies from its place."""
     ranked = np.sort(peaks["snr"])
-    for count in (300, 50):  # fewer, where most of the strongest have no isotopes
+    for count in _STRONGEST:
         mz = peaks["mz"][peaks["snr"] >= max(ranked[-count:][0], 2 * LIMIT_SNR)]
         misses = _isotope_misses_ppm(mz)
         misses = misses[misses < 6 * unknown_ppm]
         if len(misses) >= max(5, len(mz) / 4):
-            sd_ppm = np.quantile(misses, 0.4) / 0.524 / math.sqrt(2)  # of a difference of two Gaussians
+            sd_ppm = (
+                np.quantile(misses, _MISS_QUANTILE) / _MISS_SDS / math.sqrt(2)
+            )  # of a difference of two Gaussians
             return float(np.clip(sd_ppm, least_ppm, 2 * unknown_ppm))
     return unknown_ppm
 
@@ -103,7 +114,7 @@ def count_background(peaks: Records, explained: Floats | float = _EXPLAINED) -> 
     it (the chemical noise of MALDI, which has a peak at every mass). `explained` is each peak's
     probability of being an ion's, which is trusted the less the weaker the peak is.
     """
-    unexplained = 1 - 0.98 * explained / (1 + (WEAK_SNR / peaks["snr"]) ** 2)
+    unexplained = 1 - _MOST_EXPLAINED * explained / (1 + (WEAK_SNR / peaks["snr"]) ** 2)
     level = np.log(peaks["snr"])
     order = np.argsort(level, kind="stable")
     counted = np.append(0.0, np.cumsum(unexplained[order]))
@@ -119,7 +130,7 @@ def _density_nearby(peaks: Records, level: Floats, unexplained: Floats) -> Float
     density = np.empty(len(peaks))
     first = 0
     for index in range(len(peaks)):
-        mz, tooth = peaks[index].mz, min(max(peaks[index].sd, 0.04), 0.25)
+        mz, tooth = peaks[index].mz, min(max(peaks[index].sd, _TOOTH[0]), _TOOTH[1])
         while peaks[first].mz < mz - _FAR:
             first += 1
         nearby = in_step = beside = 0.0
@@ -135,5 +146,5 @@ def _density_nearby(peaks: Records, level: Floats, unexplained: Floats) -> Float
         below, above = min(mz - peaks[0].mz, _FAR), min(peaks[-1].mz - mz, _FAR)
         searched = max(max(below - _NEAR, 0.0) + max(above - _NEAR, 0.0), _NEAR)
         density[index] = max(nearby, (in_step - 1) / (2 * tooth)) / searched
-        density[index] = max(density[index], (beside - 3) / (2 * _BESIDE))
+        density[index] = max(density[index], (beside - _OWN_PEAKS) / (2 * _BESIDE))
     return density

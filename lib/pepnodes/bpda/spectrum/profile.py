@@ -11,6 +11,7 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.spectrum.peaks import (
+    LEAST_SD_PPM,
     LIMIT_QUANTILE,
     LIMIT_SNR,
     PEAK,
@@ -24,6 +25,7 @@ from pepnodes.signal.baseline import baseline_and_noise, interpolate, restore_ze
 from pepnodes.signal.noise import FWHM_PER_SIGMA
 from pepnodes.signal.smoothing import fwhm_in_points
 
+# Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _FILTER_SD = 0.6  # in standard deviations of a peak; nearly as sensitive as a matched filter, and sharper
 _BROADENING = math.hypot(1.0, _FILTER_SD)
 _FILTER_BLOCK = 256  # points that share one set of weights
@@ -32,6 +34,25 @@ _STRONG_SNR = 10.0
 _SPIKE_WIDTH = 0.7  # of an ion's, once smoothed
 _QUARTILE_TO_MEAN_SDS = 0.6745
 _TYPICAL_EXPONENT = 1.0  # constant resolving power; Orbitraps have 1.5 and FT-ICR 2
+_EXPONENT_PRIOR = 0.3  # its weight; as much as one strong peak at 1.7 times the mean m/z
+_WIDTH_SCATTER = 0.15  # of ln width; a peak further from the law is probably two
+_MOST_TRUST = 25.0  # times `_STRONG_SNR`, beyond which a peak shows its width no better
+_STRONG_SHARE = 0.02  # of the tallest peak
+_FEWEST_POINTS = 1.5  # across a peak at half height
+_LEAST_SNR = 0.8 * LIMIT_SNR  # once the noise is known better than from the baseline
+_NO_BASELINE = 0.2  # baseline noise below this share of what the weakest peaks imply was suppressed
+_SPIKE_NOISE = 0.1  # a spike is a single ion only where the baseline's noise is below this share of it
+_FEWEST_SPIKES, _SPIKE_AMONG = (
+    20,
+    10,
+)  # single ions are the noise if there are so many, and one peak in so many
+_SHAPE_NOISE = (
+    3  # a peak's misfit times its squared signal to noise ratio: one each for shift, width and skew
+)
+_LEAST_MISFIT = 0.002  # of any peak against a Gaussian
+_LEAST_SCATTER, _USUAL_SCATTER = 0.05, 0.2  # of a strong peak's m/z, in its standard deviations
+_USUAL_SD_PPM = 2.0  # at the least, where no isotopes show the scatter
+_VALLEY_SDS, _VALLEY_SHARE = 1.5, 0.05  # the depth that parts two peaks: of the noise, plus of the lower peak
 
 
 class Width(NamedTuple):
@@ -51,7 +72,7 @@ def profile_peaks(mz: Floats, intensity: Floats, tolerance_ppm: float) -> tuple[
     if len(mz) < 3 or not intensity.any():
         return None
     scale, steps = float(intensity.max()), sampling_steps(mz)
-    points, tallest = max(fwhm_in_points(mz, intensity, steps), 1.5), int(np.argmax(intensity))
+    points, tallest = max(fwhm_in_points(mz, intensity, steps), _FEWEST_POINTS), int(np.argmax(intensity))
     lowest, highest = float(mz[0]), float(mz[-1])
     width = Width(points * steps[tallest], mz[tallest], _TYPICAL_EXPONENT)
     mz, intensity = restore_zeros(mz, intensity / scale, steps, int(2 * points) + 2)
@@ -83,16 +104,16 @@ def _detect(
         peaks["sd"] = _BROADENING * sd[tops]
         _measure(mz, smoothed, tops, peaks, widths)
         peaks["snr"] = smoothed[tops] / _noise_at(peaks, widths, smoothed[tops], noise[tops])
-    kept = (peaks["height"] > 1e-12) & (peaks["mz"] > 1.0) & (peaks["snr"] > 0.8 * LIMIT_SNR)
+    kept = (peaks["height"] > 1e-12) & (peaks["mz"] > 1.0) & (peaks["snr"] > _LEAST_SNR)
     return peaks[kept], smoothed, widths[kept]
 
 
 def _noise_at(peaks: Records, widths: Floats, heights: Floats, baseline_noise: Floats) -> Floats:
     """Where a spectrum has no continuous baseline, its weakest peaks and its spikes tell of the noise."""
     cut_off = quantile_nearby(peaks["mz"], heights, LIMIT_QUANTILE) / LIMIT_SNR
-    noise = np.where(baseline_noise < 0.2 * cut_off, cut_off, baseline_noise)
-    spike = (widths < _SPIKE_WIDTH * FWHM_PER_SIGMA * peaks["sd"]) & (baseline_noise < 0.1 * heights)
-    if spike.sum() > max(20, len(peaks) / 10):  # single ions, on a TOF detector
+    noise = np.where(baseline_noise < _NO_BASELINE * cut_off, cut_off, baseline_noise)
+    spike = (widths < _SPIKE_WIDTH * FWHM_PER_SIGMA * peaks["sd"]) & (baseline_noise < _SPIKE_NOISE * heights)
+    if spike.sum() > max(_FEWEST_SPIKES, len(peaks) / _SPIKE_AMONG):  # single ions, on a TOF detector
         typical = quantile_nearby(peaks["mz"][spike], heights[spike], 0.5)
         noise = np.maximum(noise, np.interp(peaks["mz"], peaks["mz"][spike], typical))
     return noise
@@ -101,7 +122,7 @@ def _noise_at(peaks: Records, widths: Floats, heights: Floats, baseline_noise: F
 def _are_strong(peaks: Records) -> Bools:
     """The peaks that show the instrument's shape; at least one."""
     clear = peaks["snr"] >= min(_STRONG_SNR, peaks["snr"].max())
-    return clear & (peaks["height"] >= 0.02 * peaks["height"][clear].max())
+    return clear & (peaks["height"] >= _STRONG_SHARE * peaks["height"][clear].max())
 
 
 def _fit_width(peaks: Records, widths: Floats, guess: Width) -> Width:
@@ -109,16 +130,16 @@ def _fit_width(peaks: Records, widths: Floats, guess: Width) -> Width:
     strong = _are_strong(peaks)
     mz, filter_fwhm = peaks["mz"][strong], _FILTER_SD * guess.at(peaks["mz"][strong])
     log_width = 0.5 * np.log(np.maximum(widths[strong] ** 2 - filter_fwhm**2, widths[strong] ** 2 / 4))
-    trust = np.sqrt(np.minimum(peaks["snr"][strong] / _STRONG_SNR, 25.0))
+    trust = np.sqrt(np.minimum(peaks["snr"][strong] / _STRONG_SNR, _MOST_TRUST))
     reference = float(np.exp(np.average(np.log(mz), weights=trust)))
     lever, exponent = np.log(mz / reference), _TYPICAL_EXPONENT
     level = float(np.median(log_width - exponent * lever))
     for _ in range(10):
         residual = log_width - level - exponent * lever
-        weights = trust / (1 + (residual / 0.15) ** 2)
+        weights = trust / (1 + (residual / _WIDTH_SCATTER) ** 2)
         level += float(np.average(residual, weights=weights))
-        pull = np.sum(weights * lever * residual) + 0.3 * (_TYPICAL_EXPONENT - exponent)
-        exponent = float(np.clip(exponent + pull / (np.sum(weights * lever**2) + 0.3), 0.0, 2.0))
+        pull = np.sum(weights * lever * residual) + _EXPONENT_PRIOR * (_TYPICAL_EXPONENT - exponent)
+        exponent = float(np.clip(exponent + pull / (np.sum(weights * lever**2) + _EXPONENT_PRIOR), 0.0, 2.0))
     return Width(math.exp(level), reference, exponent)
 
 
@@ -126,10 +147,14 @@ def _set_variances(peaks: Records, tolerance_ppm: float) -> float:
     """Learn from the strong peaks how this instrument departs from Gaussians; return their m/z scatter."""
     strong = peaks[_are_strong(peaks)]
     peaks["centre"] -= peaks["sd"] * np.median((strong["centre"] - strong["mz"]) / strong["sd"])
-    peaks["shape_variance"] = 3 / peaks["snr"] ** 2 + max(float(np.median(strong["misfit"])), 0.002)
+    peaks["shape_variance"] = _SHAPE_NOISE / peaks["snr"] ** 2 + max(
+        float(np.median(strong["misfit"])), _LEAST_MISFIT
+    )
     width_ppm = peaks["sd"] / peaks["mz"] * 1e6
     typical = float(np.median(strong["sd"] / strong["mz"])) * 1e6
-    sd_ppm = tolerance_ppm / 3 or mz_scatter_ppm(peaks, max(0.05 * typical, 0.7), max(0.2 * typical, 2.0))
+    sd_ppm = tolerance_ppm / 3 or mz_scatter_ppm(
+        peaks, max(_LEAST_SCATTER * typical, LEAST_SD_PPM), max(_USUAL_SCATTER * typical, _USUAL_SD_PPM)
+    )
     peaks["mz_variance"] = sd_ppm**2 + (width_ppm / np.maximum(peaks["snr"], 2)) ** 2
     return sd_ppm
 
@@ -160,7 +185,7 @@ def _maxima(smoothed: Floats, noise: Floats) -> Ints:
         if not smoothed[i - 1] < smoothed[i] >= smoothed[i + 1] or smoothed[i] <= LIMIT_SNR * noise[i] + 1e-9:
             continue
         lower = min(smoothed[i], smoothed[tops[count - 1]]) if count else smoothed[i]
-        if lower - valley > 1.5 * noise[i] + 0.05 * lower:
+        if lower - valley > _VALLEY_SDS * noise[i] + _VALLEY_SHARE * lower:
             tops[count], count, valley = i, count + 1, smoothed[i]
         elif smoothed[i] > lower:
             tops[count - 1], valley = i, smoothed[i]
