@@ -30,6 +30,7 @@ ELUTION_PEAK = record(
     cut_before="?",  # whether another elution peak of the trace adjoins
     cut_after="?",
 )
+_GAP_WIDTHS = 0.4  # the longest gap in a trace; a longer one could hold a peak's whole flank
 
 
 class ElutionPeaks(NamedTuple):
@@ -43,7 +44,7 @@ def find_elution_peaks(
     scans: Scans, noise: Noise, threads: int = 1, progress: Progress = silent, *, unmix: bool = True
 ) -> ElutionPeaks:
     """Trace and split the whole run. With `unmix`, unresolved ions share the centroids where they overlap."""
-    max_gap = max(2, round(0.4 * noise.fwhm_scans))
+    max_gap = max(2, round(_GAP_WIDTHS * noise.fwhm_scans))
 
     def trace_slab(slab: tuple[float, float]) -> ElutionPeaks:
         start, points = link_traces(scans, slab, noise.limits, noise.precision, max_gap)

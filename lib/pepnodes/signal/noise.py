@@ -13,6 +13,12 @@ from pepnodes.signal.traces import Traces, link_traces
 FWHM_PER_SIGMA = 2.3548
 _SAMPLE_PEAKS = 150_000
 _STRONG_LEVEL = 8.0
+_TOP_TAPS = (0.15, 0.7, 0.15)  # light smoothing, as the highest of noisy points lies above the true top
+_LEAST_ABOVE = 0.7  # of the points between a peak's flanks; with fewer above half height it is two peaks
+_USUAL_SCANS = 6  # across a peak, where a run shows none to measure
+_USUAL_SCATTER = Scatter(0.01, 0.05, 0.0)  # the same for intensities: 10%, and 25% at the detection limit
+_LEAST_VARIANCE = 1e-4  # no spray is steadier than 1%
+_VARIANCE_PER_SCALE = 1.3  # a Student t fit of five degrees of freedom finds 0.74 of a normal variance
 
 
 class Noise(NamedTuple):
@@ -32,7 +38,7 @@ def estimate_noise(scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float
     precision = estimate_mz_precision(scans, limits, tolerance_ppm)
     clock, scan_seconds = _clock(scans.rt_seconds)
     traces = link_traces(scans, _sample_slab(scans), limits, precision, 1)
-    fwhm_seconds = fwhm_seconds or _typical_width(traces, clock) or 6 * scan_seconds
+    fwhm_seconds = fwhm_seconds or _typical_width(traces, clock) or _USUAL_SCANS * scan_seconds
     return Noise(
         limits, precision, _intensity_scatter(traces), clock, fwhm_seconds, fwhm_seconds / scan_seconds
     )
@@ -63,10 +69,10 @@ def _typical_width(traces: Traces, clock: Floats) -> float:
     for trace in strong[:: max(len(strong) // 400, 1)]:
         own = points[start[trace] : start[trace + 1]]
         height, time = own["intensity"].astype(float), clock[own["scan"]]
-        half = 0.5 * np.convolve(height, [0.15, 0.7, 0.15], "same").max()
+        half = 0.5 * np.convolve(height, _TOP_TAPS, "same").max()
         above = np.flatnonzero(height >= half)
         left, right = above[0], above[-1]
-        if left > 0 and right < len(own) - 1 and len(above) >= 0.7 * (right - left + 1):
+        if left > 0 and right < len(own) - 1 and len(above) >= _LEAST_ABOVE * (right - left + 1):
             rise = np.interp(half, height[[left - 1, left]], time[[left - 1, left]])
             widths.append(np.interp(half, height[[right + 1, right]], time[[right + 1, right]]) - rise)
     return float(np.median(widths)) if widths else 0.0
@@ -77,12 +83,12 @@ def _intensity_scatter(traces: Traces) -> Scatter:
     points, trace = traces.points, owners(traces.start)
     first = np.flatnonzero((trace[4:] == trace[:-4]) & (points["scan"][4:] - points["scan"][:-4] == 4))
     if len(first) < 50:
-        return Scatter(0.01, 0.05, 0.0)
+        return _USUAL_SCATTER
     five = points[first[:: max(len(first) // 10_000, 1), None] + np.arange(5)]
     squares = (np.log(five["intensity"] / five["intensity"][:, 2:3]) @ [1.0, -4.0, 6.0, -4.0, 1.0]) ** 2 / 70
     terms = level_terms(np.exp(np.log(five["level"][:, 1:4].astype(float)).mean(axis=1)))
-    coefficients = np.array([np.median(squares) + 1e-4, 0.0, 0.0])
+    coefficients = np.array([np.median(squares) + _LEAST_VARIANCE, 0.0, 0.0])
     for _ in range(8):
         coefficients = refit_variance(terms, squares, terms @ coefficients, np.ones(len(squares)))
-        coefficients[0] = max(coefficients[0], 1e-4)
-    return Scatter(*map(float, coefficients * 1.3))  # from the scale of the robust fit to a variance
+        coefficients[0] = max(coefficients[0], _LEAST_VARIANCE)
+    return Scatter(*map(float, coefficients * _VARIANCE_PER_SCALE))

@@ -20,6 +20,8 @@ _REACH = 1.8  # beyond the observed scans, in standard deviations of the typical
 _BENDING = 0.4  # variance that the log profile's slope gains over one such deviation
 _TENSION = 0.3  # keeps the apex of a peak that is seen in one or two scans near them
 _UNSEEN_LEVEL = 0.65  # of the detection limit, for a scan in which the peak was missed
+_DROPOUT = 1.5  # ln of the height above the limit from which a missed scan inside a peak is no evidence
+_OUTLIER = 0.3  # the variance of a missed scan grows by this much of its squared residual
 
 
 class ProfileScratch(NamedTuple):
@@ -113,9 +115,9 @@ def _add_observations(
         else:
             value = math.log(_UNSEEN_LEVEL * limit / peak.top)
             excess = scratch.profile[scan] - value
-            if excess < 0 or (inside and excess > 1.5):
+            if excess < 0 or (inside and excess > _DROPOUT):
                 continue
-            variance = 2 * variance_at(noise.intensity_scatter, 1.0) + 0.3 * excess**2
+            variance = 2 * variance_at(noise.intensity_scatter, 1.0) + _OUTLIER * excess**2
         scratch.bands[scan, 0] += 1.0 / variance
         scratch.bands[scan, 3] += value / variance
 

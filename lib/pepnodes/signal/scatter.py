@@ -9,11 +9,17 @@ from pepnodes.arrays import Floats, Ints, take_rows
 from pepnodes.kernels import step
 from pepnodes.signal.limits import Limits, levels
 from pepnodes.signal.scans import Scans
+from pepnodes.signal.student import T5_ROUGH
 
 _SAMPLE_PEAKS = 60_000
 _WINDOW_PPM = 150.0
 _TAILS = 5.0  # degrees of freedom of the Student t that makes the fits robust
 _FINEST_PPM = 0.2
+_LOWEST_LEVEL = 0.7  # the laws are not followed further below the detection limit, where nothing was measured
+_USUAL_SCATTER = (4.0, 4.0, 0.0)  # ppm squared; of an Orbitrap, for a run that shows none
+_EXPONENT_DAMPING, _EXPONENT_PRIOR = 1.5, 10  # of a scoring step: the information per pair, and in advance
+_MOSTLY_REAL = 0.3  # the share of true pairs from which a class of strength shows the scatter's scale
+_ONSET_QUANTILES = (0.03, 0.12)  # of the distances; the line through them reaches zero where they begin
 
 
 class Scatter(NamedTuple):
@@ -40,8 +46,14 @@ class MzPrecision(NamedTuple):
 @step
 def variance_at(scatter: Scatter, level: float) -> float:
     """The variance of one centroid."""
-    inverse = 1.0 / max(level, 0.7)
+    inverse = 1.0 / max(level, _LOWEST_LEVEL)
     return scatter.steady + inverse * (scatter.counting + inverse * scatter.floor)
+
+
+@step
+def variance_at_limit(scatter: Scatter) -> float:
+    """The variance of a centroid at the detection limit."""
+    return scatter.steady + scatter.counting + scatter.floor
 
 
 @step
@@ -52,7 +64,7 @@ def variance_factor(precision: MzPrecision, mz: float) -> float:
 
 def level_terms(level: Floats) -> Floats:
     """The three terms of `Scatter`, shape (n, 3)."""
-    inverse = 1.0 / np.maximum(level, 0.7)
+    inverse = 1.0 / np.maximum(level, _LOWEST_LEVEL)
     return np.column_stack([np.ones_like(inverse), inverse, inverse**2])
 
 
@@ -116,13 +128,13 @@ def _fit_mz_scatter(sample: Scans, level: Floats, reference: float) -> tuple[Sca
     near, middling = (np.bincount(strength, squares < (_WINDOW_PPM / part) ** 2, 7) for part in (10, 2))
     beyond_chance = np.maximum(2 * middling - members, 3 * (near - members / 10))
     if np.all(_from_strongest(beyond_chance) < 4 * np.sqrt(_from_strongest(members))):
-        return Scatter(4.0, 4.0, 0.0), 0.0  # no ion persists, as in a blank
+        return Scatter(*_USUAL_SCATTER), 0.0  # no ion persists, as in a blank
     terms = level_terms(level[left]) + level_terms(level[right])
     log_mz = np.log(sample.mz[left] / reference)
     # Faint pairs may be nearly all chance. A wide enough scatter would fit those too, were its share free.
     telling = beyond_chance > np.minimum(3 * np.sqrt(members), 0.2 * members)
     most = np.where(telling, np.minimum((beyond_chance + np.sqrt(members)) / members, 1.0), 1e-9)
-    mostly_real = squares[most[strength] > 0.3]
+    mostly_real = squares[most[strength] > _MOSTLY_REAL]
 
     # Start wide, but not much wider than the nearest partners lie: a protein's isotopes are near too.
     nearest = np.minimum.reduceat(squares, np.flatnonzero(np.diff(left, prepend=-1)))
@@ -132,11 +144,13 @@ def _fit_mz_scatter(sample: Scans, level: Floats, reference: float) -> tuple[Sca
     for _ in range(15):
         along_mz = np.exp(2 * exponent * log_mz)
         variance = terms @ coefficients * along_mz
-        same_ion = share[strength] * 0.38 / np.sqrt(variance) / (1 + squares / (_TAILS * variance)) ** 3
+        same_ion = share[strength] * T5_ROUGH / np.sqrt(variance) / (1 + squares / (_TAILS * variance)) ** 3
         weights = same_ion / (same_ion + (1 - share[strength]) / (2 * _WINDOW_PPM))
         share = np.minimum((np.bincount(strength, weights, 7) + 0.5) / members, most)
         excess = (_TAILS + 1) * squares / (_TAILS * variance + squares) - 1
-        exponent += np.sum(weights * excess * log_mz) / (1.5 * np.sum(weights * log_mz**2) + 10)
+        exponent += np.sum(weights * excess * log_mz) / (
+            _EXPONENT_DAMPING * np.sum(weights * log_mz**2) + _EXPONENT_PRIOR
+        )
         exponent = float(np.clip(exponent, -0.5, 1.0))
         coefficients = refit_variance(terms * along_mz[:, None], squares, variance, weights)
         coefficients[0] = max(coefficients[0], _FINEST_PPM**2)
@@ -164,5 +178,5 @@ def _merge_distance(sample: Scans, level: Floats, reference: float) -> tuple[flo
 
 
 def _onset(distances: Floats) -> float:
-    low, higher = np.quantile(distances, [0.03, 0.12])
+    low, higher = np.quantile(distances, _ONSET_QUANTILES)
     return float(max(low - (higher - low) / 3, low / 2))

@@ -21,12 +21,12 @@ _OPEN = record(mz="f8", weight="f8", intensity="f4", last_scan="i4", trace="i4",
 _BID = record(cost="f4", other="i4")
 
 _GATE = 4.5  # standard deviations; the scatter has heavy tails
-_UNRESOLVED = (
-    0.4  # of the distance at which centroids merge: nearer than this, a neighbour can have pushed it
-)
+_UNRESOLVED = 0.4  # of the distance at which centroids merge: a neighbour can push a centroid this far
 _MEMORY = 0.7  # the share of its weight that a trace's m/z keeps at each step, so that it follows drift
 _PEAKS_PER_SLAB = 40_000
 _MOST_SLABS = 32
+_PER_LOG_JUMP = 1.5  # the cost of a change in intensity: a factor of two between scans is usual
+_PER_SCAN = 0.7  # about ln 2: a missed scan halves a trace's odds, and each of its first points doubles them
 
 
 class Traces(NamedTuple):
@@ -153,7 +153,12 @@ def _cost(trace: Records, point: Records, least_gate_ppm: float) -> float:
         return np.inf
     jump = abs(math.log(point.intensity / trace.intensity))
     missed = point.scan - trace.last_scan - 1
-    return 3.0 * math.log1p(squared / 5.0) + 1.5 * jump + 0.7 * missed - 0.7 * min(trace.count, 4)
+    return (
+        3.0 * math.log1p(squared / 5.0)
+        + _PER_LOG_JUMP * jump
+        + _PER_SCAN * missed
+        - _PER_SCAN * min(trace.count, 4)
+    )
 
 
 @step

@@ -33,6 +33,8 @@ _LEAST_SHARE = 0.01
 _MOST_SHIFT = 0.6  # of the step between the pieces' means: how far beyond them an ion's m/z is believed
 # Real peaks tail, so the curve is not quite logistic. The errors that follow, relative to what was moved:
 _MZ_ERROR, _AREA_ERROR = 0.3, 0.17
+_LEAST_SHIFT = 0.2  # the same towards each other
+_LEAST_LEVEL = 0.5  # of the detection limit, for a share that is lent
 
 
 @step
@@ -84,7 +86,11 @@ def _fit_passage(
         for quarter in range(-_MIDDLES, _MIDDLES + 1):
             middle, steepness = cut + quarter * sigma / 4, separation / sigma
             misfit, low, high = _fit_ends(both, noise.clock, middle, steepness, before, after)
-            if misfit < best and -_MOST_SHIFT < low < 0.2 and 0.8 < high < 1 + _MOST_SHIFT:
+            if (
+                misfit < best
+                and -_MOST_SHIFT < low < _LEAST_SHIFT
+                and 1 - _LEAST_SHIFT < high < 1 + _MOST_SHIFT
+            ):
                 misfit += _odd_width(both, noise.clock, middle, steepness, sigma)
                 misfit += _odd_width(both, noise.clock, middle, -steepness, sigma)
                 if misfit < best:
@@ -143,7 +149,7 @@ def _lent(point: Records, pieces: Records, home: int, clock: Floats) -> tuple[fl
     A share that would not have been recorded on its own stays at home.
     """
     back = forth = 0.0
-    time, least = clock[point.scan], max(_LEAST_SHARE, 0.5 / point.level)
+    time, least = clock[point.scan], max(_LEAST_SHARE, _LEAST_LEVEL / point.level)
     if pieces[home].steepness > 0:
         back = 1.0 - _logistic(time, pieces[home].middle, pieces[home].steepness)
     if home + 1 < len(pieces) and pieces[home + 1].steepness > 0:

@@ -19,6 +19,8 @@ _LEAST_STEP = 0.25  # of the distance at which centroids merge
 LEAST_STEP_PPM = 5.0
 _TOO_WIDE = 1.3  # times the typical peak
 _LEAST_PART = 0.08  # of the area, on either side of a step
+_GAP_LEVEL = 0.7  # of the detection limit: the usual height of a signal that has just sunk below it
+_STEP_DEVIATIONS = 4.5  # of a strong centroid's m/z; traces are linked as far
 
 
 @kernel
@@ -56,7 +58,7 @@ def _fill_gaps(points: Records, noise: Noise, filled: Floats) -> int:
         for scan in range(before.scan + 1, point.scan):
             between = min(before.intensity, point.intensity)
             if point.scan - before.scan > 2:
-                between = min(between, 0.7 * factor * noise.limits.by_scan[scan])
+                between = min(between, _GAP_LEVEL * factor * noise.limits.by_scan[scan])
             filled[scan - first] = between
     return points[-1].scan - first + 1
 
@@ -108,7 +110,9 @@ def _cut_at_mz_steps(points: Records, noise: Noise, begins: Bools) -> None:
     """
     precision, first = noise.precision, 0
     merge_ppm = precision.merge_ppm * (points[0].mz / precision.reference_mz) ** precision.merge_exponent
-    least_ppm = max(min(_LEAST_STEP * merge_ppm, 4.5 * math.sqrt(precision.scatter.steady)), LEAST_STEP_PPM)
+    least_ppm = max(
+        min(_LEAST_STEP * merge_ppm, _STEP_DEVIATIONS * math.sqrt(precision.scatter.steady)), LEAST_STEP_PPM
+    )
     for end in range(1, len(points) + 1):
         if end == len(points) or begins[end]:
             wide = _duration(points[first:end], noise) > _TOO_WIDE * noise.fwhm_seconds / FWHM_PER_SIGMA

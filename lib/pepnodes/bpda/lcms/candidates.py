@@ -7,10 +7,14 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, join_records, pointers
 from pepnodes.bpda.lcms.linking import DETAIL, excess_sulphur, link_ion, place_ion, start_draft
-from pepnodes.bpda.lcms.scene import Scene, isotope_abundance
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.positions import isotope_abundance
+from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.shapes import cross_product, scans_per_bin
 from pepnodes.bpda.posterior.model import FIT, ION, LINK, MOST_LINKS, Workspace, score, workspace
 from pepnodes.bpda.posterior.problem import Sharing
+from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.signal.profiles import ProfileScratch, fit_profile, profile_scratch
 
@@ -18,6 +22,8 @@ _BATCH_IONS = 4_000
 _BEYOND_DOUBT = 10.0  # log odds
 _MOST_OF_ANCHOR = 0.25
 _GOOD_FIT = 3.0  # ln likelihood below a perfect one
+_CLEAN = 0.9  # the probability that a peak holds nothing else, from which it counts as explained
+_MOST_EXCESS = 0.5  # ln(observed / predicted) of an explained peak
 
 
 class Candidates(NamedTuple):
@@ -70,15 +76,21 @@ def join_candidates(parts: list[Candidates], threads: int = 1) -> Candidates:
 
 
 def build_candidates(
-    scene: Scene, sources: Sources, proposals: Records, decoy: bool, floor: float
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
+    sources: Sources,
+    proposals: Records,
+    decoy: bool,
+    floor: float,
 ) -> Candidates:
     """The proposals whose log odds on their own are above `floor`, the strongest source's first."""
     proposals = proposals.take(np.lexsort((proposals["source"], -sources.peaks["area"][proposals["source"]])))
-    scans, found, members = len(scene.noise.clock), np.empty(48, np.int64), np.empty(1, np.int64)
+    scans, found, members = len(run.noise.clock), np.empty(48, np.int64), np.empty(1, np.int64)
     scratch = _Scratch(
         profile_scratch(scans),
         workspace(),
-        np.zeros(len(scene.peaks), np.bool_),
+        np.zeros(len(run.peaks), np.bool_),
         np.empty(scans, np.bool_),
         found,
         members,
@@ -91,7 +103,7 @@ def build_candidates(
         links, fits = np.empty(8 * _BATCH_IONS, LINK), np.empty(8 * _BATCH_IONS, FIT)
         batch = Candidates(ions, details, links, fits, np.empty(40 * _BATCH_IONS + scans, np.float32))
         done, count, link_count, values = _fill_batch(
-            scene, sources, proposals, done, decoy, floor, scratch, batch
+            run, priors, scope, sources, proposals, done, decoy, floor, scratch, batch
         )
         parts.append(
             Candidates(
@@ -103,7 +115,9 @@ def build_candidates(
 
 @kernel
 def _fill_batch(
-    scene: Scene,
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
     sources: Sources,
     proposals: Records,
     done: int,
@@ -124,12 +138,12 @@ def _fill_batch(
             if values + len(profile) > len(batch.profiles):
                 break
             first, last = fit_profile(
-                sources.peaks[proposal.source], sources.intensity, scene.noise, scratch.profile
+                sources.peaks[proposal.source], sources.intensity, run.noise, scratch.profile
             )
             fitted, stored = proposal.source, -1
         ion.first_link, detail.first, detail.last, detail.decoy = links, first, last, decoy
         scratch.members[0], done = count, done + 1
-        if _build(scene, sources, proposal, scratch, batch) and ion.alone > floor:
+        if _build(run, priors, scope, sources, proposal, scratch, batch) and ion.alone > floor:
             if stored < 0:
                 stored, values = values, values + last - first + 1
                 for scan in range(first, last + 1):
@@ -151,12 +165,20 @@ def _mark_explained(ion: Records, detail: Records, batch: Candidates, explained:
     if ion.alone > _BEYOND_DOUBT and shortfall < _GOOD_FIT * area and ion.missing[1] > -_GOOD_FIT:
         for index in range(ion.first_link, ion.end_link):
             fit, peak = batch.fits[index], batch.links[index].peak
-            if peak != detail.source_peak and fit.clean > 0.9 and fit.log_ratio < 0.5:
+            if peak != detail.source_peak and fit.clean > _CLEAN and fit.log_ratio < _MOST_EXCESS:
                 explained[peak] = True
 
 
 @step
-def _build(scene: Scene, sources: Sources, proposal: Records, scratch: _Scratch, batch: Candidates) -> bool:
+def _build(
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
+    sources: Sources,
+    proposal: Records,
+    scratch: _Scratch,
+    batch: Candidates,
+) -> bool:
     ion, detail = batch.ions[scratch.members[0]], batch.details[scratch.members[0]]
     source, profile = sources.peaks[proposal.source], scratch.profile.profile
     detail.charge, detail.source_isotope, detail.leftover = (
@@ -167,15 +189,18 @@ def _build(scene: Scene, sources: Sources, proposal: Records, scratch: _Scratch,
     detail.source_peak = sources.origin[proposal.source] if detail.leftover else proposal.source
     detail.apex, detail.centre = source.first, 0.0
     for scan in range(detail.first, detail.last + 1):
-        detail.centre += profile[scan] * scene.noise.clock[scan]
+        detail.centre += profile[scan] * run.noise.clock[scan]
         if profile[scan] > profile[detail.apex]:
             detail.apex = scan
-    draft = start_draft(scene, source, detail.decoy, profile, scratch.covered, scratch.found)
+    draft = start_draft(run.noise, priors, source, detail.decoy, profile, scratch.covered, scratch.found)
     sulphur = 0.0
     for _ in range(2):
         detail.sulphur = sulphur
-        place_ion(scene, source, sources.intensity, draft, ion, detail)
-        if not link_ion(scene, draft, ion, detail, batch.links) or ion.end_link == ion.first_link:
+        place_ion(run, priors, scope, source, sources.intensity, draft, ion, detail)
+        if (
+            not link_ion(run, priors, scope.averagine, draft, ion, detail, batch.links)
+            or ion.end_link == ion.first_link
+        ):
             return False
         if detail.leftover and _claims_anchor(sources.anchor[proposal.source], ion, batch.links):
             return False
@@ -183,7 +208,9 @@ def _build(scene: Scene, sources: Sources, proposal: Records, scratch: _Scratch,
             batch.ions, batch.links, scratch.no_cross, scratch.members, scratch.model, batch.fits
         )
         sulphur = (
-            excess_sulphur(scene, ion, detail, batch.links, batch.fits) if ion.alone > _BEYOND_DOUBT else 0.0
+            excess_sulphur(run.peaks, scope.averagine, ion, detail, batch.links, batch.fits)
+            if ion.alone > _BEYOND_DOUBT
+            else 0.0
         )
         if sulphur < 1.0:
             break
@@ -229,7 +256,13 @@ def _select(
 
 @kernel
 def fill_cross_products(
-    scene: Scene, candidates: Candidates, sharing: Sharing, first: int, end: int, cross: Floats
+    run: Measured,
+    averagine: AveragineTable,
+    candidates: Candidates,
+    sharing: Sharing,
+    first: int,
+    end: int,
+    cross: Floats,
 ) -> None:
     """The inner products of links `first:end` with the links before them on the same peak."""
     for index in range(first, end):
@@ -240,13 +273,19 @@ def fill_cross_products(
                 candidates.details[sharing.ion_of_link[index]],
                 candidates.details[sharing.ion_of_link[sharing.link[place]]],
             )
-            product = _product(scene, candidates.profiles, link, ions[0], other, ions[1])
+            product = _product(run, averagine, candidates.profiles, link, ions[0], other, ions[1])
             cross[link.cross_row + other.rank] = cross[other.cross_row + link.rank] = product
 
 
 @step
 def _product(
-    scene: Scene, profiles: Floats, link: Records, ion: Records, other_link: Records, other: Records
+    run: Measured,
+    averagine: AveragineTable,
+    profiles: Floats,
+    link: Records,
+    ion: Records,
+    other_link: Records,
+    other: Records,
 ) -> float:
     if ion.profile == other.profile:
         return math.sqrt(float(link.energy) * other_link.energy)
@@ -255,10 +294,10 @@ def _product(
         profiles[other.profile : other.profile + other.last - other.first + 1],
     )
     product = cross_product(
-        scene.peaks[link.peak], scene.intensity, scans_per_bin(scene.noise), one, ion.first, two, other.first
+        run.peaks[link.peak], run.intensity, scans_per_bin(run.noise), one, ion.first, two, other.first
     )
     return (
         product
-        * isotope_abundance(scene, ion, link.isotope)
-        * isotope_abundance(scene, other, other_link.isotope)
+        * isotope_abundance(averagine, ion, link.isotope)
+        * isotope_abundance(averagine, other, other_link.isotope)
     )

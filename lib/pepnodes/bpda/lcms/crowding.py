@@ -22,6 +22,11 @@ _LONG = 2  # lengths from here on are rarely random noise, and are spread differ
 _CELL_MZ, _CELL_WIDTHS = 20.0, 4.0
 _COMB_BANDS, _COMB_PHASES = 12, 32
 _HALO_MZ = 0.04
+_EMPTY_CELL = 0.3  # imagined peaks in each cell, so that none is impossible
+_EMPTY_PHASE, _EVEN_COMB = 2.0, 0.1  # the same for a phase of the comb, and a share spread evenly
+
+OVERLAP_WIDTHS = 0.6
+"""The stretch of time, in peak widths, in which even a single centroid counts as eluting with an ion."""
 
 
 class Crowding(NamedTuple):
@@ -53,10 +58,10 @@ def take_census(peaks: Records, noise: Noise) -> Crowding:
     counts = Crowding(kinds, totals, widths, np.zeros(cells), comb, lowest, mz_range, scans, noise.fwhm_scans)
     _count(peaks, counts)
 
-    spread = _blur(_blur(counts.spread, 1), 2) + 0.3
+    spread = _blur(_blur(counts.spread, 1), 2) + _EMPTY_CELL
     spread *= cells[1] * cells[2] / (scans * mz_range) / spread.sum(axis=(1, 2), keepdims=True)
     comb = (2 * comb + np.roll(comb, 1, 2) + np.roll(comb, -1, 2)) / 4
-    comb += 2.0 + 0.1 * comb.mean(axis=2, keepdims=True)
+    comb += _EMPTY_PHASE + _EVEN_COMB * comb.mean(axis=2, keepdims=True)
     return counts._replace(spread=spread, comb=comb / comb.mean(axis=2, keepdims=True))
 
 

@@ -17,28 +17,47 @@ from pepnodes.bpda.lcms.inference import (
     sibling_candidates,
     sibling_proposals,
 )
-from pepnodes.bpda.lcms.scene import Scene
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.posterior.sampler import Chain
 from pepnodes.progress import Progress
 
 _SETTLED = 100.0  # added to the log odds of the ions found, so that no decoy displaces them
 _SWEEPS = 5
 _BIN_EDGES = np.array([0.2, 0.5, 0.7, 0.9, 1.0])
+_CLEAN, _MOST_EXCESS = 0.9, 0.2  # a peak that a found ion explains this well starts no decoy
 
 
 def decoy_probabilities(
-    scene: Scene, posterior: Posterior, rows: Ints, seed: int, threads: int, progress: Progress
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
+    posterior: Posterior,
+    rows: Ints,
+    seed: int,
+    threads: int,
+    progress: Progress,
 ) -> Floats:
     """The probabilities of the decoys from the peaks in `rows`, beside the ions that were found."""
     in_rows = np.isin(posterior.candidates.details["source_peak"], rows, kind="table")
     found = posterior.candidates.select((posterior.probability > 0.5) & in_rows)
     found.ions["log_prior"] += _SETTLED
     found.ions["alone"] += _SETTLED
-    taken = found.links["peak"][(found.fits["clean"] > 0.9) & (found.fits["log_ratio"] < 0.2)]
+    taken = found.links["peak"][(found.fits["clean"] > _CLEAN) & (found.fits["log_ratio"] < _MOST_EXCESS)]
     rows = rows[~np.isin(rows, taken, kind="table")]
-    decoys = isotope_candidates(scene, own_sources(scene), rows, True, threads, progress)
-    siblings = sibling_candidates(scene, sibling_proposals(scene, decoys, found.details, True), True, threads)
-    contest = infer(scene, join_candidates([found, decoys, *siblings]), Chain(_SWEEPS, seed), threads)
+    decoys = isotope_candidates(run, priors, scope, own_sources(run), rows, True, threads, progress)
+    siblings = sibling_candidates(
+        run, priors, scope, sibling_proposals(run, priors, scope, decoys, found.details, True), True, threads
+    )
+    contest = infer(
+        run,
+        priors,
+        scope.averagine,
+        join_candidates([found, decoys, *siblings]),
+        Chain(_SWEEPS, seed),
+        threads,
+    )
     return contest.probability[contest.candidates.details["decoy"]]
 
 

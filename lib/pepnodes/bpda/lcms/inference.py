@@ -13,12 +13,15 @@ from pepnodes.bpda.lcms.candidates import (
     join_candidates,
 )
 from pepnodes.bpda.lcms.leftovers import leftover_sources, sample_with_complements
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.proposals import PROPOSAL, propose_from_isotopes, propose_from_siblings
-from pepnodes.bpda.lcms.scene import Scene
+from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.siblings import pair_siblings
 from pepnodes.bpda.posterior.problem import Problem, pose, share_peaks
 from pepnodes.bpda.posterior.pruning import HOPELESS, distinct, worth_sampling
 from pepnodes.bpda.posterior.sampler import Chain, divide_peaks, sample
+from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import in_parallel, side_by_side
 from pepnodes.progress import Progress, silent
 
@@ -37,28 +40,37 @@ class Posterior(NamedTuple):
     fits: Records
 
 
-def own_sources(scene: Scene) -> Sources:
+def own_sources(run: Measured) -> Sources:
     """The run's elution peaks, as sources."""
-    return Sources(scene.peaks, scene.intensity, np.empty(0, np.int64), np.empty(0, np.int64))
+    return Sources(run.peaks, run.intensity, np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 def isotope_candidates(
-    scene: Scene, sources: Sources, rows: Ints, decoy: bool, threads: int, progress: Progress = silent
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
+    sources: Sources,
+    rows: Ints,
+    decoy: bool,
+    threads: int,
+    progress: Progress = silent,
 ) -> Candidates:
     """Candidates from the sources in `rows` that have a neighbouring isotope."""
 
     def build(span: tuple[int, int]) -> Candidates:
-        proposals = propose_from_isotopes(scene, sources.peaks, rows[span[0] : span[1]], decoy)
-        return _pruned(build_candidates(scene, sources, proposals, decoy, HOPELESS + 1))
+        proposals = propose_from_isotopes(run, priors, scope, sources.peaks, rows[span[0] : span[1]], decoy)
+        return _pruned(build_candidates(run, priors, scope, sources, proposals, decoy, HOPELESS + 1))
 
     least = _LEAST_LEFTOVERS if len(sources.origin) else _LEAST_PEAKS
     tasks, stage = spans(len(rows), max(len(rows) // _TASKS, least)), "Decoys" if decoy else "Candidates"
     return join_candidates(in_parallel(build, tasks, threads, progress, stage), threads)
 
 
-def sibling_proposals(scene: Scene, known: Candidates, leads: Records, decoy: bool) -> Records:
+def sibling_proposals(
+    run: Measured, priors: Priors, scope: Scope, known: Candidates, leads: Records, decoy: bool
+) -> Records:
     """Proposals, not among the `known`, for the other charge states of the ions with the details `leads`."""
-    keys = np.unique(propose_from_siblings(scene, leads, decoy).view(np.int64))
+    keys = np.unique(propose_from_siblings(run, priors, scope, leads, decoy).view(np.int64))
     old = np.empty(len(known.details), PROPOSAL)
     old["source"], old["charge"], old["isotope"] = (
         known.details[name] for name in ("source_peak", "charge", "source_isotope")
@@ -66,32 +78,50 @@ def sibling_proposals(scene: Scene, known: Candidates, leads: Records, decoy: bo
     return keys[~np.isin(keys, old.view(np.int64), kind="sort")].view(PROPOSAL)
 
 
-def sibling_candidates(scene: Scene, proposals: Records, decoy: bool, threads: int) -> list[Candidates]:
+def sibling_candidates(
+    run: Measured, priors: Priors, scope: Scope, proposals: Records, decoy: bool, threads: int
+) -> list[Candidates]:
     """The candidates of `sibling_proposals`, in parts."""
 
     def build(span: tuple[int, int]) -> Candidates:
-        return build_candidates(scene, own_sources(scene), proposals[span[0] : span[1]], decoy, _WITH_SIBLING)
+        return build_candidates(
+            run, priors, scope, own_sources(run), proposals[span[0] : span[1]], decoy, _WITH_SIBLING
+        )
 
     return in_parallel(build, spans(len(proposals), _SIBLINGS), threads)
 
 
-def all_candidates(scene: Scene, rows: Ints, threads: int, progress: Progress = silent) -> Candidates:
+def all_candidates(
+    run: Measured, priors: Priors, scope: Scope, rows: Ints, threads: int, progress: Progress = silent
+) -> Candidates:
     """The candidates of the peaks in `rows`, of what they leave over, and their siblings."""
-    found = _pruned(isotope_candidates(scene, own_sources(scene), rows, False, threads, progress), threads)
+    found = _pruned(
+        isotope_candidates(run, priors, scope, own_sources(run), rows, False, threads, progress), threads
+    )
     leftovers, proposals = side_by_side(
-        lambda: leftover_sources(scene, found),
-        lambda: sibling_proposals(scene, found, found.details[found.ions["alone"] > -1], False),
+        lambda: leftover_sources(run, scope.averagine, found),
+        lambda: sibling_proposals(run, priors, scope, found, found.details[found.ions["alone"] > -1], False),
         threads,
     )
-    divided = isotope_candidates(scene, leftovers, np.arange(len(leftovers.peaks)), False, threads)
-    return join_candidates([found, divided, *sibling_candidates(scene, proposals, False, threads)], threads)
+    divided = isotope_candidates(
+        run, priors, scope, leftovers, np.arange(len(leftovers.peaks)), False, threads
+    )
+    return join_candidates(
+        [found, divided, *sibling_candidates(run, priors, scope, proposals, False, threads)], threads
+    )
 
 
 def infer(
-    scene: Scene, candidates: Candidates, chain: Chain, threads: int, progress: Progress = silent
+    run: Measured,
+    priors: Priors,
+    averagine: AveragineTable,
+    candidates: Candidates,
+    chain: Chain,
+    threads: int,
+    progress: Progress = silent,
 ) -> Posterior:
     """Prune the candidates, sample the rest, and divide shared peaks."""
-    pairs = pair_siblings(scene, candidates.ions, candidates.details)
+    pairs = pair_siblings(run, priors, candidates.ions, candidates.details)
     bonus = np.zeros(len(candidates.ions))
     lead = candidates.ions["alone"][pairs["stronger"]]
     np.maximum.at(bonus, pairs["weaker"], pairs["gain"] + np.minimum(lead, 0))
@@ -105,10 +135,10 @@ def infer(
     pairs = pairs[keep[pairs["stronger"]] & keep[pairs["weaker"]]]
     pairs["stronger"], pairs["weaker"] = new_index[pairs["stronger"]], new_index[pairs["weaker"]]
 
-    sharing = share_peaks(candidates.ions, candidates.links, len(scene.peaks))
+    sharing = share_peaks(candidates.ions, candidates.links, len(run.peaks))
     cross = np.empty(sharing.cross_size, np.float32)
     in_parallel(
-        lambda span: fill_cross_products(scene, candidates, sharing, *span, cross),
+        lambda span: fill_cross_products(run, averagine, candidates, sharing, *span, cross),
         spans(len(candidates.links), 20_000),
         threads,
     )

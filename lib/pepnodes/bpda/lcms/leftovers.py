@@ -9,9 +9,11 @@ import numpy as np
 from pepnodes.arrays import Floats, Ints, Records
 from pepnodes.bpda.lcms.candidates import Candidates, Sources
 from pepnodes.bpda.lcms.linking import is_linked
-from pepnodes.bpda.lcms.scene import Scene, isotope_abundance
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.positions import isotope_abundance
 from pepnodes.bpda.posterior.problem import Problem
 from pepnodes.bpda.posterior.pruning import is_questionable
+from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.elution import ELUTION_PEAK, describe_peak
 from pepnodes.signal.limits import limit_factor
@@ -22,20 +24,22 @@ _SUPPORTED = 5.0  # log odds of an ion that is worth subtracting
 _LEAST_EXCESS = 0.22  # ln(observed / predicted)
 _SIGNIFICANCE = 2.0
 _LEAST_POINTS = 3
+_LEAST_PREDICTED = 0.25  # of a peak; if the ion has less of it, the whole peak is a good source already
+_LEAST_LEVEL = 0.5  # of the detection limit, for what is left in one scan
 
 
-def leftover_sources(scene: Scene, candidates: Candidates) -> Sources:
+def leftover_sources(run: Measured, averagine: AveragineTable, candidates: Candidates) -> Sources:
     """What the best candidate of each source leaves unexplained in its other peaks."""
-    chosen, owner = _excessive_links(scene, candidates)
-    peaks, intensity, kept = _subtract(scene, candidates, chosen, owner)
+    chosen, owner = _excessive_links(run.peaks, candidates)
+    peaks, intensity, kept = _subtract(run, averagine, candidates, chosen, owner)
     origin, anchor = candidates.links["peak"][chosen[kept]], candidates.details["source_peak"][owner[kept]]
     return Sources(peaks, intensity, origin.astype(np.int64), anchor.astype(np.int64))
 
 
 @kernel
-def _excessive_links(scene: Scene, candidates: Candidates) -> tuple[Ints, Ints]:
+def _excessive_links(peaks: Records, candidates: Candidates) -> tuple[Ints, Ints]:
     ions, details, links, fits, _ = candidates
-    best = np.full(len(scene.peaks), _SUPPORTED, np.float32)
+    best = np.full(len(peaks), _SUPPORTED, np.float32)
     for ion in ions:
         if is_questionable(ion, fits):
             continue
@@ -51,35 +55,38 @@ def _excessive_links(scene: Scene, candidates: Candidates) -> tuple[Ints, Ints]:
             predicted = min(fits[index].predicted, ions[ion].height * link.expected)
             noise = np.sqrt(link.area_variance + link.pattern_variance + details[ion].area_variance)
             excessive = np.log(link.area / predicted) > max(_LEAST_EXCESS, _SIGNIFICANCE * noise)
-            if excessive and predicted > 0.25 * link.area and scene.peaks[link.peak].count >= _LEAST_POINTS:
+            if (
+                excessive
+                and predicted > _LEAST_PREDICTED * link.area
+                and peaks[link.peak].count >= _LEAST_POINTS
+            ):
                 chosen[count], owner[count], count = index, ion, count + 1
     return chosen[:count], owner[:count]
 
 
 @kernel
 def _subtract(
-    scene: Scene, candidates: Candidates, chosen: Ints, owner: Ints
+    run: Measured, averagine: AveragineTable, candidates: Candidates, chosen: Ints, owner: Ints
 ) -> tuple[Records, Floats, Ints]:
     room = 0
     for index in chosen:
         room += (
-            scene.peaks[candidates.links[index].peak].last
-            - scene.peaks[candidates.links[index].peak].first
-            + 1
+            run.peaks[candidates.links[index].peak].last - run.peaks[candidates.links[index].peak].first + 1
         )
     peaks, intensity, kept = (
         np.empty(len(chosen), ELUTION_PEAK),
         np.zeros(room, np.float32),
         np.empty(len(chosen), np.int64),
     )
-    points, count, offset = np.empty(len(scene.noise.clock), POINT), 0, 0
+    points, count, offset = np.empty(len(run.noise.clock), POINT), 0, 0
     for place in range(len(chosen)):
         link, rest = candidates.links[chosen[place]], peaks[count]
         predicted = min(
             candidates.fits[chosen[place]].predicted, candidates.ions[owner[place]].height * link.expected
         )
         length = _rest_of_peak(
-            scene,
+            run,
+            averagine,
             candidates.details[owner[place]],
             candidates.profiles,
             link,
@@ -87,8 +94,8 @@ def _subtract(
             points,
         )
         if length >= _LEAST_POINTS:
-            whole, rest.offset = scene.peaks[link.peak], offset
-            describe_peak(points[:length], scene.noise, rest, intensity)
+            whole, rest.offset = run.peaks[link.peak], offset
+            describe_peak(points[:length], run.noise, rest, intensity)
             magnified = (link.area / (link.area - predicted)) ** 2
             rest.mz *= 1 - 1e-6 * link.mz_error * predicted / (link.area - predicted)
             rest.mz_variance, rest.area_variance = (
@@ -105,14 +112,20 @@ def _subtract(
 
 @step
 def _rest_of_peak(
-    scene: Scene, detail: Records, profiles: Floats, link: Records, height: float, points: Records
+    run: Measured,
+    averagine: AveragineTable,
+    detail: Records,
+    profiles: Floats,
+    link: Records,
+    height: float,
+    points: Records,
 ) -> int:
     """The scans in which more is left of the peak than its noise."""
-    peak, limits, count = scene.peaks[link.peak], scene.noise.limits, 0
-    height *= isotope_abundance(scene, detail, link.isotope)
+    peak, limits, count = run.peaks[link.peak], run.noise.limits, 0
+    height *= isotope_abundance(averagine, detail, link.isotope)
     for scan in range(peak.first, peak.last + 1):
         observed, limit = (
-            scene.intensity[peak.offset + scan - peak.first],
+            run.intensity[peak.offset + scan - peak.first],
             limit_factor(limits, peak.mz) * limits.by_scan[scan],
         )
         rest = (
@@ -121,7 +134,8 @@ def _rest_of_peak(
             else observed
         )
         if rest > max(
-            0.5 * limit, observed * np.sqrt(variance_at(scene.noise.intensity_scatter, observed / limit))
+            _LEAST_LEVEL * limit,
+            observed * np.sqrt(variance_at(run.noise.intensity_scatter, observed / limit)),
         ):
             point, count = points[count], count + 1
             point.mz, point.intensity, point.level, point.mz_variance, point.scan = (

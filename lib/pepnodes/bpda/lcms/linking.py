@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, record
-from pepnodes.bpda.lcms.crowding import chance_density, ion_density, kind_of, local_excess
-from pepnodes.bpda.lcms.priors import ABSENCE_STEPS, absence_step, charge_band
-from pepnodes.bpda.lcms.proposals import LEAST_SOURCE_SHARE, highest_isotope
-from pepnodes.bpda.lcms.scene import (
+from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, chance_density, ion_density, kind_of, local_excess
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.positions import (
     GATE,
-    Scene,
     averagine_row,
     decoy_ppm,
     isotope_abundance,
@@ -19,12 +17,18 @@ from pepnodes.bpda.lcms.scene import (
     mass_of,
     search_ppm,
 )
+from pepnodes.bpda.lcms.priors import ABSENCE_STEPS, Priors, absence_step, charge_band
+from pepnodes.bpda.lcms.proposals import LEAST_SOURCE_SHARE, highest_isotope
+from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.shapes import compare_with_peak, scans_per_bin, shape_noise
 from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
+from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import step
 from pepnodes.signal.limits import limit_factor
+from pepnodes.signal.noise import Noise
 from pepnodes.signal.peak_grid import peaks_in_box
+from pepnodes.signal.student import T3_PEAK
 
 DETAIL = record(
     mz="f8",  # monoisotopic
@@ -56,6 +60,19 @@ _FAINTEST_LEVEL = 0.3  # an isotope predicted to peak below this is not looked f
 _LEAST_SHARE_OF_SPECK = 0.25  # the same for a peak of one or two centroids
 _LEAST_FURTHER_PART = 0.15  # of the profile, for a second peak to count as the same isotope
 _LEAST_SHARE = 0.12  # an isotope that is a smaller part of a peak is hidden in it, and tells nothing
+_LEAST_PART = 0.02  # of the profile's apex, for a first peak to count as the isotope
+_LEAST_SHARE_OF_PEAK = 1e-3  # a smaller part of a long peak is not even said to be hidden in it
+_PULL, _LEAST_PUSH = 0.8, 0.5  # a merged centroid lies nearer the larger a share the isotope has in it
+_LEAST_HEIGHT = 0.05  # of the apex; bounds the variance of an area that is predicted from a profile's foot
+_LONGEST_WIDTHS = 1.5  # a longer peak has no more ways to overlap an ion
+_UNRELATED = (0.1, 0.02, 0.003)  # `LINK.unrelated` for one, two and more centroids; set on simulated runs
+# Two peaks are one ion's if their squared residuals of area, shape and m/z lie within so many variances.
+_AREA_AGREES, _SHAPE_AGREES, _MZ_AGREES = 4, 2, 6
+# Excess sulphur is a weighted regression of the isotopes' excess on their gain from it.
+_SULPHUR_PULL, _SULPHUR_STIFFNESS = -1.0, 0.3  # its prior, which falls by 1 for each standard deviation
+_SULPHUR_SCATTER, _GAIN_SCATTER = 0.003, 0.1  # variances of an excess, and of a gain relative to itself
+_MOST_SULPHUR, _BEYOND_SULPHUR = 6.0, 8  # standard deviations: the most granted, and surely another ion
+_SULPHUR_LEVEL = 3  # fainter peaks are biased upwards by the detection limit
 
 
 class Draft(NamedTuple):
@@ -71,24 +88,33 @@ class Draft(NamedTuple):
 
 @step
 def start_draft(
-    scene: Scene, source: Records, decoy: bool, profile: Floats, covered: Bools, found: Ints
+    noise: Noise, priors: Priors, source: Records, decoy: bool, profile: Floats, covered: Bools, found: Ints
 ) -> Draft:
     """What all candidates from one source have in common."""
-    precision = scene.noise.precision
+    precision = noise.precision
     merge = precision.merge_ppm * (source.mz / precision.reference_mz) ** precision.merge_exponent
-    shift = decoy_ppm(scene, source) if decoy else 0.0
-    return Draft(profile, covered, found, search_ppm(scene, source), merge, shift)
+    shift = decoy_ppm(noise, priors, source) if decoy else 0.0
+    return Draft(profile, covered, found, search_ppm(noise, priors, source), merge, shift)
 
 
 @step
 def place_ion(
-    scene: Scene, source: Records, intensity: Floats, draft: Draft, ion: Records, detail: Records
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
+    source: Records,
+    intensity: Floats,
+    draft: Draft,
+    ion: Records,
+    detail: Records,
 ) -> None:
     """Set the mass, height and prior of an ion whose charge, source isotope and profile are set."""
-    priors, pooled, charge = scene.priors, scans_per_bin(scene.noise), detail.charge
-    detail.pattern = averagine_row(scene, mass_of(scene, source.mz, charge) - detail.source_isotope)
-    detail.mz = source.mz - isotope_offset(scene, detail, detail.source_isotope) / charge
-    detail.mass = mass_of(scene, detail.mz, charge)
+    pooled, charge = scans_per_bin(run.noise), detail.charge
+    detail.pattern = averagine_row(
+        scope.averagine, mass_of(scope.polarity, source.mz, charge) - detail.source_isotope
+    )
+    detail.mz = source.mz - isotope_offset(priors, scope.averagine, detail, detail.source_isotope) / charge
+    detail.mass = mass_of(scope.polarity, detail.mz, charge)
     detail.kind, detail.mz_variance, detail.area_variance = (
         kind_of(source),
         source.mz_variance,
@@ -98,113 +124,146 @@ def place_ion(
 
     profile = draft.profile[detail.first : detail.last + 1]
     covered, projection, energy = compare_with_peak(source, intensity, pooled, profile, detail.first)
-    ion.height = source.area / (covered * isotope_abundance(scene, detail, detail.source_isotope))
-    limit = limit_factor(scene.noise.limits, source.mz) * scene.noise.limits.by_scan[detail.apex]
+    ion.height = source.area / (covered * isotope_abundance(scope.averagine, detail, detail.source_isotope))
+    limit = limit_factor(run.noise.limits, source.mz) * run.noise.limits.by_scan[detail.apex]
     detail.top_level = ion.height * draft.profile[detail.apex] / limit
     ion.identity = (
         (int(detail.mz * 100) * 64 + charge) * (1 << 32) + source.first * 64 + detail.source_isotope
     )
 
     mass_defect = priors.peptide_like * peptide_mass_density(detail.mass) + 1 - priors.peptide_like
-    detail.density = priors.ions[detail.kind] * ion_density(scene.crowding, source, detail.kind) * mass_defect
-    detail.density *= priors.charge_share[charge_band(scene.crowding, source.mz), charge]
+    detail.density = priors.ions[detail.kind] * ion_density(run.crowding, source, detail.kind) * mass_defect
+    detail.density *= priors.charge_share[charge_band(run.crowding, source.mz), charge]
     # The ion's m/z and profile were read off its source, so the source's agreement with them is no evidence.
     own_shape = shape_ratio(
-        max(1 - projection**2 / energy, 0.0), _shape_variance(scene, detail.shape_variance), freedom
+        max(1 - projection**2 / energy, 0.0), _shape_variance(priors, detail.shape_variance), freedom
     )
     volume = (
-        math.sqrt(_mz_variance(scene, source.mz_variance)) / 0.3676 * _positions(scene, source) / own_shape
+        math.sqrt(_mz_variance(priors, source.mz_variance))
+        / T3_PEAK
+        * _positions(run.noise, source)
+        / own_shape
     )
     ion.log_prior = math.log(detail.density * volume) - detail.sulphur
 
 
 @step
-def link_ion(scene: Scene, draft: Draft, ion: Records, detail: Records, links: Records) -> bool:
+def link_ion(
+    run: Measured,
+    priors: Priors,
+    averagine: AveragineTable,
+    draft: Draft,
+    ion: Records,
+    detail: Records,
+    links: Records,
+) -> bool:
     """Append the ion's links from `ion.first_link` on. False if a stronger source gives the same ion."""
-    table, row = scene.averagine, detail.pattern
-    pattern, limits = table.abundance[row], scene.noise.limits
+    table, row = averagine, detail.pattern
+    pattern, limits = table.abundance[row], run.noise.limits
     highest = highest_isotope(pattern)
     ion.end_link, detail.unseen, detail.sought = ion.first_link, 0, 0
     for knot in range(MISSING_KNOTS):
         ion.missing[knot] = 0.0
     for isotope in range(min(len(pattern), 63)):
-        level = detail.top_level * max(pattern[isotope], isotope_abundance(scene, detail, isotope))
+        level = detail.top_level * max(pattern[isotope], isotope_abundance(averagine, detail, isotope))
         if level < _FAINTEST_LEVEL and isotope > max(highest, detail.source_isotope):
             break
         side = (isotope > detail.source_isotope) - (isotope < detail.source_isotope)
-        mz = (detail.mz + isotope_offset(scene, detail, isotope) / detail.charge) * (
+        mz = (detail.mz + isotope_offset(priors, averagine, detail, isotope) / detail.charge) * (
             1 + side * draft.decoy_ppm * 1e-6
         )
         if side and (level < _FAINTEST_LEVEL or not limits.lowest_mz <= mz <= limits.highest_mz):
             continue
         begin = ion.end_link
-        seen = _link_isotope(scene, draft, ion, detail, isotope, mz, links)
+        seen = _link_isotope(run, priors, averagine, draft, ion, detail, isotope, mz, links)
         detail.sought |= np.uint64(1 << isotope)
         detail.unseen |= np.uint64(int(not seen) << isotope)
         if side and not detail.leftover and pattern[isotope] >= LEAST_SOURCE_SHARE * pattern[highest]:
             for link in links[begin : ion.end_link]:
-                if _is_better_source(link, ion.height, scene.peaks[detail.source_peak].area):
+                if _is_better_source(link, ion.height, run.peaks[detail.source_peak].area):
                     return False
         _add_missing(
-            scene, draft, ion, detail, pattern[isotope] * math.exp(-table.log_abundance_sd[row, isotope]), mz
+            run.noise,
+            priors,
+            draft,
+            ion,
+            detail,
+            pattern[isotope] * math.exp(-table.log_abundance_sd[row, isotope]),
+            mz,
         )
     return True
 
 
 @step
-def excess_sulphur(scene: Scene, ion: Records, detail: Records, links: Records, fits: Records) -> float:
+def excess_sulphur(
+    peaks: Records, averagine: AveragineTable, ion: Records, detail: Records, links: Records, fits: Records
+) -> float:
     """How much more sulphur than averagine the ion's peaks ask for, in standard deviations.
 
     Sulphur lifts all isotopes from the third on together, which would otherwise look like a second peptide.
     """
-    gain = scene.averagine.sulphur_gain[detail.pattern]
-    pull, stiffness = -1.0, 0.3
+    gain = averagine.sulphur_gain[detail.pattern]
+    pull, stiffness = _SULPHUR_PULL, _SULPHUR_STIFFNESS
     for index in range(ion.first_link, ion.end_link):
         link, lever = links[index], gain[links[index].isotope] - gain[detail.source_isotope]
         excess = link.area / (ion.height * link.expected) - 1
-        shape_agrees = fits[index].misfit < 2 * (link.shape_variance + link.profile_variance)
+        shape_agrees = fits[index].misfit < _SHAPE_AGREES * (link.shape_variance + link.profile_variance)
         if (
             link.shape_freedom >= 2
             and shape_agrees
-            and excess < 8 * abs(lever)
-            and scene.peaks[link.peak].level > 3
+            and excess < _BEYOND_SULPHUR * abs(lever)
+            and peaks[link.peak].level > _SULPHUR_LEVEL
         ):
-            weight = 1.0 / (link.area_variance + detail.area_variance + 0.003 + 0.1 * lever**2)
+            weight = 1.0 / (
+                link.area_variance + detail.area_variance + _SULPHUR_SCATTER + _GAIN_SCATTER * lever**2
+            )
             pull, stiffness = pull + weight * lever * excess, stiffness + weight * lever**2
-    return min(pull / stiffness, 6.0)
+    return min(pull / stiffness, _MOST_SULPHUR)
 
 
 @step
 def _is_better_source(link: Records, height: float, source_area: float) -> bool:
-    area_agrees = math.log(link.area / (height * link.expected)) ** 2 < 4 * (
+    area_agrees = math.log(link.area / (height * link.expected)) ** 2 < _AREA_AGREES * (
         link.area_variance + link.pattern_variance
     )
-    shape_agrees = 1 - link.projection**2 / link.energy < 2 * (link.shape_variance + link.profile_variance)
-    mz_agrees = link.mz_error**2 < 6 * (link.mz_variance + link.position_variance)
+    shape_agrees = 1 - link.projection**2 / link.energy < _SHAPE_AGREES * (
+        link.shape_variance + link.profile_variance
+    )
+    mz_agrees = link.mz_error**2 < _MZ_AGREES * (link.mz_variance + link.position_variance)
     return link.area > source_area and area_agrees and shape_agrees and mz_agrees
 
 
 @step
 def _link_isotope(
-    scene: Scene, draft: Draft, ion: Records, detail: Records, isotope: int, mz: float, links: Records
+    run: Measured,
+    priors: Priors,
+    averagine: AveragineTable,
+    draft: Draft,
+    ion: Records,
+    detail: Records,
+    isotope: int,
+    mz: float,
+    links: Records,
 ) -> bool:
     """Link the peak on which an isotope falls, and any that hold a further good part of its elution."""
-    scatter = scene.averagine.offset_sd[detail.pattern]
+    scatter = averagine.offset_sd[detail.pattern]
     offset_ppm = (scatter[isotope] - scatter[detail.source_isotope]) / detail.mass * 1e6
     reach = max(draft.search_ppm + 2 * abs(offset_ppm), draft.merge_ppm) * 1e-6 * mz
-    found = draft.found[: peaks_in_box(scene.grid, mz, reach, detail.first, detail.last, draft.found)]
-    _sort_by_promise(scene.peaks, found, mz, draft.search_ppm, detail.source_peak)
+    found = draft.found[: peaks_in_box(run.grid, mz, reach, detail.first, detail.last, draft.found)]
+    _sort_by_promise(run.peaks, found, mz, draft.search_ppm, detail.source_peak)
     for scan in range(detail.first, detail.last + 1):
         draft.covered[scan] = False
     seen = 0.0
     for index in found:
-        peak, link = scene.peaks[index], links[ion.end_link]
+        peak, link = run.peaks[index], links[ion.end_link]
         is_source = index == detail.source_peak and not detail.leftover
-        fresh = _uncovered_part(peak, scene.intensity, draft, detail)
-        if not is_source and fresh < (_LEAST_FURTHER_PART if seen else 0.02 * draft.profile[detail.apex]):
+        fresh = _uncovered_part(peak, run.intensity, draft, detail)
+        if not is_source and fresh < (
+            _LEAST_FURTHER_PART if seen else _LEAST_PART * draft.profile[detail.apex]
+        ):
             continue
         link.peak, link.isotope, link.mz_error = index, isotope, (mz - peak.mz) / mz * 1e6
-        _predict(scene, draft, detail, peak, offset_ppm**2, is_source, link)
+        _predict(run, priors, averagine, draft, detail, peak, offset_ppm**2, is_source, link)
         share = ion.height * link.expected / peak.area
         if not is_source and not _could_hold(peak, link, share, draft.merge_ppm):
             continue
@@ -212,9 +271,9 @@ def _link_isotope(
             links[ion.first_link : ion.end_link], index
         )
         if room and share >= _LEAST_SHARE and (peak.count > 2 or not seen):
-            _observe(scene, peak, link)
+            _observe(run, priors, peak, link)
             ion.end_link += 1
-        _cover(peak, scene.intensity, draft, detail)
+        _cover(peak, run.intensity, draft, detail)
         seen += fresh
         if seen > 1 - _LEAST_FURTHER_PART:
             break
@@ -224,11 +283,15 @@ def _link_isotope(
 @step
 def _could_hold(peak: Records, link: Records, share: float, merge_ppm: float) -> bool:
     """Whether the peak lies where the isotope should, or could be it and an unresolved neighbour together."""
-    if share < (1e-3 if peak.count > 2 else _LEAST_SHARE_OF_SPECK):
+    if share < (_LEAST_SHARE_OF_PEAK if peak.count > 2 else _LEAST_SHARE_OF_SPECK):
         return False
     if link.mz_error**2 < GATE**2 * (link.mz_variance + link.position_variance):
         return True
-    return peak.count > 2 and peak.level > 2 and abs(link.mz_error) < merge_ppm * max(1 - 0.8 * share, 0.5)
+    return (
+        peak.count > 2
+        and peak.level > 2
+        and abs(link.mz_error) < merge_ppm * max(1 - _PULL * share, _LEAST_PUSH)
+    )
 
 
 @step
@@ -277,7 +340,9 @@ def _cover(peak: Records, intensity: Floats, draft: Draft, detail: Records) -> N
 
 @step
 def _predict(
-    scene: Scene,
+    run: Measured,
+    priors: Priors,
+    averagine: AveragineTable,
     draft: Draft,
     detail: Records,
     peak: Records,
@@ -285,77 +350,80 @@ def _predict(
     is_source: bool,
     link: Records,
 ) -> None:
-    priors, table, row = scene.priors, scene.averagine, detail.pattern
+    table, row = averagine, detail.pattern
     abundance, profile = (
-        isotope_abundance(scene, detail, link.isotope),
+        isotope_abundance(averagine, detail, link.isotope),
         draft.profile[detail.first : detail.last + 1],
     )
-    pooled = scans_per_bin(scene.noise)
-    covered, projection, energy = compare_with_peak(peak, scene.intensity, pooled, profile, detail.first)
+    pooled = scans_per_bin(run.noise)
+    covered, projection, energy = compare_with_peak(peak, run.intensity, pooled, profile, detail.first)
     link.expected, link.projection, link.energy = (
         abundance * covered,
         abundance * projection,
         abundance**2 * energy,
     )
     link.pattern_variance = priors.area.chemistry * table.log_abundance_sd[row, link.isotope] ** 2
-    link.mz_variance = _mz_variance(scene, peak.mz_variance)
+    link.mz_variance = _mz_variance(priors, peak.mz_variance)
     if is_source:
         link.mz_error = link.position_variance = link.profile_variance = 0.0
         return
     # Where the profile was not observed, or is far below its apex, it is a poorer guide to the area.
     typical_height = covered / peak.count / draft.profile[detail.apex]
     link.pattern_variance += (
-        detail.area_variance * priors.area.noise * (1 - min(covered, 1.0)) / max(typical_height, 0.05)
+        detail.area_variance
+        * priors.area.noise
+        * (1 - min(covered, 1.0))
+        / max(typical_height, _LEAST_HEIGHT)
     )
-    link.position_variance = _mz_variance(scene, detail.mz_variance) + priors.mz.chemistry * offset_variance
-    link.profile_variance = _shape_variance(scene, detail.shape_variance)
+    link.position_variance = _mz_variance(priors, detail.mz_variance) + priors.mz.chemistry * offset_variance
+    link.profile_variance = _shape_variance(priors, detail.shape_variance)
 
 
 @step
-def _observe(scene: Scene, peak: Records, link: Records) -> None:
-    priors, kind = scene.priors, kind_of(peak)
-    variance, link.shape_freedom = shape_noise(peak, scans_per_bin(scene.noise))
-    link.shape_variance = _shape_variance(scene, variance)
+def _observe(run: Measured, priors: Priors, peak: Records, link: Records) -> None:
+    kind = kind_of(peak)
+    variance, link.shape_freedom = shape_noise(peak, scans_per_bin(run.noise))
+    link.shape_variance = _shape_variance(priors, variance)
     link.area, link.area_variance = (
         peak.area,
         priors.area.noise * peak.area_variance + priors.area.constant / 2,
     )
     link.background = (
-        priors.unexplained[kind] * chance_density(scene.crowding, peak, kind) * _positions(scene, peak)
+        priors.unexplained[kind] * chance_density(run.crowding, peak, kind) * _positions(run.noise, peak)
     )
     if peak.level < _HALO_LEVEL:
-        link.background *= local_excess(scene.crowding, scene.grid, peak)
-    link.unrelated = 0.1 if peak.count == 1 else 0.02 if peak.count == 2 else 0.003
+        link.background *= local_excess(run.crowding, run.grid, peak)
+    link.unrelated = _UNRELATED[min(peak.count, len(_UNRELATED)) - 1]
 
 
 @step
-def _positions(scene: Scene, peak: Records) -> float:
+def _positions(noise: Noise, peak: Records) -> float:
     """In how many scans a peak like this one could be centred and still overlap."""
-    return max(min(peak.count, 1.5 * scene.noise.fwhm_scans), 0.6 * scene.noise.fwhm_scans, 1.0)
+    return max(min(peak.count, _LONGEST_WIDTHS * noise.fwhm_scans), OVERLAP_WIDTHS * noise.fwhm_scans, 1.0)
 
 
 @step
-def _mz_variance(scene: Scene, variance: float) -> float:
-    return scene.priors.mz.noise * variance + scene.priors.mz.constant / 2
+def _mz_variance(priors: Priors, variance: float) -> float:
+    return priors.mz.noise * variance + priors.mz.constant / 2
 
 
 @step
-def _shape_variance(scene: Scene, variance: float) -> float:
-    return scene.priors.shape.noise * variance + scene.priors.shape.constant / 2
+def _shape_variance(priors: Priors, variance: float) -> float:
+    return priors.shape.noise * variance + priors.shape.constant / 2
 
 
 @step
 def _add_missing(
-    scene: Scene, draft: Draft, ion: Records, detail: Records, abundance: float, mz: float
+    noise: Noise, priors: Priors, draft: Draft, ion: Records, detail: Records, abundance: float, mz: float
 ) -> None:
     """Censoring: the probability of a total absence at that level, to the power of the absent share."""
     absent = everything = top = 0.0
     for scan in range(detail.first, detail.last + 1):
-        level = draft.profile[scan] / scene.noise.limits.by_scan[scan]
+        level = draft.profile[scan] / noise.limits.by_scan[scan]
         everything += level**2
         if not draft.covered[scan]:
             absent, top = absent + level**2, max(top, level)
-    absence, share = scene.priors.absence, absent / everything
-    position = absence_step(2 * ion.height * abundance * top / limit_factor(scene.noise.limits, mz))
+    absence, share = priors.absence, absent / everything
+    position = absence_step(2 * ion.height * abundance * top / limit_factor(noise.limits, mz))
     for knot in range(MISSING_KNOTS):
         ion.missing[knot] += share * absence[min(max(position - knot * ABSENCE_STEPS, 0), len(absence) - 1)]

@@ -12,6 +12,15 @@ from pepnodes.kernels import step
 CHARGE_BANDS = 8
 ABSENCE_STEPS = 4  # per doubling
 ABSENCE_LEVELS = 2.0 ** (np.arange(-16, 41) / ABSENCE_STEPS)
+# Starting values. They need only be roughly right, since the run's own replace them.
+_TYPICAL_MASS, _LOG_MASS_SD, _ANY_CHARGE = 1300.0, 0.55, 0.01  # tryptic peptides, and a share for all else
+_IONS_PER_PEAK = 0.25  # a peptide explains about four peaks
+_SIBLING_RATE = 0.25  # for the next charge; it falls with the cube of the distance
+PEPTIDE_LIKE = 0.8
+_MOST_EXPLAINED, _SPECK_LOG_ODDS, _PER_LENGTH, _PER_LOG_LEVEL = 0.8, 3.0, 0.8, 0.6
+_HALF_SEEN_LEVEL, _STEEPNESS, _DROPOUTS = 1.5, 3.0, 0.002  # of the absence curve, for a peak of one scan
+_SINKING = 6  # times the midpoint, from where even dropouts grow rare
+_NEVER_CERTAIN, _NEVER_IMPOSSIBLE = 1e-5, 2e-6  # keep both logarithms of an absence finite
 
 
 class Variance(NamedTuple):
@@ -47,16 +56,19 @@ def starting_priors(crowding: Crowding, max_charge: int) -> Priors:
     """Broad expectations that hold for any digest."""
     charges = np.arange(max_charge + 1)
     mz = crowding.lowest_mz + crowding.mz_range * (np.arange(CHARGE_BANDS) + 0.5) / CHARGE_BANDS
-    share = np.exp(-0.5 * (np.log(mz[:, None] * np.maximum(charges, 1) / 1300.0) / 0.55) ** 2) + 0.01
+    share = (
+        np.exp(-0.5 * (np.log(mz[:, None] * np.maximum(charges, 1) / _TYPICAL_MASS) / _LOG_MASS_SD) ** 2)
+        + _ANY_CHARGE
+    )
     share *= charges > 0
     apart = np.abs(charges[:, None] - charges)
     explained = starting_share_explained()
     return Priors(
-        ions=0.25 * explained * (crowding.kinds + 1),
+        ions=_IONS_PER_PEAK * explained * (crowding.kinds + 1),
         unexplained=(1 - explained) * (crowding.kinds + 1),
         charge_share=share / share.sum(axis=1, keepdims=True),
-        peptide_like=0.8,
-        sibling_rate=np.where(apart > 0, 0.25 / np.maximum(apart, 1) ** 3, 0.0),
+        peptide_like=PEPTIDE_LIKE,
+        sibling_rate=np.where(apart > 0, _SIBLING_RATE / np.maximum(apart, 1) ** 3, 0.0),
         sibling_mz=Variance(1.5, 1.0, 0.0),
         sibling_time=Variance(2.0, 0.01, 0.0),
         area=Variance(1.0, 0.01, 1.0),
@@ -64,20 +76,28 @@ def starting_priors(crowding: Crowding, max_charge: int) -> Priors:
         shape=Variance(1.0, 0.003, 0.0),
         stretch=0.0,
         # The more scans a peak has, the fainter it can be and still show in one of them.
-        absence=absence_curve(1.5 * max(crowding.fwhm_scans, 2.0) ** -0.25, 3.0, 0.002),
+        absence=absence_curve(
+            _HALF_SEEN_LEVEL * max(crowding.fwhm_scans, 2.0) ** -0.25, _STEEPNESS, _DROPOUTS
+        ),
     )
 
 
 def starting_share_explained() -> Floats:
     """For each kind of peak, the share that belongs to ions: the longer and stronger, the larger."""
     length, level = np.divmod(np.arange(LENGTHS * LEVELS), LEVELS)
-    return 0.8 / (1 + np.exp(3.0 - 0.8 * length - 0.6 * np.log(LEVEL_EDGES[level + 1])))
+    return _MOST_EXPLAINED / (
+        1 + np.exp(_SPECK_LOG_ODDS - _PER_LENGTH * length - _PER_LOG_LEVEL * np.log(LEVEL_EDGES[level + 1]))
+    )
 
 
 def absence_curve(midpoint: float, steepness: float, floor: float) -> Floats:
     """A logistic fall in ln level, to a floor that itself sinks slowly."""
     ratio = ABSENCE_LEVELS / midpoint
-    return np.log((1 - floor - 1e-5) / (1 + ratio**steepness) + floor / (1 + (ratio / 6) ** 2) + 2e-6)
+    return np.log(
+        (1 - floor - _NEVER_CERTAIN) / (1 + ratio**steepness)
+        + floor / (1 + (ratio / _SINKING) ** 2)
+        + _NEVER_IMPOSSIBLE
+    )
 
 
 @step

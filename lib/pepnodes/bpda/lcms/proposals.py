@@ -7,12 +7,15 @@ state, so here a proposal needs a neighbouring isotope or such a sibling.
 import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, record
-from pepnodes.bpda.lcms.crowding import chance_density, kind_of
-from pepnodes.bpda.lcms.priors import charge_band
-from pepnodes.bpda.lcms.scene import Scene, averagine_row, decoy_ppm, isotope_offset, mass_of, search_ppm
+from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, chance_density, kind_of
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.positions import averagine_row, decoy_ppm, isotope_offset, mass_of, search_ppm
+from pepnodes.bpda.lcms.priors import Priors, charge_band
+from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.peak_grid import peaks_in_box
+from pepnodes.signal.student import T5_ROUGH
 
 PROPOSAL = record(source="i4", charge="i2", isotope="i2")
 
@@ -22,17 +25,28 @@ LEAST_SOURCE_SHARE = 0.45
 _LEAST_ODDS = 0.15
 _STRONG_LEVEL, _LEAST_PARTNER_AREA = 4.0, 0.04
 _SPACING = 1.0029  # between neighbouring isotopes of a peptide
+# These only spare the work of building hopeless candidates, so each errs on the side of proposing.
+_SHORT = 3  # centroids; a longer source is always tried
+_LEAST_MONOISOTOPE = 0.2  # of the highest isotope, for a source to be tried as the first one
+_SURELY_SEEN = 2.0  # the level from which a missing lighter isotope rules out a position
+_SIBLING_WIDTHS = 0.35  # how far from an ion's apex its sibling's peak must be present
+_LEAST_SIBLING_RATE = 0.002
+_SIBLING_SOURCE_SHARE = 0.7  # of the highest isotope, for another to be tried as a sibling's source
 
 
 @kernel
-def propose_from_isotopes(scene: Scene, sources: Records, rows: Ints, decoy: bool) -> Records:
+def propose_from_isotopes(
+    run: Measured, priors: Priors, scope: Scope, sources: Records, rows: Ints, decoy: bool
+) -> Records:
     """Proposals for these rows of `sources`, in the same order."""
-    most = (scene.max_charge + 1) * scene.averagine.abundance.shape[1]
+    most = (scope.max_charge + 1) * scope.averagine.abundance.shape[1]
     proposals, found, count = np.empty(len(rows) + most, PROPOSAL), np.empty(16, np.int64), 0
     done = 0
     while done < len(rows):
         proposals = _with_room(proposals, count + most)
-        done, count = _propose_while_room(scene, sources, rows, done, decoy, found, proposals, count, most)
+        done, count = _propose_while_room(
+            run, priors, scope, sources, rows, done, decoy, found, proposals, count, most
+        )
     return proposals[:count].copy()
 
 
@@ -48,7 +62,9 @@ def _with_room(proposals: Records, needed: int) -> Records:
 
 @step
 def _propose_while_room(
-    scene: Scene,
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
     sources: Records,
     rows: Ints,
     done: int,
@@ -60,19 +76,23 @@ def _propose_while_room(
 ) -> tuple[int, int]:
     while done < len(rows) and count + most <= len(out):
         source, done = sources[rows[done]], done + 1
-        odds = _best_odds(scene, source)
+        odds = _best_odds(run, priors, source)
         if odds < _LEAST_ODDS:
             continue
-        shares = scene.priors.charge_share[charge_band(scene.crowding, source.mz)]
-        reach = search_ppm(scene, source) * 1e-6 * source.mz
-        shift = decoy_ppm(scene, source) * 1e-6 * source.mz if decoy else 0.0
-        for charge in range(scene.min_charge, scene.max_charge + 1):
-            if odds * shares[charge] > _LEAST_ODDS and mass_of(scene, source.mz, charge) <= scene.max_mass:
+        shares = priors.charge_share[charge_band(run.crowding, source.mz)]
+        reach = search_ppm(run.noise, priors, source) * 1e-6 * source.mz
+        shift = decoy_ppm(run.noise, priors, source) * 1e-6 * source.mz if decoy else 0.0
+        for charge in range(scope.min_charge, scope.max_charge + 1):
+            if (
+                odds * shares[charge] > _LEAST_ODDS
+                and mass_of(scope.polarity, source.mz, charge) <= scope.max_mass
+            ):
                 end = _add_positions(
-                    scene,
+                    run,
+                    scope,
                     source,
                     charge,
-                    (_SPACING + scene.priors.stretch) / charge + shift,
+                    (_SPACING + priors.stretch) / charge + shift,
                     reach,
                     found,
                     out,
@@ -85,39 +105,40 @@ def _propose_while_room(
 
 
 @step
-def _best_odds(scene: Scene, source: Records) -> float:
+def _best_odds(run: Measured, priors: Priors, source: Records) -> float:
     """What up to three centroids could reach together with a perfect match of their like."""
-    if source.count > 3:
+    if source.count > _SHORT:
         return np.inf
-    priors, kind = scene.priors, kind_of(source)
-    background = priors.unexplained[kind] * chance_density(scene.crowding, source, kind)
-    match = 0.38 / np.sqrt(2 * priors.mz.noise * source.mz_variance + priors.mz.constant) / background
+    kind = kind_of(source)
+    background = priors.unexplained[kind] * chance_density(run.crowding, source, kind)
+    match = T5_ROUGH / np.sqrt(2 * priors.mz.noise * source.mz_variance + priors.mz.constant) / background
     return (
         priors.ions[kind]
         / priors.unexplained[kind]
         * match
         * source.count**2
-        / max(0.6 * scene.noise.fwhm_scans, 1.0)
+        / max(OVERLAP_WIDTHS * run.noise.fwhm_scans, 1.0)
     )
 
 
 @step
-def _has_partner(scene: Scene, source: Records, mz: float, reach: float, found: Ints) -> bool:
+def _has_partner(run: Measured, source: Records, mz: float, reach: float, found: Ints) -> bool:
     """Whether a peak lies there that could be the next isotope.
 
     A speck is no partner for a strong source, and is not tried as the source of a much longer peak.
     """
     least_area = _LEAST_PARTNER_AREA * source.area if source.level > _STRONG_LEVEL else 0.0
     partners = 0
-    for index in found[: peaks_in_box(scene.grid, mz, reach, source.first, source.last, found)]:
-        peak = scene.peaks[index]
+    for index in found[: peaks_in_box(run.grid, mz, reach, source.first, source.last, found)]:
+        peak = run.peaks[index]
         partners += peak.area > least_area and (source.count > 2 or peak.count <= 2 * source.count)
     return partners > 0
 
 
 @step
 def _add_positions(
-    scene: Scene,
+    run: Measured,
+    scope: Scope,
     source: Records,
     charge: int,
     spacing: float,
@@ -127,18 +148,20 @@ def _add_positions(
     count: int,
 ) -> int:
     """The isotope positions that the source can have, given which of its neighbours exist."""
-    pattern = scene.averagine.abundance[averagine_row(scene, mass_of(scene, source.mz, charge))]
+    pattern = scope.averagine.abundance[
+        averagine_row(scope.averagine, mass_of(scope.polarity, source.mz, charge))
+    ]
     highest = highest_isotope(pattern)
-    above = _has_partner(scene, source, source.mz + spacing, reach, found)
-    if above and pattern[0] >= 0.2 * pattern[highest]:
+    above = _has_partner(run, source, source.mz + spacing, reach, found)
+    if above and pattern[0] >= _LEAST_MONOISOTOPE * pattern[highest]:
         out[count].isotope, count = 0, count + 1
     if pattern[1] < LEAST_SOURCE_SHARE * pattern[highest] and not highest:
         return count
-    below = _has_partner(scene, source, source.mz - spacing, reach, found)
+    below = _has_partner(run, source, source.mz - spacing, reach, found)
     for isotope in range(1, len(pattern) if above or below else 0):
         if pattern[isotope] >= LEAST_SOURCE_SHARE * pattern[highest]:
-            could_be_unseen = source.level * pattern[isotope - 1] / pattern[isotope] < 2.0
-            if below or could_be_unseen or source.mz - spacing < scene.noise.limits.lowest_mz:
+            could_be_unseen = source.level * pattern[isotope - 1] / pattern[isotope] < _SURELY_SEEN
+            if below or could_be_unseen or source.mz - spacing < run.noise.limits.lowest_mz:
                 out[count].isotope, count = isotope, count + 1
     return count
 
@@ -153,27 +176,29 @@ def highest_isotope(pattern: Floats) -> int:
 
 
 @kernel
-def propose_from_siblings(scene: Scene, details: Records, decoy: bool) -> Records:
+def propose_from_siblings(
+    run: Measured, priors: Priors, scope: Scope, details: Records, decoy: bool
+) -> Records:
     """Proposals for peaks that lie where the other charge states of these candidates would peak."""
-    found, reach_scans = np.empty(2, np.int64), int(0.35 * scene.noise.fwhm_scans + 1)
-    proposals, count = np.empty(len(details) * scene.max_charge * 2 * len(found), PROPOSAL), 0
+    found, reach_scans = np.empty(2, np.int64), int(_SIBLING_WIDTHS * run.noise.fwhm_scans + 1)
+    proposals, count = np.empty(len(details) * scope.max_charge * 2 * len(found), PROPOSAL), 0
     for ion in details:
-        first, last = max(ion.apex - reach_scans, 0), min(ion.apex + reach_scans, len(scene.noise.clock) - 1)
-        pattern = scene.averagine.abundance[ion.pattern]
+        first, last = max(ion.apex - reach_scans, 0), min(ion.apex + reach_scans, len(run.noise.clock) - 1)
+        pattern = scope.averagine.abundance[ion.pattern]
         highest = highest_isotope(pattern)
         second = highest - 1 if highest and pattern[highest - 1] > pattern[highest + 1] else highest + 1
-        reach = search_ppm(scene, scene.peaks[ion.source_peak]) * 1e-6
-        shift = decoy_ppm(scene, scene.peaks[ion.source_peak]) * 1e-6 if decoy else 0.0
-        for charge in range(scene.min_charge, scene.max_charge + 1):
-            if charge == ion.charge or scene.priors.sibling_rate[ion.charge, charge] < 0.002:
+        reach = search_ppm(run.noise, priors, run.peaks[ion.source_peak]) * 1e-6
+        shift = decoy_ppm(run.noise, priors, run.peaks[ion.source_peak]) * 1e-6 if decoy else 0.0
+        for charge in range(scope.min_charge, scope.max_charge + 1):
+            if charge == ion.charge or priors.sibling_rate[ion.charge, charge] < _LEAST_SIBLING_RATE:
                 continue
             for isotope in (highest, second):
-                if pattern[isotope] < 0.7 * pattern[highest]:
+                if pattern[isotope] < _SIBLING_SOURCE_SHARE * pattern[highest]:
                     continue
-                mz = (ion.mass + isotope_offset(scene, ion, isotope)) / charge + scene.polarity * PROTON
-                for peak in found[
-                    : peaks_in_box(scene.grid, mz * (1 + shift), mz * reach, first, last, found)
-                ]:
+                mz = (
+                    ion.mass + isotope_offset(priors, scope.averagine, ion, isotope)
+                ) / charge + scope.polarity * PROTON
+                for peak in found[: peaks_in_box(run.grid, mz * (1 + shift), mz * reach, first, last, found)]:
                     proposal, count = proposals[count], count + 1
                     proposal.source, proposal.charge, proposal.isotope = peak, charge, isotope
     return proposals[:count].copy()

@@ -11,6 +11,8 @@ from pepnodes.kernels import step
 from pepnodes.signal.noise import Noise
 
 _BINS_PER_WIDTH = 7.0
+_MISFIT_PER_VARIANCE = 1.3  # the weights favour a peak's noisier flanks over what its area's variance implies
+_WEIGHT_FLOOR = 0.2  # of the top: below this, a scan's noise no longer falls with its height
 
 
 @step
@@ -23,7 +25,7 @@ def scans_per_bin(noise: Noise) -> int:
 def shape_noise(peak: Records, pooled: int) -> tuple[float, float]:
     """The misfit that its noise gives a peak's shape, and the number of ways that shape can differ."""
     bins = min(peak.count, (peak.last - peak.first) // pooled + 1)
-    variance = 1.3 * peak.area_variance * peak.area / peak.top * (bins - 1) / peak.count
+    variance = _MISFIT_PER_VARIANCE * peak.area_variance * peak.area / peak.top * (bins - 1) / peak.count
     return variance, min(bins - 1.0, 3.0)
 
 
@@ -77,4 +79,4 @@ def cross_product(
 
 @step
 def _weight(observed: float, peak: Records, pooled: int) -> float:
-    return 1.0 / (observed / peak.top + 0.2 * pooled)
+    return 1.0 / (observed / peak.top + _WEIGHT_FLOOR * pooled)

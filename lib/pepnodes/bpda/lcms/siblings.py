@@ -5,36 +5,40 @@ import math
 import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records
-from pepnodes.bpda.lcms.scene import GATE, Scene, decoy_ppm, search_ppm
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.positions import GATE, decoy_ppm, search_ppm
+from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.posterior.problem import SIBLING_PAIR
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.noise import FWHM_PER_SIGMA
+from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
+from pepnodes.signal.student import T3_ROUGH, T5_ROUGH
 
 _PER_LOG_HEIGHT = 0.25  # a weaker charge state can be anywhere within a factor of about fifty
 _LEAST_GAIN = 0.3
 
 
-def pair_siblings(scene: Scene, ions: Records, details: Records) -> Records:
+def pair_siblings(run: Measured, priors: Priors, ions: Records, details: Records) -> Records:
     """All `SIBLING_PAIR`s. A decoy pairs with real ions at a mass where it can have no sibling."""
-    return _pair(scene, ions, details, np.argsort(details["mass"], kind="stable"))
+    return _pair(run, priors, ions, details, np.argsort(details["mass"], kind="stable"))
 
 
 @kernel
-def _pair(scene: Scene, ions: Records, details: Records, by_mass: Ints) -> Records:
+def _pair(run: Measured, priors: Priors, ions: Records, details: Records, by_mass: Ints) -> Records:
     masses, centres = np.empty(len(ions)), np.empty(len(ions))
     for place in range(len(ions)):
         masses[place], centres[place] = details[by_mass[place]].mass, details[by_mass[place]].centre
     pairs = np.empty(2 * len(ions), SIBLING_PAIR)
-    count = _find_pairs(scene, ions, details, by_mass, masses, centres, pairs)
+    count = _find_pairs(run, priors, ions, details, by_mass, masses, centres, pairs)
     if count > len(pairs):
         pairs = np.empty(count, SIBLING_PAIR)
-        _find_pairs(scene, ions, details, by_mass, masses, centres, pairs)
+        _find_pairs(run, priors, ions, details, by_mass, masses, centres, pairs)
     return pairs[:count].copy()
 
 
 @step
 def _find_pairs(
-    scene: Scene,
+    run: Measured,
+    priors: Priors,
     ions: Records,
     details: Records,
     by_mass: Ints,
@@ -46,25 +50,30 @@ def _find_pairs(
     count = 0
     for place in range(len(ions)):
         weaker, near = by_mass[place], place
-        source = scene.peaks[details[weaker].source_peak]
+        source = run.peaks[details[weaker].source_peak]
         shifts = 2 if details[weaker].decoy else 1
         for side in range(shifts):
-            shift = (1 - 2 * side) * abs(decoy_ppm(scene, source)) if details[weaker].decoy else 0.0
-            mass, reach = masses[place] * (1 + shift * 1e-6), masses[place] * search_ppm(scene, source) * 1e-6
+            shift = (
+                (1 - 2 * side) * abs(decoy_ppm(run.noise, priors, source)) if details[weaker].decoy else 0.0
+            )
+            mass, reach = (
+                masses[place] * (1 + shift * 1e-6),
+                masses[place] * search_ppm(run.noise, priors, source) * 1e-6,
+            )
             while near > 0 and masses[near - 1] > mass - reach:
                 near -= 1
             while near < len(masses) and masses[near] < mass + reach:
                 stronger, near = by_mass[near], near + 1
-                if abs(centres[near - 1] - centres[place]) > scene.noise.fwhm_seconds:
+                if abs(centres[near - 1] - centres[place]) > run.noise.fwhm_seconds:
                     continue
                 if ions[stronger].height <= ions[weaker].height or details[stronger].decoy:
                     continue
                 if (
                     details[weaker].decoy
-                    and decoy_ppm(scene, scene.peaks[details[stronger].source_peak]) * shift > 0
+                    and decoy_ppm(run.noise, priors, run.peaks[details[stronger].source_peak]) * shift > 0
                 ):
                     continue
-                gain = _gain(scene, details[stronger], details[weaker], mass)
+                gain = _gain(run.noise, priors, details[stronger], details[weaker], mass)
                 if gain > _LEAST_GAIN:
                     if count < len(pairs):
                         pairs[count].stronger, pairs[count].weaker, pairs[count].gain = stronger, weaker, gain
@@ -73,9 +82,9 @@ def _find_pairs(
 
 
 @step
-def _gain(scene: Scene, stronger: Records, weaker: Records, mass: float) -> float:
+def _gain(noise: Noise, priors: Priors, stronger: Records, weaker: Records, mass: float) -> float:
     """ln of the weaker ion's prior density with the stronger one present, over that without."""
-    priors, clock = scene.priors, scene.noise.clock
+    clock = noise.clock
     mz_variance = (
         priors.sibling_mz.noise * (stronger.mz_variance + weaker.mz_variance) + priors.sibling_mz.constant
     )
@@ -84,11 +93,11 @@ def _gain(scene: Scene, stronger: Records, weaker: Records, mass: float) -> floa
         return 0.0
     time_variance = priors.sibling_time.noise * (stronger.area_variance + weaker.area_variance)
     time_variance = (time_variance + priors.sibling_time.constant) * (
-        scene.noise.fwhm_seconds / FWHM_PER_SIGMA
+        noise.fwhm_seconds / FWHM_PER_SIGMA
     ) ** 2
     time_squared = (stronger.centre - weaker.centre) ** 2 / time_variance
     scan_seconds = (clock[weaker.last] - clock[weaker.first] + 1e-9) / max(weaker.last - weaker.first, 1)
-    per_ppm = 0.38 / math.sqrt(mz_variance) / (1 + mz_squared / 5) ** 3
-    per_scan = min(0.37 * scan_seconds / math.sqrt(time_variance), 1.0) / (1 + time_squared / 3) ** 2
+    per_ppm = T5_ROUGH / math.sqrt(mz_variance) / (1 + mz_squared / 5) ** 3
+    per_scan = min(T3_ROUGH * scan_seconds / math.sqrt(time_variance), 1.0) / (1 + time_squared / 3) ** 2
     rate = priors.sibling_rate[stronger.charge, weaker.charge]
     return math.log1p(rate * per_ppm * per_scan * _PER_LOG_HEIGHT / weaker.density)

@@ -6,8 +6,11 @@ import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, owners
 from pepnodes.bpda.lcms.inference import Posterior
-from pepnodes.bpda.lcms.scene import Scene
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.noise import Noise
 from pepnodes.signal.side_lobes import Ions, side_lobe_doubt
 
 # The right reading of a tangle of peaks is not always among the candidates. How often it is not was measured
@@ -17,6 +20,9 @@ _DOUBT_WITHOUT_APEX = 0.1
 _SHADOW_LOG_ODDS, _PER_OWN_PEAK, _PER_DEVIATION = 2.8, 1.5, 0.3  # a logistic regression on the same runs
 _SAME_APEX, _TAIL = 0.6, 1.2  # in typical peak widths
 _NEGLIGIBLE = 1e-4
+# Two candidates have one mass within three standard deviations, or within what a trace's m/z steps must be
+# to be cut: a quarter of the distance at which centroids merge, kept between these bounds.
+_SAME_MERGE, _SAME_PPM, _MOST_SAME_PPM, _FLANK_PPM = 0.25, 3.0, 8.0, 6.0
 
 
 class Verdicts(NamedTuple):
@@ -27,45 +33,47 @@ class Verdicts(NamedTuple):
     host: Ints  # the candidate that reports this one's signal: itself, unless it is a repeat
 
 
-def judge(scene: Scene, posterior: Posterior) -> Verdicts:
+def judge(run: Measured, priors: Priors, averagine: AveragineTable, posterior: Posterior) -> Verdicts:
     """Pool the candidates that are one feature, and allow for readings that no candidate offered."""
     details, sampled, problem = posterior.candidates.details, posterior.probability, posterior.problem
     by_mass = np.flatnonzero(sampled > _NEGLIGIBLE)
     by_mass = by_mass[np.argsort(details["mass"][by_mass], kind="stable")]
     rank = np.argsort(-(sampled * posterior.candidates.ions["height"])[by_mass], kind="stable")
-    host = _find_hosts(scene, details, by_mass, rank)
+    host = _find_hosts(run, priors, details, by_mass, rank)
     pooled = np.minimum(np.bincount(host, sampled, len(host)), 1.0)
 
-    fits, source, apex = posterior.fits, scene.peaks.take(details["source_peak"]), details["apex"]
+    fits, source, apex = posterior.fits, run.peaks.take(details["source_peak"]), details["apex"]
     owner, reported = posterior.candidates.ion_of_link(), host == np.arange(len(host))
     own_peaks = np.bincount(owner, fits["clean"] * fits["share"] ** 2, len(host)).astype(float)
     at_end = ((apex <= source["first"]) & (apex > 0)) | (
-        (apex >= source["last"]) & (apex < len(scene.noise.clock) - 1)
+        (apex >= source["last"]) & (apex < len(run.noise.clock) - 1)
     )
     height = np.bincount(owner, fits["predicted"], len(host)).astype(float)
     height /= np.bincount(owner, posterior.candidates.links["expected"], len(host))
     doubt = _DOUBT_WITHOUT_OWN_PEAK * np.exp(-own_peaks)
-    doubt = np.maximum(doubt, _shadow_doubt(scene, posterior, height, own_peaks))
+    doubt = np.maximum(doubt, _shadow_doubt(run.noise, averagine, posterior, height, own_peaks))
     doubt += (1 - doubt) * _DOUBT_WITHOUT_APEX * (at_end & (source["count"] > 2))
-    ions = Ions(details["mz"], details["charge"], scene.noise.clock[apex], height, reported & (pooled > 0.5))
-    doubt += (1 - doubt) * side_lobe_doubt(ions, scene.noise.fwhm_seconds)
+    ions = Ions(details["mz"], details["charge"], run.noise.clock[apex], height, reported & (pooled > 0.5))
+    doubt += (1 - doubt) * side_lobe_doubt(ions, run.noise.fwhm_seconds)
     losers = np.where(sampled < 0.5, sampled, 0.0)
     contested = np.bincount(owners(problem.rival_start), losers[problem.rival], len(host))
     probability = np.where(reported, pooled * (1 - doubt), -1.0)
     return Verdicts(probability, np.minimum(1 - pooled, contested) + pooled * doubt, host)
 
 
-def _shadow_doubt(scene: Scene, posterior: Posterior, height: Floats, own_peaks: Floats) -> Floats:
+def _shadow_doubt(
+    noise: Noise, averagine: AveragineTable, posterior: Posterior, height: Floats, own_peaks: Floats
+) -> Floats:
     """The probability that each ion is only the excess of a stronger one's isotopes over averagine.
 
     The model takes the errors of an ion's isotopes as independent, so it overrates an excess in several.
     """
-    details, problem, table = posterior.candidates.details, posterior.problem, scene.averagine
+    details, problem, table = posterior.candidates.details, posterior.problem, averagine
     ion, host = owners(problem.rival_start), problem.rival
     close = (posterior.probability[host] > 0.5) & (posterior.probability[ion] > _NEGLIGIBLE)
     ion, host = ion[close], host[close]
     isotope = np.rint(details["mass"][ion] - details["mass"][host]).astype(int)
-    close = np.abs(details["centre"][ion] - details["centre"][host]) < _SAME_APEX * scene.noise.fwhm_seconds
+    close = np.abs(details["centre"][ion] - details["centre"][host]) < _SAME_APEX * noise.fwhm_seconds
     close &= (details["charge"][ion] == details["charge"][host]) & (height[ion] < height[host])
     close &= (isotope > 0) & (isotope < table.abundance.shape[1])
     ion, host, under = ion[close], host[close], (details["pattern"][host[close]], isotope[close])
@@ -80,7 +88,7 @@ def _shadow_doubt(scene: Scene, posterior: Posterior, height: Floats, own_peaks:
 
 
 @kernel
-def _find_hosts(scene: Scene, details: Records, by_mass: Ints, rank: Ints) -> Ints:
+def _find_hosts(run: Measured, priors: Priors, details: Records, by_mass: Ints, rank: Ints) -> Ints:
     """Each candidate, the weightiest first, takes in those around it in mass that repeat it."""
     host, settled = np.arange(len(details)), np.zeros(len(details), np.bool_)
     for place in rank:
@@ -88,22 +96,26 @@ def _find_hosts(scene: Scene, details: Records, by_mass: Ints, rank: Ints) -> In
         if settled[ion]:
             continue
         settled[ion], detail = True, details[ion]
-        precision_ppm = 3 * np.sqrt(scene.priors.mz.noise * detail.mz_variance + scene.priors.mz.constant)
-        reach = max(precision_ppm, min(0.25 * scene.noise.precision.merge_ppm, 8.0), 3.0) * 1e-6 * detail.mass
+        precision_ppm = 3 * np.sqrt(priors.mz.noise * detail.mz_variance + priors.mz.constant)
+        reach = (
+            max(precision_ppm, min(_SAME_MERGE * run.noise.precision.merge_ppm, _MOST_SAME_PPM), _SAME_PPM)
+            * 1e-6
+            * detail.mass
+        )
         for direction in (-1, 1):
             near = place + direction
             while 0 <= near < len(by_mass) and abs(details[by_mass[near]].mass - detail.mass) < reach:
                 other, near = by_mass[near], near + direction
-                if not settled[other] and _is_repeat(scene, detail, details[other]):
+                if not settled[other] and _is_repeat(run, detail, details[other]):
                     host[other], settled[other] = ion, True
     return host
 
 
 @step
-def _is_repeat(scene: Scene, ion: Records, other: Records) -> bool:
+def _is_repeat(run: Measured, ion: Records, other: Records) -> bool:
     """The same ion from another source, or a piece of its flank that has no apex of its own."""
-    widths = abs(scene.noise.clock[ion.apex] - scene.noise.clock[other.apex]) / scene.noise.fwhm_seconds
-    source = scene.peaks[other.source_peak]
+    widths = abs(run.noise.clock[ion.apex] - run.noise.clock[other.apex]) / run.noise.fwhm_seconds
+    source = run.peaks[other.source_peak]
     is_flank = other.apex <= source.first if other.apex > ion.apex else other.apex >= source.last
-    is_flank = is_flank and abs(ion.mass - other.mass) < 6e-6 * ion.mass
+    is_flank = is_flank and abs(ion.mass - other.mass) < _FLANK_PPM * 1e-6 * ion.mass
     return ion.charge == other.charge and widths < (_TAIL if is_flank else _SAME_APEX)

@@ -1,4 +1,4 @@
-"""The posterior over which candidate ions exist (BPDA2d equations 3 and 4; derived in docs/bpda2d.md).
+"""The posterior over which candidate ions exist (BPDA2d equations 3 and 4; see docs/methods/bpda2d.md).
 
 An observed *peak* is a vector of intensities: over scans in a run, over m/z points in a profile spectrum. An
 *ion* is one charge state of a candidate peptide. A *link* says that an isotope of an ion falls on a peak. A
@@ -16,6 +16,7 @@ import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.student import T3_PEAK, T5_PEAK
 
 MISSING_KNOTS = 5
 """`ION.missing` is tabulated at 2, 1, 1/2, 1/4 and 1/8 times `ION.height`."""
@@ -87,6 +88,8 @@ IMPOSSIBLE = -1e9
 _TAILS = 5.0  # degrees of freedom of the residuals' Student t; `_student` has it built in
 _CHANCE_MISFIT = 0.2  # of two unrelated peaks that overlap
 _HEIGHT_PRECISION = 0.4  # of ln height, when no peak constrains it
+_SHAPE_TAILS = 12.0  # a misfit's degrees of freedom and directions together; set on simulated runs
+_HIDING_VARIANCE = 0.02  # of ln area: a peak must be about 15% too large before something else is in it
 
 
 class Workspace(NamedTuple):
@@ -140,7 +143,7 @@ def shape_ratio(misfit: float, variance: float, freedom: float) -> float:
     Both are multivariate t densities of a deformation in `freedom` directions, which differ in scale.
     """
     chance = variance + _CHANCE_MISFIT
-    spread = freedom * misfit / (12.0 - freedom)
+    spread = freedom * misfit / (_SHAPE_TAILS - freedom)
     ratio, narrowing = ((1 + spread / chance) / (1 + spread / variance)) ** 6, math.sqrt(chance / variance)
     for _ in range(int(freedom)):
         ratio *= narrowing
@@ -151,14 +154,14 @@ def shape_ratio(misfit: float, variance: float, freedom: float) -> float:
 def _student(residual: float, variance: float) -> float:
     """Five degrees of freedom below zero. Fifteen above, where something else in the peak takes over."""
     if residual > 0:
-        return 0.3796 / math.sqrt(variance) / (1.0 + residual**2 / (15.0 * variance)) ** 8
-    return 0.3796 / math.sqrt(variance) / (1.0 + residual**2 / (_TAILS * variance)) ** 3
+        return T5_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (15.0 * variance)) ** 8
+    return T5_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (_TAILS * variance)) ** 3
 
 
 @step
 def _wide_student(residual: float, variance: float) -> float:
     """Three degrees of freedom: unresolved neighbours push a centroid about."""
-    return 0.3676 / math.sqrt(variance) / (1.0 + residual**2 / (3.0 * variance)) ** 2
+    return T3_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (3.0 * variance)) ** 2
 
 
 @step
@@ -263,7 +266,7 @@ def _likelihood_ratios(slot: Records, peak: Records) -> tuple[float, float]:
     """Against plain background: that the ions are the whole peak, and that it holds something else."""
     clean = _student(slot.log_ratio, slot.area_variance) * _wide_student(slot.mz_error, slot.mz_variance)
     clean *= shape_ratio(_misfit(slot), slot.shape_variance, peak.shape_freedom) / peak.background
-    room = slot.log_ratio / math.sqrt(slot.area_variance + 0.02) - 1.0
+    room = slot.log_ratio / math.sqrt(slot.area_variance + _HIDING_VARIANCE) - 1.0
     hidden = 0.5 + 0.5 * room / math.sqrt(1.0 + room**2)
     return clean, hidden * math.sqrt(hidden) + peak.unrelated
 

@@ -13,6 +13,8 @@ SIBLING_PAIR = record(stronger="i4", weaker="i4", gain="f4")
 
 BLOCK_SIZE = 6
 _RIVALS_IN_BLOCK = 2
+_FAINT = 3  # log odds below which an ion depends on its siblings
+_RIVAL_HEAD_START = 10.0  # added to a rival's log odds, so that doubtful ones still rank by their overlap
 
 
 class Sharing(NamedTuple):
@@ -81,7 +83,10 @@ def block_of(problem: Problem, ion: int, block: Ints) -> int:
         counterpart = _rival_among_siblings(problem, sibling.ion, rivals[0]) if len(rivals) else -1
         if counterpart >= 0 and size <= BLOCK_SIZE - 2:
             size = _add(block, _add(block, size, sibling.ion), counterpart)
-        elif size <= _RIVALS_IN_BLOCK and max(problem.ions[ion].alone, problem.ions[sibling.ion].alone) < 3:
+        elif (
+            size <= _RIVALS_IN_BLOCK
+            and max(problem.ions[ion].alone, problem.ions[sibling.ion].alone) < _FAINT
+        ):
             size = _add(block, size, sibling.ion)  # two faint charges that exist together or not at all
     return size
 
@@ -119,7 +124,7 @@ def _list_rivals(ions: Records, links: Records, sharing: Sharing) -> tuple[Ints,
                         rival[end], end = other, end + 1
                     overlap[other] += link.expected + 1e-30
         for other in rival[first:end]:
-            overlap[other] *= max(ions[other].alone + 10.0, 1.0)
+            overlap[other] *= max(ions[other].alone + _RIVAL_HEAD_START, 1.0)
         _sort_falling(rival[first:end], overlap)
         for other in rival[first:end]:
             overlap[other] = 0

@@ -15,6 +15,8 @@ HOPELESS = -4.5
 _OUTCLASSED = 9.0  # the lead in log odds at which a rival is taken to win a contested peak
 _CLEAR_SHORTFALL = 7.0
 _USUAL_SHORTFALL = 2.5  # of a peak that is fully explained, from noise alone
+_GOOD_SHORTFALL = 6  # ln likelihood below a perfect fit that noise still reaches
+_TOO_LOW, _MAIN_PEAK = -0.2, 0.3  # ln(observed / predicted) of a peak with this share of the ion
 
 
 @kernel
@@ -51,9 +53,9 @@ def is_questionable(ion: Records, fits: Records) -> bool:
     total = worst = 0.0
     for fit in fits[ion.first_link : ion.end_link]:
         total += fit.predicted
-        if fit.clean > 0.5 and fit.log_ratio < -0.2 and fit.shortfall > _CLEAR_SHORTFALL:
+        if fit.clean > 0.5 and fit.log_ratio < _TOO_LOW and fit.shortfall > _CLEAR_SHORTFALL:
             worst = max(worst, fit.predicted)
-    return worst > 0.3 * total
+    return worst > _MAIN_PEAK * total
 
 
 @step
@@ -83,7 +85,7 @@ def distinct(ions: Records, details: Records, links: Records, fits: Records) -> 
     keep = np.ones(len(ions), np.bool_)
     for ion in range(len(ions)):
         for index in range(ions[ion].first_link, ions[ion].end_link):
-            fits_well = fits[index].clean > 0.5 and fits[index].shortfall < 6
+            fits_well = fits[index].clean > 0.5 and fits[index].shortfall < _GOOD_SHORTFALL
             other = first[links[index].peak - lowest] if fits_well else -1
             while other >= 0:
                 same = (

@@ -5,8 +5,12 @@ import numpy as np
 from pepnodes.arrays import Floats, Ints, Records, pointers, record
 from pepnodes.bpda.lcms.candidates import Candidates
 from pepnodes.bpda.lcms.inference import Posterior
-from pepnodes.bpda.lcms.scene import Scene, isotope_offset
+from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.positions import isotope_offset
+from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.verdicts import Verdicts
+from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.features import Features
 from pepnodes.kernels import kernel, step
@@ -14,23 +18,32 @@ from pepnodes.kernels import kernel, step
 _MEASURE = record(mz="f8", intensity="f8", apex="f8", fwhm="f8", hulls="i8")
 _HULL = record(first="i4", last="i4", low="f8", high="f8")
 _LEAST_PROFILE = 0.02  # of its apex: how far along a shared peak an ion's hull reaches
+_WHOLE = 0.9  # the share from which a peak is the ion's alone
+_SOURCE_WEIGHT = 1e-3  # keeps the source's m/z where all the ion's peaks are shared
 
 
 def to_features(
-    scene: Scene, rt_seconds: Floats, posterior: Posterior, verdicts: Verdicts, chosen: Ints
+    run: Measured,
+    priors: Priors,
+    scope: Scope,
+    rt_seconds: Floats,
+    posterior: Posterior,
+    verdicts: Verdicts,
+    chosen: Ints,
 ) -> Features:
     """The `chosen` candidates as features, in the same order."""
     candidates = posterior.candidates
-    measures, hulls = _measure(scene, candidates, posterior.fits, chosen)
-    charge = candidates.details["charge"][chosen].astype(np.int64) * scene.polarity
+    measures, hulls = _measure(run, priors, scope.averagine, candidates, posterior.fits, chosen)
+    charge = candidates.details["charge"][chosen].astype(np.int64) * scope.polarity
     group = _peptide_groups(posterior, chosen)
-    weight = 1.0 / (candidates.details["mz_variance"][chosen] + scene.priors.sibling_mz.constant)
+    weight = 1.0 / (candidates.details["mz_variance"][chosen] + priors.sibling_mz.constant)
     mass = np.bincount(group, weight * neutral_mass(measures["mz"], charge)) / np.bincount(group, weight)
     return Features(
         mz=measures["mz"].copy(),
-        rt_seconds=np.interp(measures["apex"], scene.noise.clock, rt_seconds),
+        rt_seconds=np.interp(measures["apex"], run.noise.clock, rt_seconds),
         charge=charge,
-        intensity=measures["intensity"] + _intensity_of_repeats(scene, posterior, verdicts)[chosen],
+        intensity=measures["intensity"]
+        + _intensity_of_repeats(run, priors, scope.averagine, posterior, verdicts)[chosen],
         quality=verdicts.probability[chosen],
         fwhm_seconds=measures["fwhm"].copy(),
         hull_start=pointers(measures["hulls"]),
@@ -41,11 +54,13 @@ def to_features(
     )
 
 
-def _intensity_of_repeats(scene: Scene, posterior: Posterior, verdicts: Verdicts) -> Floats:
+def _intensity_of_repeats(
+    run: Measured, priors: Priors, averagine: AveragineTable, posterior: Posterior, verdicts: Verdicts
+) -> Floats:
     """For each candidate, the signal that was divided between it and repeats that exist beside it."""
     exists = posterior.probability > 0.5
     repeats = np.flatnonzero(exists & exists[verdicts.host] & (verdicts.probability < 0))
-    measures, _ = _measure(scene, posterior.candidates, posterior.fits, repeats)
+    measures, _ = _measure(run, priors, averagine, posterior.candidates, posterior.fits, repeats)
     return np.bincount(verdicts.host[repeats], measures["intensity"], len(exists)).astype(float)
 
 
@@ -86,7 +101,14 @@ def _root(parent: Ints, ion: int) -> int:
 
 
 @kernel
-def _measure(scene: Scene, candidates: Candidates, fits: Records, chosen: Ints) -> tuple[Records, Records]:
+def _measure(
+    run: Measured,
+    priors: Priors,
+    averagine: AveragineTable,
+    candidates: Candidates,
+    fits: Records,
+    chosen: Ints,
+) -> tuple[Records, Records]:
     measures, hulls, count = np.empty(len(chosen), _MEASURE), np.empty(len(candidates.links), _HULL), 0
     for index in range(len(chosen)):
         ion, detail, measure = (
@@ -97,10 +119,10 @@ def _measure(scene: Scene, candidates: Candidates, fits: Records, chosen: Ints) 
         links, own_fits = candidates.links[ion.first_link : ion.end_link], fits[ion.first_link : ion.end_link]
         profile = candidates.profiles[detail.profile : detail.profile + detail.last - detail.first + 1]
         measure.mz, measure.intensity = _mz(detail, links, own_fits), _intensity(links, own_fits)
-        measure.apex, measure.fwhm = _apex_and_width(
-            scene.noise.clock[detail.first : detail.last + 1], profile
+        measure.apex, measure.fwhm = _apex_and_width(run.noise.clock[detail.first : detail.last + 1], profile)
+        measure.hulls = _draw_hulls(
+            run.peaks, priors, averagine, detail, profile, links, own_fits, hulls[count:]
         )
-        measure.hulls = _draw_hulls(scene, detail, profile, links, own_fits, hulls[count:])
         count += measure.hulls
     return measures, hulls[:count]
 
@@ -109,7 +131,7 @@ def _measure(scene: Scene, candidates: Candidates, fits: Records, chosen: Ints) 
 def _mz(detail: Records, links: Records, fits: Records) -> float:
     """The monoisotopic m/z that the ion's unshared peaks agree on."""
     source = detail.mz_variance
-    weights, error = 1e-3 / source, 0.0
+    weights, error = _SOURCE_WEIGHT / source, 0.0
     for index in range(len(links)):
         link, fit = links[index], fits[index]
         weight = fit.clean * fit.share**4 / (link.mz_variance + 0.5 * link.position_variance)
@@ -155,7 +177,14 @@ def _half_height(time: Floats, profile: Floats, top: int, direction: int) -> flo
 
 @step
 def _draw_hulls(
-    scene: Scene, detail: Records, profile: Floats, links: Records, fits: Records, hulls: Records
+    peaks: Records,
+    priors: Priors,
+    averagine: AveragineTable,
+    detail: Records,
+    profile: Floats,
+    links: Records,
+    fits: Records,
+    hulls: Records,
 ) -> int:
     """One box per isotope, around its peaks; on a peak that is not the ion's alone, around the ion's part."""
     first, last, least = 0, len(profile) - 1, _LEAST_PROFILE * profile[detail.apex - detail.first]
@@ -165,18 +194,18 @@ def _draw_hulls(
         last -= 1
     count, isotope = 0, -1
     for index in range(len(links)):
-        link, fit, peak = links[index], fits[index], scene.peaks[links[index].peak]
+        link, fit, peak = links[index], fits[index], peaks[links[index].peak]
         begin, end, low, high = peak.first, peak.last, peak.mz - peak.mz_below, peak.mz + peak.mz_above
         if link.peak != detail.source_peak or detail.leftover:
             if fit.clean < 0.5 and fit.log_ratio < 0:
                 continue
-            whole = fit.clean * fit.share > 0.9
+            whole = fit.clean * fit.share > _WHOLE
             begin = max(begin, detail.first + (0 if whole else first))
             end = min(end, detail.first + (len(profile) - 1 if whole else last))
             if begin > end and (count or index < len(links) - 1):
                 continue
             begin, end = min(begin, end), max(begin, end)
-        mz = detail.mz + isotope_offset(scene, detail, link.isotope) / detail.charge
+        mz = detail.mz + isotope_offset(priors, averagine, detail, link.isotope) / detail.charge
         if link.isotope != isotope:
             hulls[count].first, hulls[count].last, hulls[count].low, hulls[count].high = begin, end, mz, mz
             count, isotope = count + 1, link.isotope
