@@ -21,6 +21,9 @@ LCMSSimulator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 #end if
 -out '$out'
 -out_truth '$out_truth'
+#if 'out_id' in str($extra_outputs).split(',')
+    -out_id '$out_id'
+#end if
 ]]></command>
     <configfiles>
         <configfile name="settings"><![CDATA[
@@ -180,13 +183,20 @@ LCMSSimulator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="fragmented_ions" type="float" value="0.6" min="0.0" max="1.0" label="Fragmented ions" help="For the identifications, the share of the detectable precursors that are chosen for MS2, mostly the stronger."/>
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>
+        <param name="extra_outputs" type="select" multiple="true" optional="true" display="checkboxes" label="Also write">
+            <option value="out_id">Identifications of the stronger ions</option>
+        </param>
     </inputs>
     <outputs>
         <data name="out" format="mzml" label="${tool.name} on ${on_string}: mzML"/>
         <data name="out_truth" format="featurexml" label="${tool.name} on ${on_string}: featureXML"/>
+        <data name="out_id" format="tabular" label="${tool.name} on ${on_string}: tsv">
+            <filter>'out_id' in (extra_outputs or [])</filter>
+        </data>
     </outputs>
     <tests>
-        <test expect_num_outputs="2">
+        <test expect_num_outputs="3">
+            <param name="extra_outputs" value="out_id"/>
             <output name="out" ftype="mzml">
                 <assert_contents>
                     <has_text_matching expression="&lt;/spectrum&gt;"/>
@@ -195,6 +205,11 @@ LCMSSimulator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <output name="out_truth" ftype="featurexml">
                 <assert_contents>
                     <has_text_matching expression="&lt;featureList count=&quot;[1-9][0-9]+&quot;"/>
+                </assert_contents>
+            </output>
+            <output name="out_id" ftype="tabular">
+                <assert_contents>
+                    <has_text_matching expression="\t2\t"/>
                 </assert_contents>
             </output>
         </test>
@@ -206,12 +221,13 @@ Simulates the MS1 scans of a protein digest, for testing feature finders against
 
 The truth has one feature per charge state, whether or not it rises above the detection limit. Its meta value detectable is 1 where two isotopes are expected above the limit in three scans. Give it to FeatureEvaluator as -truth.
 
-The defaults give a clean run. Options add what real runs have: background ions, chemical noise, a wavering spray, long tails, m/z drift, labels, single-ion counting and ion mobility. For a cohort, call it once for each run with the same parameters but for the run number.
+The defaults give a clean run. Options add what real runs have: background ions, chemical noise, a wavering spray, long tails, m/z drift, labels, single-ion counting and ion mobility. For a cohort, call it once for each run with the same parameters but for the run number, and ask for the identifications.
 
 **Outputs**
 
 - The simulated spectra (mzML)
 - The ions that are really in them (featureXML)
+- Identifications of the stronger ions (tsv, optional)
 ]]></help>
     <citations>
         <citation type="doi">10.1038/nmeth.3959</citation>

@@ -20,7 +20,7 @@ FeatureEvaluator as -truth.
 
 The defaults give a clean run. Options add what real runs have: background ions, chemical noise, a wavering \
 spray, long tails, m/z drift, labels, single-ion counting and ion mobility. For a cohort, call it once for \
-each run with the same parameters but for the run number."""
+each run with the same parameters but for the run number, and ask for the identifications."""
 
 
 def run(job: Job[SimulatorParameters]) -> None:
@@ -28,6 +28,7 @@ def run(job: Job[SimulatorParameters]) -> None:
     from pepnodes.io.features.featurexml import write_features
     from pepnodes.io.identifications.fasta import read_fasta
     from pepnodes.io.spectra.writer import write_mzml
+    from pepnodes.io.text.tables import write_tsv
     from pepnodes.simulation.sample import draw_peptides
     from pepnodes.simulation.simulator import Simulation
 
@@ -48,6 +49,10 @@ def run(job: Job[SimulatorParameters]) -> None:
         absent = sum(not simulation.injection.amount(peptide.protein) for peptide in peptides)
         loading = simulation.injection.loading
         job.report("Cohort", f"run {job.parameters.run}: loading {loading:.2f}; {absent:,} peptides absent")
+    if "out_id" in job.outputs:
+        table = simulation.identifications()
+        write_tsv(job.outputs["out_id"], table)
+        job.report("Identified", f"{len(table['sequence']):,} MS2 spectra")
 
 
 def _without_unused_options(job: Job[SimulatorParameters]) -> Provenance:
@@ -72,6 +77,7 @@ NODE = Node(
     outputs=(
         OutputPort("out", "mzML", "The simulated spectra"),
         OutputPort("out_truth", "featureXML", "The ions that are really in them"),
+        OutputPort("out_id", "tsv", "Identifications of the stronger ions", required=False),
     ),
     parameters=SimulatorParameters,
     run=run,

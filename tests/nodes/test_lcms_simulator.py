@@ -1,5 +1,7 @@
 import pytest
 
+from pepnodes.io.features.featurexml import read_features
+from pepnodes.io.identifications.reader import read_identifications
 from pepnodes.io.identifications.truth import read_truth
 from pepnodes.io.spectra.runs import read_run
 
@@ -31,3 +33,16 @@ def test_a_digest_without_peptides_is_refused(node, tmp_path):
     fasta.write_text(">short\nMKRK\n")
     assert "no peptide" in node("LCMSSimulator", "-in", fasta, *outputs(tmp_path), expect=11).stderr
     assert list(tmp_path.iterdir()) == [fasta]
+
+
+def test_a_run_of_a_cohort_has_identifications_of_its_true_ions(node, tmp_path):
+    fasta, table = tmp_path / "in.fasta", tmp_path / "run.tsv"
+    fasta.write_text(">albumin\nLVNELTEFAKHLVDEPQNLIKYLYEIAR\n")
+    settings = {"run": 2, "scans": 30, "dynamic_range": 0, "absent_proteins": 0, "label": "TMT"}
+    words = [word for name, value in settings.items() for word in (f"-algorithm:{name}", value)]
+    node("LCMSSimulator", "-in", fasta, *outputs(tmp_path), "-out_id", table, *words)
+    truth, identified = read_features(tmp_path / "truth.featureXML"), read_identifications(table)
+    assert set(truth.meta["protein"]) == {"albumin"}
+    assert set(identified.sequence) <= set(truth.meta["sequence"])
+    assert all(abs(truth.mz - mz).min() < 1e-4 for mz in identified.mz)
+    assert '"parameter: algorithm:label" value="TMT"' in (tmp_path / "run.mzML").read_text()

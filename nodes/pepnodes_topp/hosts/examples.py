@@ -60,7 +60,7 @@ EXAMPLES = {
     "DeNovoEvaluator": Example(
         {"in": "de_novo.idXML", "truth": "etd.mgf"}, {"out": r'"accuracy_i": (1|0\.[5-9])', **_REPORT}
     ),
-    "LCMSSimulator": Example({}, {"out": "</spectrum>", "out_truth": _FEATURES["out"]}),
+    "LCMSSimulator": Example({}, {"out": "</spectrum>", "out_truth": _FEATURES["out"], "out_id": r"\t2\t"}),
 }
 
 
