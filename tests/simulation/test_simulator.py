@@ -100,14 +100,31 @@ def test_maldi_is_one_spectrum_of_single_charges_on_a_baseline():
 
 
 @pytest.mark.parametrize(
-    "change", [{"sequence": "PEP?"}, {"charges": {0: 1.0}}, {"fwhm_seconds": 0.0}, {"rt_seconds": np.nan}]
+    "change",
+    [
+        {"sequence": "PEP?"},
+        {"charges": {0: 1.0}},
+        {"fwhm_seconds": 0.0},
+        {"rt_seconds": np.nan},
+        {"tailing": -1.0},
+    ],
 )
 def test_an_impossible_peptide_is_refused(change):
     with pytest.raises(IncompatibleInputError):
         Simulation([ANGIOTENSIN._replace(**change)], QUIET)
 
 
-@pytest.mark.parametrize("change", [{"min_mz": 1500.0}, {"resolution": 5.0}])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"min_mz": 1500.0},
+        {"resolution": 5.0},
+        {"detector": "counting"},
+        {"mobility": "inverse_k0"},
+        {"detector": "counting", "analyzer": "tof", "peak_type": "profile"},
+        {"absent_proteins": 0.9},
+    ],
+)
 def test_impossible_parameters_are_refused(change):
     with pytest.raises(ParameterError):
         SimulatorParameters(**change)
@@ -121,3 +138,35 @@ def test_the_overlapping_pairs_are_those_of_the_paper():
         assert isotopes(sequence)[0] == pytest.approx(mass, abs=0.006)
         total = truth.intensity[truth.sequence == sequence].sum()
         assert total / truth.intensity.sum() == pytest.approx(share, rel=0.01)
+
+
+def test_blemishes_leave_the_sample_alone_and_repeat():
+    clean = SimulatorParameters(peptides=20, scans=20)
+    rough = replace(clean, background_ions=5, chemical_noise=50, spray_scatter=0.2, tailing_scatter=0.5)
+    plain, simulation = (Simulation(draw_peptides(one), one) for one in (clean, rough))
+    assert np.array_equal(plain.truth().mz, simulation.truth().mz)
+    assert np.array_equal(plain.truth().rt_seconds, simulation.truth().rt_seconds)
+    assert np.array_equal(simulation.scans().mz, simulation.scans().mz)
+
+
+def test_some_peptides_are_broad_and_some_tail():
+    peptides = draw_peptides(SimulatorParameters(broad_peaks=0.2, long_tails=0.25, tailing_scatter=0.5))
+    assert np.mean([one.fwhm_seconds > 26 for one in peptides]) == pytest.approx(0.2, abs=0.06)
+    assert np.mean([one.slow_tail[0] > 0 for one in peptides]) == pytest.approx(0.2, abs=0.06)
+    assert np.std(np.log([one.tailing for one in peptides if one.tailing])) == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_long_tail_lasts_for_minutes_and_counts_in_the_truth():
+    simulation = Simulation([ANGIOTENSIN._replace(slow_tail=(0.1, 20.0))], replace(QUIET, scans=200))
+    total = np.array([spectrum.intensity.sum() for spectrum in simulation.spectra()])
+    assert total.argmax() == 20
+    assert 0.01 < total[100] / total[20] < 0.05  # two minutes after the apex
+    assert simulation.truth().intensity.sum() == pytest.approx(total.sum(), rel=0.01)
+
+
+def test_the_defaults_give_the_run_that_they_gave_when_released():
+    parameters = SimulatorParameters()
+    scans = Simulation(draw_peptides(parameters), parameters).scans()
+    assert (len(scans.mz), scans.mz.sum(), scans.intensity.sum(dtype=float)) == pytest.approx(
+        (84533, 71049988.962, 115565084.309), rel=1e-9
+    )

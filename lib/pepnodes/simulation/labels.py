@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyopenms
-from scipy.special import comb
+from scipy.special import bdtr
 
 from pepnodes.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
@@ -14,6 +14,7 @@ from pepnodes.simulation.shapes import formula_isotopes, isotopes, molecule_of, 
 _TAGS = {"TMT": "TMT6plex", "TMTpro": "TMTpro", "iTRAQ": "iTRAQ4plex"}  # Unimod's names
 _HEAVY_OVER_LIGHT = {"(13)C": 1.003354835, "(15)N": 0.997034895}  # Da
 _DEUTERIUM_OVER_HYDROGEN = 1.006276746  # Da
+_RAREST_EXCHANGE = 1e-9  # leaving out rarer ones keeps a protein's pattern on its nominal masses
 _FAST_RESIDUES = 2  # at the N-terminus, whose amides lose their deuterium before the peptide is measured
 
 
@@ -64,6 +65,8 @@ def _exchanged(
     masses: Floats, shares: Floats, sites: int, chance: float, step: float
 ) -> tuple[Floats, Floats]:
     """The pattern when each of `sites` atoms changes its mass by `step` with this chance."""
-    changed = np.arange(sites + 1)
-    binomial = comb(sites, changed) * chance**changed * (1 - chance) ** (sites - changed)
-    return nominal_peaks(np.add.outer(masses, step * changed).ravel(), np.outer(shares, binomial).ravel())
+    binomial = np.diff(bdtr(np.arange(sites + 1), sites, chance), prepend=0.0)
+    changed = np.flatnonzero(binomial >= _RAREST_EXCHANGE)
+    return nominal_peaks(
+        np.add.outer(masses, step * changed).ravel(), np.outer(shares, binomial[changed]).ravel()
+    )

@@ -34,7 +34,7 @@ _MOBILITY_OF_STEP = {
 }
 _MOBILITY_OF_PEAKS = {
     INVERSE_K0: (1003006, "mean inverse reduced ion mobility array"),
-    MILLISECONDS: (1002477, "mean drift time array"),
+    MILLISECONDS: (1002477, "mean ion mobility drift time array"),
 }
 _COUNT_WIDTH = 12  # characters kept free for the number of spectra, which is known last
 
