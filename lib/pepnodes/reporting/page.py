@@ -1,23 +1,28 @@
-"""One HTML page with text, tables and figures, that needs no other file, no network and no script.
+"""One HTML page with text, tables and figures, that needs no other file and no network.
 
-Every string is escaped, so names taken from files stay text.
+Every string is escaped, so names taken from files stay text. The page's own policy lets the browser load
+nothing, and run no script but those that were written into it here.
 """
 
 import base64
+import hashlib
 import html
 import math
 import numbers
 from collections.abc import Iterable, Sequence
 from importlib import resources
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from pepnodes.provenance import Provenance
-from pepnodes.reporting.figures import png
+from pepnodes.reporting.figures import COLOURS, GREY, png
+from pepnodes.reporting.payload import packed, printable
 
 Cell = str | int | float | None
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'"
+_SHARED_SCRIPTS = ("payload", "plots", "listing")
 NO_VALUE = "\N{EN DASH}"
 
 
@@ -37,6 +42,7 @@ class Page:
         self._title, self._subtitle = title, subtitle
         self._blocks: list[str] = []
         self._sections: list[str] = []
+        self._scripts: list[str] = []
 
     def section(self, heading: str) -> None:
         """Start a section, which the page's menu links to."""
@@ -84,27 +90,54 @@ class Page:
             f"<figcaption>{_text(caption)}</figcaption></figure>"
         )
 
+    def view(self, name: str, kind: str, data: dict[str, Any], scripts: Sequence[str] = ()) -> None:
+        """A part to explore, which `VIEWS[kind]` builds from `data`, with these scripts of `browser/`."""
+        self._scripts += [*_SHARED_SCRIPTS, *scripts]
+        self._blocks.append(
+            f'<div id="{_text(name)}" data-view="{_text(kind)}">'
+            '<p class="status note">Loading. This part needs JavaScript.</p>'
+            f'<script type="application/json">{packed(data)}</script></div>'
+        )
+
     def html(self, provenance: Provenance | None = None) -> str:
         """The page, closing with what made it. Write it as UTF-8."""
-        style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+        style = f":root {{ --series: {' '.join(COLOURS)}; --grey: {GREY}; }}\n{_asset('page.css')}"
+        scripts = [_asset(f"{name}.js") for name in dict.fromkeys(self._scripts)]
+        scripts = [_plotly(), *scripts] if scripts else []
+        policy = f"{_POLICY}; script-src {' '.join(map(_fingerprint, scripts))}" if scripts else _POLICY
         menu = (f'<a href="#section-{n}">{_text(name)}</a>' for n, name in enumerate(self._sections, 1))
         return "\n".join(
             [
                 '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"/>',
-                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"/>',
+                f'<meta http-equiv="Content-Security-Policy" content="{policy}"/>',
                 '<meta name="viewport" content="width=device-width, initial-scale=1"/>',
                 f"<title>{_text(self._title)}</title><style>\n{style}</style></head><body>",
                 f"<header><h1>{_text(self._title)}</h1><p>{_text(self._subtitle)}</p></header>",
                 f"<nav>{''.join(menu)}</nav><main>",
                 *self._blocks,
-                f"</main>{_footer(provenance) if provenance else ''}</body></html>\n",
+                f"</main>{_footer(provenance) if provenance else ''}",
+                *(f"<script>{script}</script>" for script in scripts),
+                "</body></html>\n",
             ]
         )
 
 
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath("browser", name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    from plotly.offline import get_plotlyjs
+
+    return get_plotlyjs().replace("\r\n", "\n")  # as the browser sees it when it checks the fingerprint
+
+
+def _fingerprint(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
 def _text(value: Cell) -> str:
-    printable = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in format_cell(value))
-    return html.escape(printable)
+    return html.escape(printable(format_cell(value)))
 
 
 def _table(
@@ -128,5 +161,5 @@ def _footer(provenance: Provenance) -> str:
         for name, value in provenance.parameters.items()
     ]
     made_by = _text(f"Made by {provenance.tool}, pepnodes {provenance.version}{when}")
-    settings = _table(("Parameter", "Value"), rows, 2)
+    settings = _table(("Parameter", "Value"), rows, 2, "The files and settings of this run.")
     return f"<footer><details><summary>{made_by}</summary>{settings}</details></footer>"

@@ -1,0 +1,65 @@
+// The reports' style for plotly.js, and the elements around its plots.
+"use strict";
+
+const STYLE = getComputedStyle(document.documentElement);
+const COLOURS = STYLE.getPropertyValue("--series").trim().split(" ");
+const GREY = STYLE.getPropertyValue("--grey").trim();
+const INK = STYLE.getPropertyValue("--ink").trim();
+
+/** Append a new element. Text is only ever set as text. */
+function add(parent, tag, className = "", text = "") {
+  const element = parent.appendChild(document.createElement(tag));
+  if (className) element.className = className;
+  element.textContent = text;
+  return element;
+}
+
+function addButton(parent, text, action) {
+  const button = add(parent, "button", "", text);
+  button.addEventListener("click", action);
+  return button;
+}
+
+/** A name from a file, such that plotly draws it as it is and not as markup. */
+function literal(text) {
+  return String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function counted(number) {
+  return number.toLocaleString("en-US");
+}
+
+function axis(title, more = {}) {
+  const style = { gridcolor: "#e9ecef", linecolor: GREY, zeroline: false, ticks: "outside", tickcolor: GREY };
+  return { title: { text: title, standoff: 8 }, exponentformat: "e", automargin: true, ...style, ...more };
+}
+
+function draw(element, traces, layout, config = {}) {
+  const style = {
+    margin: { l: 64, r: 12, t: 28, b: 44 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hovermode: "closest",
+    height: element.clientHeight,
+  };
+  const buttons = [["toImage", "zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]];
+  const tools = { modeBarButtons: buttons, showSendToCloud: false, displaylogo: false, showTips: false };
+  return Plotly.react(element, traces, { ...style, ...layout }, { ...tools, responsive: true, ...config });
+}
+
+/** One trace of upright lines, as peaks are drawn. `texts` appear on hovering over their tips. */
+function sticks(x, y, colour, width, name, texts = []) {
+  return {
+    x: Array.from(x).flatMap((value) => [value, value, null]),
+    y: Array.from(y).flatMap((value) => [0, value, null]),
+    text: Array.from(x).flatMap((_, i) => [texts[i] ?? "", texts[i] ?? "", ""]),
+    mode: "lines",
+    line: { color: colour, width },
+    name,
+    hovertemplate: "%{text} m/z %{x:.4f}<extra></extra>",
+  };
+}
+
+function range(count) {
+  return Array.from({ length: count }, (_, i) => i);
+}
