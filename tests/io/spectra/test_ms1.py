@@ -1,4 +1,5 @@
 import base64
+import re
 import zlib
 
 import numpy as np
@@ -163,11 +164,6 @@ def test_damaged_arrays_are_refused(read, content, reason):
         read(content)
 
 
-def test_an_unknown_compression_is_not_taken_for_numbers(read):
-    with pytest.raises(IncompatibleInputError, match=r"zstd.*msconvert"):
-        read(mzml(spectrum(extra=term(1003780, name="zstd compression"))))
-
-
 def test_an_array_past_the_limit_is_not_unpacked(read, monkeypatch):
     monkeypatch.setattr(binary_arrays, "MAX_ARRAY_BYTES", 1000)
     with pytest.raises(InputCorruptError, match="limit"):
@@ -208,3 +204,35 @@ def test_profile_mobility_frames_are_summed_and_then_centroided(read, label):
         mzml(*(spectrum(1, grid, heights / 3, terms=label, scan=term(1002476, n)) for n in range(3)))
     )
     np.testing.assert_allclose(frame.mz, np.sort(mz), rtol=5e-6)
+
+
+@pytest.mark.parametrize(
+    ("cycle", "unit", "warning"),
+    [
+        (0.025, "", "without a unit.*look like minutes"),
+        (0.1, "", "without a unit.*look like minutes"),
+        (0.025, "UO:0000010", "says are seconds.*look like minutes"),
+        (0.1, "UO:0000010", ""),
+        (0.025, "UO:0000031", ""),
+        (1.5, "", ""),
+    ],
+)
+def test_times_that_look_like_minutes(read, caplog, cycle, unit, warning):
+    read(mzml(*(spectrum(3 + cycle * scan, unit=unit) for scan in range(20))))
+    assert len(caplog.messages) == bool(warning) and re.search(warning, caplog.text)
+
+
+def test_mzxml_times_that_look_like_minutes(read, caplog):
+    read(mzxml(*(mzxml_scan(n, f'msLevel="1" retentionTime="{n / 10}"') for n in range(20))))
+    assert "without a unit" in caplog.text
+
+
+def test_mzxml_scans_of_level_zero_are_placed_by_their_precursor(read, caplog):
+    scans = (
+        mzxml_scan(1, 'msLevel="0"'),
+        mzxml_scan(2, 'msLevel="0"', "<precursorMz>500.5</precursorMz>"),
+        mzxml_scan(3, 'msLevel="0" scanType="calibration"'),
+        mzxml_scan(4),
+    )
+    assert [one.native_id for one in read(mzxml(*scans))] == ["scan=1", "scan=4"]
+    assert "1 scans have msLevel 0" in caplog.text

@@ -4,6 +4,8 @@ from pepnodes.errors import PepnodesError
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from spectrum_files import envelopes, profile
 
+TITLES = ("500 shots", "2024-01-03 12:30", "03.01.2024", "1000", "Spot 12", "19.5 kV", "B12 3")
+
 
 @pytest.mark.parametrize(
     "text",
@@ -16,6 +18,7 @@ from spectrum_files import envelopes, profile
         "800,125;15,5\n1.200,5;17.000\n",
         '"800,125","15,5"\n"1200,5","17000"\n',
         "TYPE MASSSPEC\nSpot B2, 500 shots\nX\tY\n800.125\t15.5\n# gap\n1200.5\t17000\n900\tNaN\n",
+        *(f"{title}\n800.125 15.5\n1200.5 17000\n" for title in TITLES),
         '"mass" "intensity"\n800.125 15.5\n1200.5 17000\n',
         "No.;Intens.;m/z;S/N\n1;15,5;800,125;3\n2;17000;1200,5;90\n",
     ],
@@ -42,6 +45,11 @@ def test_a_profile_spectrum_keeps_every_point(saved):
         ("800,125\n1200,5\n", "one number with a decimal comma, or two"),
         ("800.125 15.5\n1200.5", "line 2: '1200.5' is not two columns"),
         ("800.125 15.5\nSpot B3\n", "line 2: 'Spot' .* not a number"),
+        ("800.125 1x.5\n900.5 3\n1200.5 17000\n", "line 1: '1x.5' .* not a number"),
+        ("Spot B2\n8OO.125 15.5\n900.5 3\n1200.5 17000\n", "line 2: '8OO.125' .* not a number"),
+        ("800.125\n900.5 3\n1200.5 17000\n", "line 1: .* not two columns"),
+        ("800.125;15.5\n900.5\t3\n1200.5\t17000\n", "line 1: .* not two columns"),
+        ("800 1x\n900 3\n1200 17000\n", "line 1: '1x' .* not a number"),
         ("800.125\n1200.5\n", "not a spectrum"),
         ("m/z,intensity\n800.125,\n", "no points"),
         ("rt,mz,intensity\n1,800.125,15.5\n2,800.125,15.5\n", "several retention times"),

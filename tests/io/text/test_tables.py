@@ -33,7 +33,8 @@ TRUTH = HEADER + "PEPTIDE\t2\t400.6872\t90\t1793772.5\t0\nELVISK\t3\t1230.125\t1
     ids=["plain", "capitals", "European", "title", "spaces", "joined", "synonyms", "grouped", "short row"],
 )
 def test_truth_as_people_save_it(saved, text):
-    assert {name: column.tolist() for name, column in vars(read_truth(saved(text))).items()} == {
+    columns = vars(read_truth(saved(text)))
+    assert {name: column.tolist() for name, column in columns.items() if name != "mobility"} == {
         "sequence": ["PEPTIDE", "ELVISK"],
         "charge": [2, 3],
         "mz": [400.6872, 1230.125],

@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,6 +129,14 @@ def _meta_elements(name: str, column: NDArray[Any]) -> list[str]:
     return [lines.get(value, "") for value in values]
 
 
+class FeatureFile(NamedTuple):
+    """A featureXML file's features, with what ties them to other files."""
+
+    features: Features
+    ids: NDArray[np.uint64]  # the N of each feature's id "f_N"; 0 where it is no such number
+    spectra: tuple[str, ...]  # the runs that the features were found in, as the file names them
+
+
 def read_features(path: FilePath) -> Features:
     """The top-level features of any featureXML, with their meta values as columns.
 
@@ -136,12 +144,21 @@ def read_features(path: FilePath) -> Features:
     no extent at its position. The first peptide hit, if any, gives the meta value `sequence`. Where a feature
     lacks a meta value that others have, it is NaN or empty. Qualities keep the scale of the finder.
     """
+    return read_feature_file(path).features
+
+
+def read_feature_file(path: FilePath) -> FeatureFile:
+    """What `read_features` gives, with the features' ids and the map's `spectra_data`."""
     require(path, Kind.FEATUREXML)
+    ids: list[int] = []
+    spectra: tuple[str, ...] = ()
     rows: list[tuple[float, ...]] = []
     counts, boxes = [], []
     meta: dict[str, dict[int, Any]] = defaultdict(dict)
-    for element in elements(path, "feature", "UnassignedPeptideIdentification"):
-        if local_name(element.getparent()) == "subordinate":
+    for element in elements(path, "feature", "UnassignedPeptideIdentification", "featureMap"):
+        if not rows or local_name(element) == "featureMap":  # its meta values come first, or last
+            spectra = spectra or _spectra_data(element.getroottree().getroot())
+        if local_name(element) == "featureMap" or local_name(element.getparent()) == "subordinate":
             continue
         if local_name(element) == "feature":
             try:
@@ -154,11 +171,12 @@ def read_features(path: FilePath) -> Features:
             for name, value in values.items():
                 meta[name][len(rows)] = value
             rows.append(row)
+            ids.append(_unique_id(element.get("id", "")))
             counts.append(len(hulls))
             boxes += hulls
         discard(element)
     mz, rt, charge, intensity, quality, fwhm = np.array(rows, np.float64).reshape(-1, 6).T.copy()
-    return Features(
+    features = Features(
         mz=mz,
         rt_seconds=rt,
         charge=charge.astype(np.int64),
@@ -169,6 +187,21 @@ def read_features(path: FilePath) -> Features:
         hulls=np.array(boxes, np.float64).reshape(-1, 4),
         meta={name: _meta_column(values, len(rows)) for name, values in meta.items()},
     )
+    return FeatureFile(features, np.array(ids, np.uint64), spectra)
+
+
+def _unique_id(text: str) -> int:
+    digits = text.rpartition("_")[2]
+    return int(digits) if digits.isdecimal() and len(digits) <= 20 and int(digits) < 2**64 else 0
+
+
+def _spectra_data(root: Element) -> tuple[str, ...]:
+    for param in root.iterchildren("{*}UserParam", "{*}userParam"):
+        if param.get("name") == "spectra_data":
+            value = param.get("value", "")
+            names = value.strip()[1:-1].split(",") if param.get("type") == "stringList" else [value]
+            return tuple(name.strip().replace(r"\|", ",") for name in names if name.strip())
+    return ()
 
 
 def _read_feature(feature: Element) -> tuple[tuple[float, ...], list[Box], dict[str, Any]]:

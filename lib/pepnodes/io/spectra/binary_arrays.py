@@ -1,13 +1,27 @@
 """Decoding the base64 arrays of mzML and mzXML."""
 
-import binascii
-import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
+import pybase64
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 MAX_ARRAY_BYTES = 400 * 10**6
+# Measured m/z values pack to no less than a tenth. An array that swells far more holds no spectrum, and a few
+# kilobytes of such arrays would fill the memory. Small arrays can do no harm, and may swell as they like.
+MAX_SWELLING = 50
+HARMLESS_BYTES = 16 * 10**6
+
+_WIDEST_NUMBER_BYTES = 8
+_DICTIONARY_HEADER_BYTES = 16
+
+
+class Coding(NamedTuple):
+    """What was done to the numbers, from last to first."""
+
+    packer: str = ""  # zlib or zstd
+    layout: str = ""  # shuffled or dictionary; or numpress's LINEAR, PIC or SLOF
 
 
 class EncodedArray(NamedTuple):
@@ -15,34 +29,100 @@ class EncodedArray(NamedTuple):
 
     text: str
     dtype: str  # as numpy spells it; ignored under numpress
-    zlib: bool = False
-    numpress: str = ""  # LINEAR, PIC or SLOF
+    coding: Coding = Coding()
+    stated_length: int = 0  # not always true
 
-    def decode(self) -> NDArray[Any]:
-        """The values, or `ValueError` with the reason why there are none."""
-        try:
-            data = binascii.a2b_base64(self.text)
-        except ValueError:
-            raise ValueError("an array is not valid base64") from None
-        if data and self.zlib:
-            data = _inflated(data)
-        if data and self.numpress:
-            return _from_numpress(data, self.numpress)
-        if data and not self.dtype:
+    def decode(self, beside: int | None = None) -> NDArray[Any]:
+        """The values, or `ValueError` with the reason why there are none.
+
+        Give `beside`, the number of m/z values, for the arrays that go with them: those may be all zeros.
+        """
+        if len(self.text) * 3 // 4 > MAX_ARRAY_BYTES:
+            raise _too_large(MAX_ARRAY_BYTES)
+        data, (packer, layout) = _from_base64(self.text), self.coding
+        if data and packer:
+            expected = MAX_SWELLING * len(data) if beside is None else 2 * _WIDEST_NUMBER_BYTES * beside
+            limit = min(max(expected, HARMLESS_BYTES), MAX_ARRAY_BYTES)
+            data = (_from_zlib if packer == "zlib" else _from_zstd)(data, limit)
+        if not data:
+            return np.empty(0)
+        if layout.isupper():
+            return _from_numpress(data, layout)
+        if not self.dtype:
             raise ValueError("its number type is not stated")
-        return np.frombuffer(data, self.dtype or "<f8")
+        if layout == "dictionary":
+            return _from_dictionary(data, self.dtype, self.stated_length)
+        return _unshuffled(data, self.dtype) if layout else _numbers(data, self.dtype)
 
 
-def _inflated(data: bytes) -> bytes:
-    inflater = zlib.decompressobj()
+def _too_large(limit: int) -> ValueError:
+    if limit == MAX_ARRAY_BYTES:
+        return ValueError(f"an array passes the limit of {limit / 1e6:.0f} MB")
+    return ValueError(f"an array unpacks to over {limit / 1e6:.0f} MB, far past the limit for what is stored")
+
+
+def _from_base64(text: str) -> bytes:
     try:
-        data = inflater.decompress(data, MAX_ARRAY_BYTES)
-    except zlib.error:
+        return pybase64.b64decode(text, validate=True)
+    except ValueError:
+        pass
+    try:
+        return pybase64.b64decode(text)  # slower, but passes over line breaks
+    except ValueError:
+        raise ValueError("an array is not valid base64") from None
+
+
+def _from_zlib(data: bytes, limit: int) -> bytes:
+    inflater = isal_zlib.decompressobj()
+    try:
+        data = inflater.decompress(data, limit)
+    except isal_zlib.error:
         raise ValueError("damaged zlib data") from None
     if not inflater.eof:
-        too_long = len(data) == MAX_ARRAY_BYTES
-        raise ValueError("an array passes the limit of 400 MB" if too_long else "truncated zlib data")
+        raise _too_large(limit) if len(data) == limit else ValueError("truncated zlib data")
     return data
+
+
+def _from_zstd(data: bytes, limit: int) -> bytes:
+    import zstandard  # few files need it
+
+    try:
+        if zstandard.frame_content_size(data) > limit:
+            raise _too_large(limit)
+        return zstandard.decompress(data, max_output_size=limit)
+    except zstandard.ZstdError:
+        raise ValueError("damaged zstd data, or more of it than the limit") from None
+
+
+def _numbers(data: bytes, dtype: str) -> NDArray[Any]:
+    if len(data) % np.dtype(dtype).itemsize:
+        raise ValueError("an array ends in the middle of a number")
+    return np.frombuffer(data, dtype)
+
+
+def _unshuffled(data: bytes, dtype: str) -> NDArray[Any]:
+    """Stored are the first bytes of all numbers, then all second bytes, and so on."""
+    planes = _numbers(data, dtype).view(np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    return planes.T.copy().view(dtype).ravel()
+
+
+def _from_dictionary(data: bytes, dtype: str, stated_length: int) -> NDArray[Any]:
+    """Stored are where the indices start, the count of distinct values, those, and an index for each point.
+
+    Values and indices are shuffled. Indices are as narrow as the count allows; at exactly 256 and 65,536
+    values writers differ, and the stated length settles it.
+    """
+    start, count = int.from_bytes(data[:8], "little"), int.from_bytes(data[8:16], "little")
+    if not start == _DICTIONARY_HEADER_BYTES + count * np.dtype(dtype).itemsize <= len(data):
+        raise ValueError("damaged dictionary")
+    widths = [width for width in (1, 2, 4, 8) if count <= 256**width]
+    width = next((width for width in widths if width * stated_length == len(data) - start), widths[0])
+    indices = _unshuffled(data[start:], f"<u{width}")
+    if len(indices) * np.dtype(dtype).itemsize > MAX_ARRAY_BYTES:
+        raise _too_large(MAX_ARRAY_BYTES)
+    if len(indices) and indices.max() >= count:
+        raise ValueError("damaged dictionary")
+    return _unshuffled(data[_DICTIONARY_HEADER_BYTES:start], dtype)[indices]
 
 
 def _from_numpress(data: bytes, method: str) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from pepnodes.io.spectra.mzml import mzml_records
 from pepnodes.io.spectra.mzxml import mzxml_records
 from pepnodes.io.spectra.peak_types import judged
 from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record
+from pepnodes.io.spectra.times import with_times_checked
 from pepnodes.io.spectra.two_columns import text_record
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.progress import Progress, silent
@@ -45,7 +46,7 @@ def read_ms1_spectra(
 
 def ms1_records(path: FilePath, peak_type: str = "auto", progress: Progress = silent) -> Iterator[Record]:
     """The MS1 records, with their peak type judged and ion mobility frames summed."""
-    return summed_frames(judged(_only_ms1(path, progress), peak_type))
+    return summed_frames(judged(with_times_checked(path, _only_ms1(path, progress)), peak_type))
 
 
 def _only_ms1(path: FilePath, progress: Progress) -> Iterator[Record]:

@@ -8,42 +8,27 @@ import functools
 import re
 from collections.abc import Iterator
 
-from pepnodes.errors import IncompatibleInputError, InputCorruptError
+from pepnodes.errors import InputCorruptError
+from pepnodes.io.spectra import mzml_arrays
 from pepnodes.io.spectra.activation import ACCESSIONS, activation_of
 from pepnodes.io.spectra.binary_arrays import EncodedArray
-from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Peaks, Record, damaged, no_peaks, number
+from pepnodes.io.spectra.mzml_arrays import INTENSITY, MZ, Terms
+from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record, number
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements, local_name
 from pepnodes.progress import Progress, silent
 
-Term = tuple[str, str, str]  # name, value, unit
-Terms = dict[str, Term]  # by accession; user parameters by name
-
-_MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
-_DTYPES = {
-    "MS:1000521": "<f4",
-    "MS:1000523": "<f8",
-    "MS:1000519": "<i4",
-    "MS:1000522": "<i8",
-    "MS:1000520": "<f2",
+_SECONDS = {  # in each unit, by its accession or else its name
+    **dict.fromkeys(("UO:0000028", "millisecond", "milliseconds", "ms"), 1e-3),
+    **dict.fromkeys(("UO:0000010", "MS:1000039", "second", "seconds", "sec", "s"), 1),
+    **dict.fromkeys(("UO:0000031", "MS:1000038", "minute", "minutes", "min"), 60),
+    **dict.fromkeys(("UO:0000032", "hour", "hours", "h"), 3600),
 }
-_COMPRESSIONS = {
-    "MS:1000576": (False, ""),
-    "MS:1000574": (True, ""),
-    "MS:1003088": (True, ""),
-    "MS:1002312": (False, "LINEAR"),
-    "MS:1002313": (False, "PIC"),
-    "MS:1002314": (False, "SLOF"),
-    "MS:1002746": (True, "LINEAR"),
-    "MS:1002747": (True, "PIC"),
-    "MS:1002748": (True, "SLOF"),
-}
-_SECONDS = {"UO:0000031": 60, "MS:1000038": 60, "minute": 60, "UO:0000032": 3600, "UO:0000028": 1e-3}
 _NOT_MASS_SPECTRA = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS:1000617", "MS:1000928"}
 _FAIMS_VOLTAGE = ("MS:1001581", "FAIMS compensation voltage", "FAIMS_CV")
-_MOBILITY_OF_SCAN = {"MS:1002476", "MS:1002815", "drift time"}
-_MOBILITY_ARRAY = re.compile(r"ion mobility|drift time", re.IGNORECASE)
+_MOBILITY_OF_SCAN = ("MS:1002815", "MS:1002476", "drift time")
+_COLLISION_ENERGY = ("MS:1000045", "MS:1000138", "MS:1000509")
 _FUNCTION = re.compile(r"\b(?:function|experiment)=\d+")
 _BRUKER_SPOT = re.compile(r"(?:^|[/\\=])\d+_([A-Z]{1,2}\d{1,2})[/\\]")
 
@@ -102,6 +87,9 @@ class _Reader:
             windows = [(_number(limit, "MS:1000501"), _number(limit, "MS:1000500")) for limit in limits]
             record.windows = tuple((low, high) for low, high in windows if low is not None and high)
         _describe(record, terms, spectrum.get("spotID", ""))
+        record.collision_energy = _first_number(
+            terms | self.first_terms(spectrum, "{*}activation"), _COLLISION_ENERGY
+        )
         if wanted > 1:
             self.add_precursor(record, spectrum, _text(terms, "MS:1000512"))
         self.add_arrays(record, spectrum)
@@ -128,39 +116,37 @@ class _Reader:
 
     def add_arrays(self, record: Record, spectrum: Element) -> None:
         arrays = {}
+        promised = int(number(spectrum.get("defaultArrayLength")) or 0)
         for array in spectrum.iter("{*}binaryDataArray"):
             terms = self.terms(array)
-            if kind := next((kind for kind in (_MZ_ARRAY, _INTENSITY_ARRAY) if kind in terms), None):
-                arrays[kind] = self.encoded(array, terms)
+            kind = mzml_arrays.kind_of(terms)
+            if kind in (MZ, INTENSITY):
+                arrays[kind] = self.encoded(array, terms, kind, promised)
             elif not _NOT_MASS_SPECTRA.isdisjoint(terms):
                 record.level = NOT_A_MASS_SPECTRUM
                 return
-            elif any(_MOBILITY_ARRAY.search(name + value) for name, value, _ in terms.values()):
+            elif kind:
                 record.mobility = True
-        promised = int(number(spectrum.get("defaultArrayLength")) or 0)
-        record.decode = functools.partial(_decode, self.path, record.native_id, arrays, promised)
-
-    def encoded(self, array: Element, terms: Terms) -> EncodedArray:
-        dtype, zlib, numpress = "", False, ""
-        for accession, (name, _, _) in terms.items():
-            dtype = _DTYPES.get(accession, dtype)
-            if accession in _COMPRESSIONS:
-                zlib, numpress = zlib or _COMPRESSIONS[accession][0], numpress or _COMPRESSIONS[accession][1]
-            elif name.endswith("compression"):
-                raise IncompatibleInputError(
-                    f"'{self.path}' uses {quoted(name)}, which cannot be read. "
-                    "Convert it with msconvert --zlib."
+                record.mobility_unit, factor = mzml_arrays.mobility_unit(kind, terms[kind])
+                values = self.encoded(array, terms, kind, promised)
+                record.decode_mobility = functools.partial(
+                    mzml_arrays.decode_mobility, self.path, record.native_id, values, factor
                 )
-            elif accession == "IMS:1000101":
-                raise IncompatibleInputError(f"'{self.path}' is imzML. Export its spectra as mzML.")
+        record.decode = functools.partial(
+            mzml_arrays.decode_peaks, self.path, record.native_id, arrays, promised
+        )
+
+    def encoded(self, array: Element, terms: Terms, kind: str, promised: int) -> EncodedArray:
         binary = next(array.iterchildren("{*}binary"), None)
-        return EncodedArray("" if binary is None else binary.text or "", dtype, zlib, numpress)
+        text = "" if binary is None else binary.text or ""
+        return EncodedArray(text, *mzml_arrays.coding_of(self.path, terms, kind), promised)
 
 
 def _level(spectrum: Element, terms: Terms) -> int:
     if not _NOT_MASS_SPECTRA.isdisjoint(terms):
         return NOT_A_MASS_SPECTRUM
-    if (level := _number(terms, "MS:1000511")) is not None:
+    level = _number(terms, "MS:1000511")
+    if level is not None and (level or "MS:1000579" not in terms):  # a 0 does not outweigh "MS1 spectrum"
         return int(level)
     return 1 if next(spectrum.iter("{*}precursor"), None) is None else 2
 
@@ -169,11 +155,17 @@ def _describe(record: Record, terms: Terms, spot: str) -> None:
     time = "MS:1000016" if "MS:1000016" in terms else "MS:1000826"
     value = _number(terms, time)
     if value is not None and value != -1:  # OpenMS writes -1 for none
-        record.rt_seconds = value * _SECONDS.get(terms[time][2], 1)
+        unit = terms[time][2]
+        seconds = _SECONDS.get(unit) or _SECONDS.get(unit.lower())
+        record.rt_seconds, record.rt_lacks_unit = value * (seconds or 1), seconds is None
     record.polarity = -1 if "MS:1000129" in terms else 1 if "MS:1000130" in terms else 0
     record.profile = True if "MS:1000128" in terms else False if "MS:1000127" in terms else None
-    record.faims_volts = next((_number(terms, key) for key in _FAIMS_VOLTAGE if key in terms), None)
-    record.mobility = not _MOBILITY_OF_SCAN.isdisjoint(terms)
+    record.faims_volts = _first_number(terms, _FAIMS_VOLTAGE)
+    for key in _MOBILITY_OF_SCAN:
+        if key in terms and not record.mobility:
+            record.mobility, value = True, _number(terms, key)
+            record.mobility_unit, factor = mzml_arrays.mobility_unit(key, terms[key])
+            record.scan_mobility = None if value is None else value * factor
     record.spot = spot or _spot_in(record.native_id)
     if function := _FUNCTION.search(record.native_id):
         record.scan_type = function[0]
@@ -197,17 +189,8 @@ def _number(terms: Terms, key: str) -> float | None:
     return number(terms[key][1]) if key in terms else None
 
 
-def _decode(path: FilePath, native_id: str, arrays: dict[str, EncodedArray], promised: int) -> Peaks:
-    if len(arrays) < 2:
-        if promised:
-            raise damaged(path, native_id, "it lacks an m/z or an intensity array")
-        return no_peaks()
-    try:
-        mz, intensity = arrays[_MZ_ARRAY].decode(), arrays[_INTENSITY_ARRAY].decode()
-    except ValueError as error:
-        raise damaged(path, native_id, error) from None
-    if len(mz) != len(intensity):
-        raise damaged(path, native_id, f"{len(mz)} m/z values for {len(intensity)} intensities")
-    if promised and not len(mz):
-        raise damaged(path, native_id, f"it has 0 of its {promised} points")
-    return mz, intensity
+def _first_number(terms: Terms, keys: tuple[str, ...]) -> float | None:
+    for key in keys:
+        if key in terms:
+            return number(terms[key][1])
+    return None

@@ -1,13 +1,14 @@
 """Streaming the spectra of an mzXML file."""
 
 import functools
+import logging
 import re
 from collections.abc import Iterator
 
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.activation import activation_of
-from pepnodes.io.spectra.binary_arrays import EncodedArray
-from pepnodes.io.spectra.records import Peaks, Record, damaged, number
+from pepnodes.io.spectra.binary_arrays import Coding, EncodedArray
+from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Peaks, Record, damaged, number
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements, local_name
@@ -15,11 +16,12 @@ from pepnodes.progress import Progress, silent
 
 _DURATION = re.compile(r"(-?)P(?:0+Y)?(?:0+M)?(?:0+D)?T(?:([\d.,]+)H)?(?:([\d.,]+)M)?(?:([\d.,eE+-]+)S)?")
 _TRUTH = {"1": True, "true": True, "0": False, "false": False}
+_log = logging.getLogger(__name__)
 
 
 def mzxml_records(path: FilePath, level: int, progress: Progress = silent) -> Iterator[Record]:
     """Every spectrum; those of another MS level than `level` come with their index, id and level only."""
-    index = 0
+    index = unlevelled = 0
     all_centroided = False
     # MS2 scans may nest inside their MS1 scan, so a scan is taken when its peaks end, which keeps the order.
     for element in elements(path, "peaks", "scan", "dataProcessing", "offset", progress=progress):
@@ -30,20 +32,30 @@ def mzxml_records(path: FilePath, level: int, progress: Progress = silent) -> It
             scan = element.getparent()
             record = Record(index, f"scan={scan.get('num', index + 1)}", _level(scan))
             if record.level == level:
+                unlevelled += number(scan.get("msLevel")) == 0
                 _describe(record, scan, all_centroided)
                 record.decode = functools.partial(_decode, path, record.native_id, _encoded(path, element))
             yield record
             index += 1
         discard(element)
+    if unlevelled:
+        why = "no precursor" if level == 1 else "a precursor"
+        _log.warning(f"'{path}': {unlevelled} scans have msLevel 0 and {why}, and were read as MS{level}.")
 
 
 def _level(scan: Element) -> int:
-    level = number(scan.get("msLevel"))
-    return 1 if level is None else int(level)
+    """The format has no level 0, but some converters write it for survey scans."""
+    if level := number(scan.get("msLevel")):
+        return int(level)
+    if scan.get("scanType", "").lower() == "calibration":
+        return NOT_A_MASS_SPECTRUM
+    return 2 if number(scan.findtext("{*}precursorMz")) else 1
 
 
 def _describe(record: Record, scan: Element, all_centroided: bool) -> None:
-    record.rt_seconds = _seconds(scan.get("retentionTime", "").strip())
+    time = scan.get("retentionTime", "").strip()
+    record.rt_seconds, record.rt_lacks_unit = _seconds(time), number(time) is not None
+    record.collision_energy = number(scan.get("collisionEnergy"))
     record.polarity = {"+": 1, "-": -1}.get(scan.get("polarity"), 0)
     centroided = _TRUTH.get(scan.get("centroided"), all_centroided or None)
     record.profile = None if centroided is None else not centroided
@@ -84,7 +96,9 @@ def _encoded(path: FilePath, peaks: Element) -> EncodedArray:
     empty = peaks.getparent().get("peaksCount") == "0"  # some converters write one pair of zeros even so
     order = "<" if peaks.get("byteOrder", "").startswith("little") else ">"
     dtype = order + ("f8" if peaks.get("precision") == "64" else "f4")
-    return EncodedArray("" if empty else peaks.text or "", dtype, compression == "zlib")
+    return EncodedArray(
+        "" if empty else peaks.text or "", dtype, Coding("zlib" if compression == "zlib" else "")
+    )
 
 
 def _decode(path: FilePath, native_id: str, array: EncodedArray) -> Peaks:

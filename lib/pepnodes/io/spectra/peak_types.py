@@ -1,6 +1,5 @@
 """Whether scans are profile or centroid data. Labels are often wrong or missing, so the data vote."""
 
-import itertools
 import logging
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -12,6 +11,10 @@ from pepnodes.signal.centroiding import is_profile
 PEAK_TYPES = ("auto", "profile", "centroid")
 
 _VOTERS = 16  # this many scans vote before any of them is decided
+_POINTS_OF_VOTERS = 20 * 10**6  # or fewer scans, once they take 240 MB
+# A blank profile scan can look like centroids, but hardly the reverse, so few votes for profile are enough.
+_SHARE_FOR_PROFILE = 0.25
+_SHARE_AGAINST_A_LABEL = 0.75  # where the file says centroid
 _log = logging.getLogger(__name__)
 
 
@@ -27,10 +30,8 @@ def judged(records: Iterable[Record], peak_type: str = "auto") -> Iterator[Recor
     ballots: dict[tuple[bool | None, str], _Ballot] = {}  # one run can hold both types, from two analyzers
     warned = False
     stream = iter(records)
-    while batch := list(itertools.islice(stream, _VOTERS)):
+    while batch := _next_to_vote(stream, ballots):
         voters = [record for record in batch if not record.mobility]
-        for record in voters:
-            ballots.setdefault((record.profile, record.scan_type), _Ballot(record.profile)).vote(record)
         for record in voters:
             label = record.profile
             record.profile = ballots[label, record.scan_type].says_profile()
@@ -39,6 +40,22 @@ def judged(records: Iterable[Record], peak_type: str = "auto") -> Iterator[Recor
                 said, seen = ("profile", "centroid") if label else ("centroid", "profile")
                 _log.warning(f"Scans labelled as {said} data look like {seen} data, and are read as that.")
         yield from batch
+
+
+def _next_to_vote(
+    stream: Iterator[Record], ballots: "dict[tuple[bool | None, str], _Ballot]"
+) -> list[Record]:
+    batch, points = [], 0
+    for record in stream:
+        batch.append(record)
+        if not record.mobility:
+            key = record.profile, record.scan_type
+            if key not in ballots:
+                ballots[key] = _Ballot(record.profile)
+            points += ballots[key].vote(record)
+        if len(batch) == _VOTERS or points > _POINTS_OF_VOTERS:
+            break
+    return batch
 
 
 class _Ballot:
@@ -50,22 +67,19 @@ class _Ballot:
         self.verdicts: Counter[bool] = Counter()
         self.latest: deque[bool] = deque(maxlen=_VOTERS)
 
-    def vote(self, record: Record) -> None:
-        """Once the label has been borne out, a sample of the scans is enough."""
+    def vote(self, record: Record) -> int:
+        """Returns how many points it decoded. Once the label is borne out, a sample of scans is enough."""
         self.scans += 1
         if self.latest.count(bool(self.label)) == _VOTERS and self.label is not None and self.scans % _VOTERS:
-            return
+            return 0
         if (verdict := is_profile(*record.peaks())) is not None:
             self.verdicts[verdict] += 1
             self.latest.append(verdict)
+        return len(record.peaks()[0])
 
     def says_profile(self) -> bool:
-        """A blank profile scan can look like centroids, but hardly the reverse, so a quarter is enough.
-
-        Against a label that says centroid it takes three quarters. The share among the latest scans counts
-        too, so that a long blank start does not outvote the peptides that follow.
-        """
+        """The latest scans count on their own too, lest a long blank start outvote the peptides after it."""
         if not self.latest:
             return bool(self.label)
         share = max(self.verdicts[True] / self.verdicts.total(), sum(self.latest) / len(self.latest))
-        return share > (0.75 if self.label is False else 0.25)
+        return share > (_SHARE_AGAINST_A_LABEL if self.label is False else _SHARE_FOR_PROFILE)

@@ -19,6 +19,9 @@ Window = tuple[float, float]
 NOT_A_MASS_SPECTRUM = 0
 """The MS level given to UV and calibration spectra."""
 
+INVERSE_K0, DRIFT_TIME = "1/K0", "ms"
+"""The units of mobility: V s / cm2, and milliseconds of drift."""
+
 _ANALYZER = re.compile(r"\b(?:FTMS|ITMS|ASTMS|TOFMS|TQMS|SQMS)\b")
 _SOURCE_FRAGMENTATION = re.compile(r"\bsid=[\d.]+")
 _VOLTAGE = re.compile(r"\bcv=(-?\d+(?:\.\d+)?)")
@@ -40,12 +43,17 @@ class Record:
     level: int
     decode: Callable[[], Peaks] = no_peaks
     rt_seconds: float | None = None
+    rt_lacks_unit: bool = False  # and was taken as seconds
     polarity: int = 0
     profile: bool | None = None
     scan_type: str = ""  # analyzer or acquisition function
     windows: tuple[Window, ...] = ()
     faims_volts: float | None = None
     mobility: bool = False  # one step of an ion mobility frame, or a frame with a mobility for each peak
+    mobility_unit: str = ""  # INVERSE_K0 or DRIFT_TIME
+    scan_mobility: float | None = None  # of all its peaks, if it is one step
+    decode_mobility: Callable[[int], Floats] | None = None  # of each peak, given their number
+    collision_energy: float | None = None  # in eV or normalised, as the file has it
     spot: str = ""
     precursor_mz: float | None = None
     charges: tuple[int, ...] = ()
@@ -61,6 +69,12 @@ class Record:
             self._peaks = finite_and_sorted(*self.decode())
             self.decode = no_peaks
         return self._peaks
+
+    def mobilities(self, count: int) -> Floats:
+        """The float32 mobility of the `count` points of `decode()`, in their order; NaN if unknown."""
+        if self.decode_mobility is not None:
+            return self.decode_mobility(count)
+        return np.full(count, np.nan if self.scan_mobility is None else self.scan_mobility, np.float32)
 
     def learn_from_filter(self, line: str) -> None:
         """Fill in what a Thermo filter string says and the converter left out."""

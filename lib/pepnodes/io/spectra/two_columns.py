@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 
 import numpy as np
 
@@ -27,6 +28,12 @@ _COLUMNS = {
     "rt": ("rt", "rtseconds", "rtmin", "retentiontime", "sec", "min"),
 }
 _SAMPLED_ROWS = 500
+_SAMPLED_CHARACTERS = 1 << 18
+_RESTART_SHARE = 0.5  # a fall by this much of the m/z range begins another spectrum
+_DISORDER_SHARE = 0.01  # with more falls than this among the rows, they are simply not sorted
+_LEADING_DECIMAL = re.compile(r"\d+[.,]\d+")
+_NEARLY_A_DECIMAL = re.compile(r"(?=.*[.,]\d)(?:\D{0,3}\d){3,}\D{0,2}")  # such as 8OO.125 or ?800.125
+_MZ_MARGIN = 2  # a damaged row's m/z is within this factor of the range of the sound rows
 
 
 def text_record(path: FilePath) -> Record:
@@ -39,8 +46,8 @@ def text_record(path: FilePath) -> Record:
     mz, intensity = table.numbers("mz", complete=True), table.numbers("intensity")
     if np.isnan(intensity).all():
         raise IncompatibleInputError(f"'{path}' has a header but no points. Export the spectrum again.")
-    restarts = np.diff(mz, prepend=mz[0]) < -0.5 * np.ptp(mz)
-    if np.sum(mz[1:] < mz[:-1]) < len(mz) / 100:  # in order but for the restarts
+    restarts = np.diff(mz, prepend=mz[0]) < -_RESTART_SHARE * np.ptp(mz)
+    if np.sum(mz[1:] < mz[:-1]) < _DISORDER_SHARE * len(mz):  # in order but for the restarts
         table.check("mz", ~restarts, "starts a second spectrum. Give one spectrum a file, or mzML")
     return Record(0, "index=0", 1, lambda: (mz, intensity))
 
@@ -64,7 +71,7 @@ def _table(path: FilePath, text: str) -> Table:
         rows = [row for row in map(_filled, rows_of(text, separator)) if not is_remark(row[1][0])]
     except csv.Error:
         rows = []
-    rows = list(itertools.dropwhile(lambda row: not _is_numeric(row[1]), rows))
+    rows = _without_description(rows)
     if not rows:
         raise IncompatibleInputError(
             f"'{path}' is text, but not a spectrum. Give two columns, m/z and intensity, or mzML or mzXML."
@@ -72,6 +79,29 @@ def _table(path: FilePath, text: str) -> Table:
     _check_two_columns(path, rows, separator)
     cells = {"mz": [row[0] for _, row in rows], "intensity": [row[1] for _, row in rows]}
     return Table(path, {"mz": "m/z", "intensity": "intensity"}, cells, [line for line, _ in rows])
+
+
+def _without_description(rows: list[Row]) -> list[Row]:
+    """The rows from the first point on. A damaged point counts as one, so that it is refused by its line."""
+    first = next((place for place, (_, cells) in enumerate(rows) if _is_numeric(cells)), len(rows))
+    sound = [mz for _, cells in (*rows[first:][:1], *rows[first:][-1:]) if (mz := _leading_number(cells))]
+    while first and sound and _is_damaged_point(rows[first - 1][1], min(sound), max(sound)):
+        first -= 1
+    return rows[first:]
+
+
+def _leading_number(cells: list[str]) -> float:
+    found = re.match(r"\d+(?:[.,]\d+)?", cells[0])
+    return float(found[0].replace(",", ".")) if found else 0.0
+
+
+def _is_damaged_point(cells: list[str], lowest_mz: float, highest_mz: float) -> bool:
+    """Unlike a title, a date or a count, it opens with a likely m/z, or is nearly a number beside one."""
+    is_likely_mz = lowest_mz / _MZ_MARGIN <= _leading_number(cells) <= highest_mz * _MZ_MARGIN
+    is_whole_pair = len(cells) == 2 and cells[0].isdigit() and cells[1][0].isdigit()
+    if is_likely_mz and (is_whole_pair or _LEADING_DECIMAL.match(cells[0])):
+        return True
+    return len(cells) == 2 and is_number(cells[1]) and bool(_NEARLY_A_DECIMAL.fullmatch(cells[0]))
 
 
 def _filled(row: Row) -> Row:
@@ -83,7 +113,7 @@ def _is_numeric(cells: list[str]) -> bool:
 
 
 def _numeric_rows(text: str, separator: str) -> int:
-    rows = itertools.islice(rows_of(text[: 1 << 18], separator), _SAMPLED_ROWS)
+    rows = itertools.islice(rows_of(text[:_SAMPLED_CHARACTERS], separator), _SAMPLED_ROWS)
     return sum(_is_numeric(_filled(row)[1]) for row in rows)
 
 

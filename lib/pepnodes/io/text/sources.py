@@ -37,6 +37,8 @@ class Kind(Enum):
     MGF = "MGF"
     FEATUREXML = "featureXML"
     IDXML = "idXML"
+    MZIDENTML = "mzIdentML"
+    PEPXML = "pepXML"
     FASTA = "FASTA"
     JSON = "JSON"
     TEXT = "a text table"
@@ -79,13 +81,12 @@ _ROOTS = {
     "msRun": Kind.MZXML,
     "featureMap": Kind.FEATUREXML,
     "IdXML": Kind.IDXML,
+    "MzIdentML": Kind.MZIDENTML,
+    "msms_pipeline_analysis": Kind.PEPXML,
 }
-_ID_CONVERTER = "Convert it to idXML with OpenMS's IDFileConverter."
 _FOREIGN_ROOTS = {
     "mzData": "mzData. Convert it to mzML with OpenMS's FileConverter.",
     "consensusXML": "consensusXML. Give the featureXML files that were linked.",
-    "MzIdentML": f"mzIdentML. {_ID_CONVERTER}",
-    "msms_pipeline_analysis": f"pepXML. {_ID_CONVERTER}",
     "html": "a web page, perhaps from a download that failed. Fetch the file again.",
 }
 _PROLOG = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
@@ -218,5 +219,7 @@ def require(path: FilePath, *kinds: Kind) -> Kind:
         found = "plain text" if kind is Kind.TEXT else kind.value
         *others, last = (wanted.value for wanted in kinds)
         wanted = f"{', '.join(others)} or {last}" if others else last
-        raise IncompatibleInputError(f"'{path}' is {found} by its content. Give {wanted} here.")
+        convertible = kind in (Kind.MZIDENTML, Kind.PEPXML) and Kind.IDXML in kinds
+        advice = " OpenMS's IDFileConverter makes idXML of it." if convertible else ""
+        raise IncompatibleInputError(f"'{path}' is {found} by its content. Give {wanted} here.{advice}")
     return kind
