@@ -1,6 +1,7 @@
 """A node with one of every kind of port and parameter, which writes down the job it was handed."""
 
 import dataclasses
+import hashlib
 import json
 import logging
 import os
@@ -46,6 +47,9 @@ def misbehave(mishap, job):
     if mishap == "hang":
         logging.getLogger("pepnodes.toy").info("hanging")
         time.sleep(60)
+    if mishap == "spin":  # as in a kernel: in C, without the interpreter lock, and deaf to signals
+        logging.getLogger("pepnodes.toy").info("hanging")
+        hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
     if mishap == "bug":
         raise KeyError("oops")
     if mishap == "flood":

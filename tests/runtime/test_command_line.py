@@ -67,7 +67,7 @@ def test_the_first_of_a_repeated_option_counts(caplog):
         ("-thread 2", "Did you mean '-threads'"),
         ("-max_charge 2", "Did you mean '-algorithm:max_charge'"),
         ("-algorithm:max-charg 2", "Did you mean '-algorithm:max_charge'"),
-        ("--version", "--helphelp lists"),
+        ("--colour", "--helphelp lists"),
         ("run.mzML", "follows no option"),
         ("-force true", "takes no value"),
         ("-algorithm:merge", "needs a value"),

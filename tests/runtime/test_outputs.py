@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import resource
@@ -5,6 +6,7 @@ import signal
 import stat
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -79,12 +81,23 @@ def test_running_out_of_room_keeps_the_earlier_output(earlier):
     assert Path("job.json").read_bytes() == earlier and listing() == ["job.json", "run.mzML"]
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
-def test_a_killed_process_keeps_the_earlier_output(toy, earlier, stop):
-    command = [*COMMAND, *FILES, "-out_features", "f.featureXML", "-algorithm:mishap", "hang", "-no_progress"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+@pytest.mark.parametrize(
+    ("mishap", "stop"),
+    [("hang", signal.SIGTERM), ("hang", signal.SIGKILL), ("spin", signal.SIGTERM), ("spin", signal.SIGINT)],
+)
+def test_a_killed_process_keeps_the_earlier_output(toy, earlier, mishap, stop):
+    command = [*COMMAND, *FILES, "-out_features", "f.featureXML", "-algorithm:mishap", mishap, "-no_progress"]
+    heed_interrupts = functools.partial(
+        signal.signal, signal.SIGINT, signal.SIG_DFL
+    )  # a background job does not
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=heed_interrupts) as process:
         assert process.stdout.readline() == "hanging\n"
+        time.sleep(0.2)  # let it get into the call
         process.send_signal(stop)
+        try:
+            process.wait(30)  # unheard, the call goes on for many minutes
+        finally:
+            process.kill()
     assert process.returncode == -stop and Path("job.json").read_bytes() == earlier
     drafts = [name for name in listing() if name not in ("job.json", "run.mzML")]
     assert len(drafts) == (2 if stop == signal.SIGKILL else 0)

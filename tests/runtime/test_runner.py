@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import pepnodes
 import toy_node
 
 FILES = ("-in", "run.mzML", "-out", "job.json")
@@ -91,3 +92,26 @@ def test_a_closed_pipe_does_not_cost_the_result(toy):
     done = subprocess.run([sys.executable, toy_node.__file__, *FILES], stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
     assert (done.returncode, done.stderr) == (0, b"") and Path("job.json").exists()
+
+
+def test_the_habits_of_other_programs(toy):
+    assert toy("-h").err == toy("--help").err != ""
+    assert toy("--version").out == f"Toy {pepnodes.__version__} (pepnodes)\n"
+
+
+def test_an_ini_can_be_printed(toy, tmp_path):
+    toy("-write_ini", "toy.ini")
+    assert toy("-write_ini", "-").out == (tmp_path / "toy.ini").read_text()
+    assert not (tmp_path / "-").exists()
+
+
+def test_a_ctd_goes_into_the_current_folder_if_none_is_named(toy, tmp_path):
+    toy("-write_ctd")
+    assert (tmp_path / "Toy.ctd").read_text().endswith("</tool>\n")
+
+
+@pytest.mark.parametrize("value", [[], [""]])
+def test_an_empty_value_leaves_an_optional_file_out(toy, tmp_path, value):
+    toy("-in", "run.mzML", "-out_features", *value, "-out", "job.json")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["job.json", "run.mzML"]
+    assert "-out is required" in toy("-in", "run.mzML", "-out", *value, expect=7).err

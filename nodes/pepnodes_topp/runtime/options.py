@@ -112,11 +112,14 @@ ACTIONS = tuple(
         Declaration("ini", "", "INI or CTD file with settings; the command line overrides it."),
         Declaration("instance", 1, "Which numbered section of the INI applies.", minimum=1, advanced=True),
         Declaration(
-            "write_ini", "", "Write the defaults, updated from -ini if given, to this file and stop."
+            "write_ini", "", "Write the defaults, updated from -ini if given, to this file (- prints them)."
         ),
-        Declaration("write_ctd", "", "Write the tool description into this folder and stop.", advanced=True),
-        Declaration("-help", False, "Show the usual options."),
+        Declaration(
+            "write_ctd", "", "Write the tool description into this folder, or the current one.", advanced=True
+        ),
+        Declaration("-help", False, "Show the usual options; so does -h."),
         Declaration("-helphelp", False, "Show all options."),
+        Declaration("-version", False, "Show the version."),
     )
 )
 

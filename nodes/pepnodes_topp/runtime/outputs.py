@@ -4,22 +4,25 @@ import contextlib
 import os
 import secrets
 import shutil
-import signal
 import stat
 import tempfile
-import threading
 import time
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from types import FrameType
 
 from pepnodes.errors import OutputError, ParameterError
+from pepnodes_topp.runtime.stopping import stoppable
 
 # OpenMS ignores write errors, so a full disk shows only as a document without its end.
-_ENDINGS = {"featureXML": b"</featureMap>", "idXML": b"</IdXML>", "mzML": b"mzML>"}
-_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ENDINGS = {
+    "featureXML": b"</featureMap>",
+    "consensusXML": b"</consensusXML>",
+    "idXML": b"</IdXML>",
+    "mzML": b"mzML>",
+}
+_TAIL_BYTES = 256  # room for an ending and the blanks after it
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def plan_draft(target: Path, format: str) -> Draft:
 def publishing(drafts: Sequence[Draft]) -> Iterator[None]:
     """Publish the drafts if the block succeeds; remove them if it fails or the process is told to stop."""
     started = time.time()
-    with _StopSignals(drafts) as signals:
+    with stoppable(lambda: _discard(drafts)) as stop:
         try:
             yield
             for draft in drafts:
@@ -94,7 +97,7 @@ def publishing(drafts: Sequence[Draft]) -> Iterator[None]:
                 if draft.destination is None:
                     with _blaming(draft), draft.path.open("rb") as source, draft.target.open("ab") as sink:
                         shutil.copyfileobj(source, sink)
-            signals.too_late = True
+            stop.ignore_from_now_on()  # finish the few renames, so that the outputs belong to one run
             for draft in drafts:
                 if draft.destination is not None:
                     with _blaming(draft):
@@ -154,7 +157,7 @@ def _finish(draft: Draft) -> None:
     if not draft.path.exists():
         raise OutputError(f"'{draft.target}' was not written. Check the free space and the folder.")
     with draft.path.open("r+b") as file:
-        file.seek(max(draft.path.stat().st_size - 256, 0))
+        file.seek(max(draft.path.stat().st_size - _TAIL_BYTES, 0))
         if not file.read().rstrip().endswith(_ENDINGS.get(draft.format, b"")):
             raise OutputError(f"Writing '{draft.target}' stopped short. Check the free space and the quota.")
         os.fsync(file.fileno())
@@ -186,32 +189,3 @@ def _blaming(draft: Draft) -> Iterator[None]:
         yield
     except OSError as error:
         raise _unwritable(draft.target, error) from None
-
-
-class _StopSignals:
-    """On a signal to stop, removes the drafts and dies of that signal.
-
-    Raising an exception instead would not do: callbacks from compiled code swallow it.
-    """
-
-    def __init__(self, drafts: Sequence[Draft]) -> None:
-        self.drafts = drafts
-        self.too_late = False
-
-    def __enter__(self) -> "_StopSignals":
-        catchable = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
-        heeded = [number for number in catchable if signal.getsignal(number) != signal.SIG_IGN]
-        self.previous = {number: signal.signal(number, self._stop) for number in heeded}
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        for number, handler in self.previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-
-    def _stop(self, number: int, frame: FrameType | None) -> None:
-        if self.too_late:  # finish the few renames, so that the outputs belong to one run
-            return
-        _discard(self.drafts)
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-        os._exit(128 + number)  # a container's first process does not die of its own signals

@@ -61,7 +61,10 @@ def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(node: Node[Any], arguments: Sequence[str], console: Console) -> None:
-    if not arguments or "--help" in arguments or "--helphelp" in arguments:
+    if "--version" in arguments:
+        write_line(sys.stdout, f"{node.name} {__version__} (pepnodes)")
+        return
+    if not arguments or {"-h", "--help", "--helphelp"}.intersection(arguments):
         write_line(sys.stderr, usage(node, advanced="--helphelp" in arguments))
         if not arguments:
             raise ParameterError("No options given.")
@@ -75,11 +78,19 @@ def _dispatch(node: Node[Any], arguments: Sequence[str], console: Console) -> No
     stored: Settings = {}
     if given.get("ini"):
         stored = read_ini(Path(str(given["ini"])), node.name, instance, options, lenient="write_ini" in given)
+    if given.get("write_ini") == "-":
+        _print_document(ini_document(node, stored, instance))
+        return
     if "write_ini" in given:
         write_whole(Path(str(given["write_ini"])), ini_document(node, stored, instance))
         return
     defaults = {option.key: option.default for option in (*options, *ACTIONS)}
     _execute(node, {**defaults, **stored, **given}, console)
+
+
+def _print_document(document: bytes) -> None:
+    """As character references, the text is right in any encoding of the terminal."""
+    write_line(sys.stdout, document.decode().rstrip().encode("ascii", "xmlcharrefreplace").decode())
 
 
 def _execute(node: Node[Any], settings: Settings, console: Console) -> None:
