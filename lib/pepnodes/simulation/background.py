@@ -63,7 +63,8 @@ class Background:
         )
         rng = Stream.BACKGROUND_COURSE.generator(parameters.seed, parameters.run)
         self._trend = rng.normal([one.trend for one in chosen], _TREND_SCATTER)
-        self._frequency = 2 * np.pi / np.exp(rng.uniform(*np.log(_WAVE_SECONDS), (_WAVES, len(chosen))))
+        shortest, longest = np.log(_WAVE_SECONDS)
+        self._frequency = 2 * np.pi / np.exp(rng.uniform(shortest, longest, (_WAVES, len(chosen))))
         self._phase = rng.uniform(0, 2 * np.pi, (_WAVES, len(chosen)))
         self._duration = parameters.scans * parameters.scan_interval
         self._spike_chance = _SPIKES_PER_SECOND * parameters.scan_interval

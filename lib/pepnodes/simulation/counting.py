@@ -22,7 +22,8 @@ class Counter:
 
     def record(self, lines: Lines, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
         """The m/z, height and mobility step (0 without mobility) of each centroid, by rising m/z."""
-        mz, step, ions = map(np.concatenate, zip(self._signal(lines, rng), self._noise(rng), strict=True))
+        arrivals = zip(self._signal(lines, rng), self._noise(rng), strict=True)
+        mz, step, ions = (np.r_[signal, noise] for signal, noise in arrivals)
         error_ppm = np.sqrt(self._parameters.mz_error**2 + self._ion_ppm**2 / ions)
         mz = mz * (1 + 1e-6 * error_ppm * rng.standard_normal(len(mz)))
         height = self._parameters.ion_height * self._pulses(ions, rng)
@@ -33,7 +34,7 @@ class Counter:
 
     def _signal(self, lines: Lines, rng: np.random.Generator) -> tuple[Floats, Ints, Ints]:
         expected = scattered(lines.height, self._parameters.intensity_error, rng)
-        ions = rng.poisson(expected / self._parameters.ion_height)
+        ions: Ints = rng.poisson(expected / self._parameters.ion_height)
         mz, inverse_k0, ions = lines.mz[ions > 0], lines.inverse_k0[ions > 0], ions[ions > 0]
         if self._mobility is None:
             return mz, np.zeros(len(mz), np.int64), ions
