@@ -28,4 +28,4 @@ def test_kernels_compile_once_with_no_home_and_an_unwritable_install(tmp_path):
     assert first.stdout == second.stdout == "2\n"
     assert "Compiling" in first.stderr
     assert "Compiling" not in second.stderr
-    assert any((tmp_path / f"pepnodes-kernels-{os.getuid()}").rglob("*.nbi"))
+    assert any((tmp_path / f"pepnodes-kernels-{os.getuid()}").rglob("*.kernel"))
