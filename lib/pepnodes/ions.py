@@ -1,6 +1,8 @@
-"""Tables of known ions, against which features are judged."""
+"""Tables of known ions: those that are really in a sample, and those that a search engine identified."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +12,33 @@ from pepnodes.features import Features
 
 Strings = NDArray[np.str_]
 
+_LEFT_OUT: Any = None  # the default of a column that then holds its `blank` in every row
+
 
 @dataclass(frozen=True)
-class Truth:
+class Columns:
+    """Arrays of one length."""
+
+    def __post_init__(self) -> None:
+        for column in fields(self):
+            if getattr(self, column.name) is None:
+                object.__setattr__(self, column.name, np.full(len(self), column.metadata["blank"]))
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: NDArray[Any]) -> Self:
+        """The rows with these indices, or where this mask is true."""
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The rows of all parts, in order."""
+        return cls(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Truth(Columns):
     """One row per ion that is really in the sample."""
 
     sequence: Strings  # empty where the file has none
@@ -21,29 +47,33 @@ class Truth:
     rt_seconds: Floats  # of the apex; NaN where the file has none, as for MALDI
     intensity: Floats  # NaN where the file has none
     contaminant: Bools  # reporting one counts neither way
-    mobility: Floats = field(default_factory=lambda: np.empty(0))  # NaN where the file has none
-
-    def __post_init__(self) -> None:
-        if not len(self.mobility):
-            object.__setattr__(self, "mobility", np.full(len(self), np.nan))
-
-    def __len__(self) -> int:
-        return len(self.mz)
+    mobility: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
 
 
 @dataclass(frozen=True)
-class Identifications:
-    """One row per identified MS2 spectrum: its best hit, unless that is a decoy."""
+class Identifications(Columns):
+    """One row per identified MS2 spectrum: its best hit, unless that is a decoy.
 
-    sequence: Strings  # as written, with modifications
+    What a file does not say is NaN or empty.
+    """
+
+    sequence: Strings  # with modifications: as written in a plain table, else in the notation of OpenMS
     charge: Ints
-    mz: Floats  # monoisotopic; theoretical for idXML, as written for a table
-    rt_seconds: Floats  # of the MS2 scan; NaN where the file has none
-    precursor_mz: Floats  # as measured; the same as `mz` for a table
-    native_id: Strings  # of the spectrum; empty where the file has none
+    mz: Floats  # monoisotopic; theoretical, but as written in a plain table
+    rt_seconds: Floats  # of the MS2 scan
+    precursor_mz: Floats  # as measured; else the same as `mz`
+    native_id: Strings  # of the spectrum; `scan=N` where an engine gives only the number
+    run: Strings = field(default=_LEFT_OUT, metadata={"blank": ""})  # as the file names it
+    proteins: Strings = field(default=_LEFT_OUT, metadata={"blank": ""})  # accessions, joined by semicolons
+    q_value: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
+    mobility: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
+    faims_cv: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
 
-    def __len__(self) -> int:
-        return len(self.mz)
+    @classmethod
+    def empty(cls) -> Self:
+        """No identifications."""
+        text, numbers = np.empty(0, np.str_), np.empty(0)
+        return cls(text, np.empty(0, np.int64), numbers, numbers, numbers, text)
 
 
 def mobility_of(features: Features, name: str = "IM") -> Floats:

@@ -1,0 +1,7 @@
+"""What every node that takes identifications declares about them. It imports nothing, for hosts' sake."""
+
+FORMATS = ("idXML", "tsv", "mzid", "pepXML", "mzTab", "parquet")
+Q_VALUE_HELP = (
+    "Highest q-value of an identification that is used. 0: 0.01, but an idXML, mzIdentML, pepXML or mzTab "
+    "file that was already filtered at 0.05 or less is used whole."
+)

@@ -1,0 +1,145 @@
+"""What the columns of each search engine's table mean. Headers are `simplified`, the preferred one first."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pepnodes.io.identifications.ion_tables import ION_COLUMNS
+from pepnodes.io.identifications.notation import from_maxquant, standard, with_modifications
+from pepnodes.io.text.tables import Table
+
+_ASSIGNED = re.compile(r"(?:(\d+)[A-Z]|([NCnc])(?:-term)?)\(([+-]?\d+\.?\d*)\)")
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A table is this engine's if its header has one name out of each of `marks`."""
+
+    marks: tuple[set[str], ...]
+    columns: Mapping[str, Sequence[str]]
+    tidy: Callable[[Table], Table]  # to the columns and values of a plain table
+    seconds_per_unit: float | None  # None: as the header says
+    hides_fixed_modifications: bool = False
+
+
+def _with(table: Table, **cells: Sequence[str]) -> Table:
+    return replace(table, cells={**table.cells, **cells})
+
+
+def _scans(numbers: Sequence[str]) -> list[str]:
+    return [f"scan={int(cell)}" if cell.isdecimal() else cell for cell in numbers]
+
+
+def _sage(table: Table) -> Table:
+    table = table.take(~(table.numbers("rank") > 1) & ~(table.numbers("label") < 0))
+    sequences = list(map(standard, table.cells["sequence"]))
+    return _with(table, sequence=sequences, native_id=_scans(table.strings("native_id").tolist()))
+
+
+def _maxquant(table: Table) -> Table:
+    """Its own matches between runs are not identifications."""
+    table = table.take(np.char.find(table.strings("type"), "MATCH") < 0)
+    sequences = list(map(from_maxquant, table.cells["sequence"]))
+    return _with(table, sequence=sequences, native_id=_scans(table.strings("native_id").tolist()))
+
+
+def _fragpipe(table: Table) -> Table:
+    """A spectrum is named run.scan.scan.charge. `Modified Peptide` is empty for an unmodified peptide."""
+    spectra = [[*name.rsplit(".", 3), ""] for name in table.cells["spectrum"]]
+    peptides = zip(table.cells["sequence"], table.strings("modified"), table.strings("assigned"), strict=True)
+    others = zip(table.strings("proteins"), table.strings("other_proteins"), strict=True)
+    return _with(
+        table,
+        sequence=[_fragpipe_sequence(*map(str, peptide)) for peptide in peptides],
+        run=[parts[0] if len(parts) > 4 else "" for parts in spectra],
+        native_id=_scans([parts[1] for parts in spectra]),
+        proteins=[f"{first};{rest.replace(',', ';')}" for first, rest in others],
+    )
+
+
+def _fragpipe_sequence(letters: str, modified: str, assigned: str) -> str:
+    """`Assigned Modifications` has the fixed ones too, and exact masses: `5C(57.0214), N-term(42.0106)`."""
+    changes = [
+        (int(place) if place else 0 if end in "Nn" else len(letters) + 1, float(shift))
+        for place, end, shift in _ASSIGNED.findall(assigned)
+    ]
+    return with_modifications(letters, changes) if changes else standard(modified or letters)
+
+
+def _diann(table: Table) -> Table:
+    return _with(table, sequence=list(map(standard, table.cells["sequence"])))
+
+
+_PLAIN_COLUMNS = {
+    **ION_COLUMNS,
+    "native_id": ("nativeid", "spectrumreference"),
+    "decoy": ("decoy", "isdecoy", "targetdecoy", "reverse"),
+    "run": ("run", "runname", "rawfile", "filename", "file", "spectrumfile", "sourcefile", "sample"),
+    "proteins": ("proteins", "protein", "proteinids", "proteingroup", "accessions", "accession"),
+    "q_value": ("qvalue", "q", "qval", "spectrumq", "psmqvalue", "percolatorqvalue"),
+    "mobility": ("mobility", "ionmobility", "im", "1k0"),
+    "faims_cv": ("faimscv", "compensationvoltage", "faimscompensationvoltage"),
+}
+PLAIN = Engine((), _PLAIN_COLUMNS, lambda table: table, None)
+
+SAGE = Engine(
+    ({"calcmass"}, {"scannr", "psmid", "spectrumq"}, {"rt"}),
+    _PLAIN_COLUMNS
+    | {
+        "mass": ("calcmass",),
+        "measured_mass": ("expmass",),
+        "native_id": ("scannr",),
+        "rank": ("rank",),
+        "label": ("label",),
+    },
+    _sage,
+    seconds_per_unit=60,
+)
+MAXQUANT = Engine(
+    ({"rawfile"}, {"retentiontime"}),
+    _PLAIN_COLUMNS
+    | {
+        "run": ("rawfile",),
+        "rt": ("retentiontime",),
+        "mass": ("mass",),
+        "measured_mz": ("uncalibratedmz",),
+        "native_id": ("msmsscannumber", "scannumber"),
+        "proteins": ("proteins", "leadingproteins", "leadingrazorprotein"),
+        "type": ("type",),
+    },
+    _maxquant,
+    seconds_per_unit=60,
+    hides_fixed_modifications=True,
+)
+FRAGPIPE = Engine(
+    ({"spectrum"}, {"peptide"}, {"retention"}),
+    _PLAIN_COLUMNS
+    | {
+        "spectrum": ("spectrum",),
+        "sequence": ("peptide",),
+        "modified": ("modifiedpeptide",),
+        "assigned": ("assignedmodifications",),
+        "rt": ("retention",),
+        "mz": ("calculatedmz", "calibratedobservedmz", "observedmz"),
+        "measured_mz": ("observedmz",),
+        "other_proteins": ("mappedproteins",),
+    },
+    _fragpipe,
+    seconds_per_unit=1,
+    hides_fixed_modifications=True,
+)
+DIANN = Engine(
+    ({"precursorid", "strippedsequence", "modifiedsequence"}, {"precursorcharge"}, {"rt"}, {"qvalue"}),
+    _PLAIN_COLUMNS
+    | {"sequence": ("modifiedsequence", "strippedsequence"), "proteins": ("proteingroup", "proteinids")},
+    _diann,
+    seconds_per_unit=60,
+)
+
+
+def engine_of(header: Collection[str]) -> Engine | None:
+    """The engine that writes these simplified headers, if any."""
+    engines = (SAGE, MAXQUANT, FRAGPIPE, DIANN)
+    return next((one for one in engines if not any(mark.isdisjoint(header) for mark in one.marks)), None)

@@ -1,0 +1,109 @@
+"""Identifications from a table: a search engine's, or a plain one with a sequence, a charge and a time."""
+
+import logging
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints
+from pepnodes.chemistry.masses import mz_of, neutral_mass
+from pepnodes.errors import IncompatibleInputError, InputCorruptError
+from pepnodes.io.identifications.formats.engines import PLAIN, Engine, engine_of
+from pepnodes.io.identifications.ion_tables import charges_in, mz_in, rt_seconds_in
+from pepnodes.io.identifications.notation import are_decoys, mass_of, standard, with_fixed_cysteines
+from pepnodes.io.text.numbers import MISSING
+from pepnodes.io.text.sources import FilePath
+from pepnodes.io.text.tables import Table, read_table, simplified
+from pepnodes.ions import Identifications
+
+PARQUET_MARK = b"PAR1"
+
+_REQUIRED = ("sequence", "charge", "rt")
+_HEADER_LINES = 20  # a title or a few remarks may stand above the header
+_log = logging.getLogger(__name__)
+
+
+def read_text_table(path: FilePath, head: str) -> Identifications:
+    """`head` is the start of the text, in which the header shows the engine."""
+    lines = head.splitlines()[:_HEADER_LINES]
+    engines = (engine_of(set(map(simplified, re.split(r"[\t,;|]", line)))) for line in lines)
+    engine = next(filter(None, engines), PLAIN)
+    return _identifications(read_table(path, engine.columns, _REQUIRED), engine)
+
+
+def read_parquet(path: FilePath) -> Identifications:
+    """As DIA-NN 2 writes its report."""
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise IncompatibleInputError(f"'{path}' is Parquet. To read that: pip install pyarrow") from None
+    try:
+        file = pyarrow.parquet.ParquetFile(path)
+        names = {simplified(name): name for name in file.schema_arrow.names}
+        engine = engine_of(names) or PLAIN
+        found = {key: [names[a] for a in aliases if a in names] for key, aliases in engine.columns.items()}
+        headers = {key: present[0] for key, present in found.items() if present}
+        content = file.read(columns=sorted(set(headers.values())))
+    except (pyarrow.ArrowException, OSError):
+        raise InputCorruptError(f"'{path}' is a truncated or damaged Parquet file. Copy it again.") from None
+    if lacking := [name for name in _REQUIRED if name not in headers]:
+        raise IncompatibleInputError(f"'{path}' has no column named {' or '.join(lacking)}. Check the path.")
+    cells = {
+        key: ["" if value is None else str(value) for value in content[name].to_pylist()]
+        for key, name in headers.items()
+    }
+    return _identifications(Table(path, headers, cells, range(1, len(content) + 1)), engine)
+
+
+def _identifications(table: Table, engine: Engine) -> Identifications:
+    table = _targets(engine.tidy(table))
+    charge, sequence = charges_in(table), table.strings("sequence")
+    mz = _mz(table, charge)
+    if engine.hides_fixed_modifications:
+        masses = neutral_mass(mz, charge).tolist()
+        sequence = np.array(list(map(with_fixed_cysteines, sequence.tolist(), masses)), np.str_)
+    measured = np.fmax(table.numbers("measured_mz"), mz_of(table.numbers("measured_mass"), charge))
+    unit = engine.seconds_per_unit
+    mobility, voltage = table.numbers("mobility"), table.numbers("faims_cv")
+    return Identifications(
+        sequence=sequence,
+        charge=charge,
+        mz=mz,
+        rt_seconds=rt_seconds_in(table) if unit is None else unit * table.numbers("rt", complete=True),
+        precursor_mz=np.where(np.isnan(measured), mz, measured),
+        native_id=table.strings("native_id"),
+        run=table.strings("run"),
+        proteins=table.strings("proteins"),
+        q_value=table.numbers("q_value"),
+        mobility=np.where(mobility > 0, mobility, np.nan),  # engines write 0 where there is none
+        faims_cv=voltage if voltage.any() else np.full(len(table), np.nan),
+    )
+
+
+def _targets(table: Table) -> Table:
+    """The rows that name a peptide and are no decoys, without the decoys among their proteins."""
+    named = np.array([cell.lower() not in MISSING for cell in table.cells["sequence"]], np.bool_)
+    if named.any() and not named.all():
+        _log.warning(f"'{table.path}': left out {np.sum(~named)} of the rows for want of a sequence.")
+    table = table.take(named)
+    cells = table.strings("proteins").tolist()
+    lists = {cell: [name.strip() for name in cell.split(";") if name.strip()] for cell in set(cells)}
+    kept = {cell: ";".join(one for one in names if not are_decoys([one])) for cell, names in lists.items()}
+    table = replace(table, cells={**table.cells, "proteins": [kept[cell] for cell in cells]})
+    by_name = np.array([bool(lists[cell]) and not kept[cell] for cell in cells], np.bool_)
+    return table.take(~table.flags("decoy") & ~by_name)
+
+
+def _mz(table: Table, charge: Ints) -> Floats:
+    """From the calculated mass, else as written, else from the sequence."""
+    if "mass" in table.cells:
+        mass = table.numbers("mass", complete=True)
+        table.check("mass", mass > 0, "is not above zero. Mend or remove the row")
+    elif "mz" in table.cells:
+        return mz_in(table)
+    else:
+        mass = np.array([mass_of(standard(sequence)) for sequence in table.cells["sequence"]])
+        table.check("sequence", np.isfinite(mass), "has no known mass. Add a column named mz")
+    return mz_of(mass, charge)

@@ -1,0 +1,96 @@
+"""Telling which identifications belong to which run."""
+
+import logging
+import re
+from collections.abc import Sequence
+from urllib.parse import unquote
+
+import numpy as np
+
+from pepnodes.errors import IncompatibleInputError
+from pepnodes.evaluation.identification_matching import match_identifications
+from pepnodes.features import Features
+from pepnodes.io.text.sources import FilePath
+from pepnodes.ions import Identifications
+
+_ENDINGS = re.compile(
+    r"(?:_(?:un)?calibrated|\.(?:mzml|mzxml|mgf|raw|d|dia|wiff2?|featurexml|idxml|mzid|mztab|pepxml|pep|xml"
+    r"|tsv|csv|txt|parquet|dat|gz|bz2|xz))+$",
+    re.IGNORECASE,
+)
+_NAMES_SHOWN = 12
+# A run is told by its features only if they hold most of its ions, and under half as many of any other's.
+_CLEAR_SHARE, _CLEAR_LEAD = 0.5, 2.0
+_log = logging.getLogger(__name__)
+
+
+def run_stem(name: FilePath) -> str:
+    """A path or URL from any system, without its folders and the endings of formats."""
+    text = unquote(name) if isinstance(name, str) and "://" in name else str(name)
+    file = re.split(r"[/\\]", text.rstrip("/\\"))[-1]
+    return _ENDINGS.sub("", file) or file
+
+
+def run_labels(identifications: Identifications) -> list[str]:
+    """The runs that the rows name, in order of appearance."""
+    return list(dict.fromkeys(identifications.run.tolist()))
+
+
+def label_for(labels: Sequence[str], names: Sequence[FilePath], *, loosely: bool = False) -> str | None:
+    """The one label that has the stem of a name; earlier names come first.
+
+    `loosely`, the words of either stem may be a stretch of the other's, as `yeast` is of `velos_yeast`.
+    """
+    for name in names:
+        if str(name) in labels:
+            return str(name)
+        wanted = _words(name)
+        fitting = [
+            label
+            for label, words in zip(labels, map(_words, labels), strict=True)
+            if words.strip() and (words == wanted or (loosely and (words in wanted or wanted in words)))
+        ]
+        if len(fitting) == 1 and wanted.strip():
+            return fitting[0]
+    return None
+
+
+def _words(name: FilePath) -> str:
+    return " " + " ".join(re.findall(r"[^\W_]+", run_stem(name).casefold())) + " "
+
+
+def rows_of_run(
+    path: FilePath, identifications: Identifications, names: Sequence[FilePath], features: Features | None
+) -> Identifications:
+    """Out of a file of several runs, the one that has one of these names, or else clearly these features."""
+    labels = run_labels(identifications)
+    if len(set(map(run_stem, labels))) <= 1:
+        return identifications
+    label = label_for(labels, names) or label_for(labels, names, loosely=True)
+    if label is None and features is not None:
+        label = _told_by_features(identifications, labels, features)
+        if label is not None:
+            _log.warning(
+                f"'{path}' holds the runs {listed(labels)}. None is named like this run; "
+                f"'{run_stem(label)}' was taken, since only its ions fit the features."
+            )
+    if label is None:
+        which = f"none is named like '{run_stem(names[0])}'" if names else "which is meant cannot be told"
+        raise IncompatibleInputError(
+            f"'{path}' holds the runs {listed(labels)}, and {which}. "
+            "Name the run's file after one of them, or keep only its rows."
+        )
+    return identifications.take(identifications.run == label)
+
+
+def _told_by_features(identifications: Identifications, labels: list[str], features: Features) -> str | None:
+    parts = (identifications.take(identifications.run == label) for label in labels)
+    shares = np.array([match_identifications(features, part).matched.mean() for part in parts])
+    second, best = np.sort(shares)[-2:]
+    return labels[int(shares.argmax())] if best >= max(_CLEAR_SHARE, _CLEAR_LEAD * second) else None
+
+
+def listed(labels: Sequence[FilePath]) -> str:
+    """Names of runs for a message."""
+    names = ", ".join(f"'{run_stem(label)}'" for label in labels[:_NAMES_SHOWN])
+    return names + (f" and {len(labels) - _NAMES_SHOWN} more" if len(labels) > _NAMES_SHOWN else "")
