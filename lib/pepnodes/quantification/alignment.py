@@ -1,0 +1,106 @@
+"""Step 2: how a run differs from the reference run in time, m/z, mobility and loading.
+
+An anchor is a feature of the run and one of the reference that are taken to be the same ion. Anchors need no
+identifications, so few or wrong ones do no harm.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pepnodes.arrays import Bools, Floats, Ints
+from pepnodes.quantification.drift import NO_DRIFT, Drift, fit_drift, rising_chain
+from pepnodes.quantification.points import Axes, Points, differences, neighbours
+from pepnodes.quantification.robust import mode, mutual_best, spread
+
+LEAST_SCATTER = Axes(ppm=0.5, seconds=0.3, mobility_percent=0.1)  # below what any instrument repeats
+
+_STRONGEST = 5000  # features of each run for the first curve; among more, too many share an m/z by chance
+_SEARCH = Axes(ppm=50.0, seconds=np.inf, mobility_percent=8.0)  # wider than two calibrations differ
+_ANCHOR_SIGMAS = 8.0  # wide enough to follow a bend that the first curve cut short
+_CLOSE_SIGMAS = 3.0  # in m/z, for the first curve
+_LION_SHARE = 0.7
+_REFINEMENTS = 2
+_FEWEST_ANCHORS = 3
+_MOSTLY = 0.75  # of a handful of pairs, this share must be in order
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """What brings a run to the reference. Without anchors it changes nothing."""
+
+    drift: Drift = NO_DRIFT
+    offset_ppm: float = 0.0
+    mobility_offset_percent: float = 0.0
+    loading: float = 1.0  # the commonest ratio to the reference's intensities
+    anchors: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # features of the run
+    errors: Floats = field(default_factory=lambda: np.empty((0, 3)))  # (anchors, 3) what differences remain
+
+    def apply(self, points: Points) -> Points:
+        """The points as the reference run would have measured them."""
+        return replace(
+            points,
+            mz=points.mz / (1 + 1e-6 * self.offset_ppm),
+            rt_seconds=self.drift.aligned(points.rt_seconds),
+            mobility=points.mobility / (1 + self.mobility_offset_percent / 100),
+            intensity=points.intensity / self.loading,
+        )
+
+
+def align(run: Points, reference: Points, shared: tuple[Ints, Ints], tolerance_ppm: float = 0.0) -> Alignment:
+    """`shared` are pairs of features that were identified as the same ion; they help with the first curve."""
+    search = _SEARCH._replace(ppm=max(_SEARCH.ppm, tolerance_ppm))
+    pairs = np.unique(np.hstack([_pairs_by_mz(run, reference, search), shared]), axis=1)
+    chain = rising_chain(run.rt_seconds[pairs[0]], reference.rt_seconds[pairs[1]])
+    count = pairs.shape[1]
+    by_chance = 2 * math.sqrt(count)  # the longest rising chain in a random order stays below this
+    if len(chain) < _FEWEST_ANCHORS or len(chain) <= min(by_chance + 1, _MOSTLY * count):
+        return Alignment()
+    alignment = _fitted(run, pairs[0, chain], reference, pairs[1, chain])
+    for _ in range(_REFINEMENTS):
+        moved = alignment.apply(run)
+        sigma = np.fmax([spread(column) for column in alignment.errors.T], LEAST_SCATTER)
+        rows, others = neighbours(moved, reference, Axes(*(_ANCHOR_SIGMAS * sigma)))
+        clear = _unrivalled(run, rows, reference, others)
+        if clear.sum() >= _FEWEST_ANCHORS:
+            alignment = _fitted(run, rows[clear], reference, others[clear])
+    return alignment
+
+
+def _pairs_by_mz(run: Points, reference: Points, search: Axes) -> Ints:
+    """Shape (2, pairs): strong features of one m/z, at whatever time."""
+    strong, strong_others = (
+        np.argsort(-one.intensity, kind="stable")[:_STRONGEST] for one in (run, reference)
+    )
+    rows, others = neighbours(run.take(strong), reference.take(strong_others), search)
+    rows, others = strong[rows], strong_others[others]
+    errors = differences(run, rows, reference, others)[:, 0]
+    errors -= mode(errors)
+    best = mutual_best(rows, others, np.abs(errors))
+    close = np.abs(errors) <= _CLOSE_SIGMAS * np.fmax(spread(errors[best]), LEAST_SCATTER.ppm)
+    pairs = np.array([rows[close], others[close]])
+    return pairs[:, _unrivalled(run, pairs[0], reference, pairs[1])]
+
+
+def _unrivalled(run: Points, rows: Ints, reference: Points, others: Ints) -> Bools:
+    """Pairs in which each feature holds most of the intensity on offer to the other.
+
+    Choosing the nearest in time instead would pair pieces of tails and of background ions at any shift, and
+    so confirm whatever curve there is.
+    """
+    here, there = run.intensity[rows], reference.intensity[others]
+    return (here > _LION_SHARE * np.bincount(others, here)[others]) & (
+        there > _LION_SHARE * np.bincount(rows, there)[rows]
+    )
+
+
+def _fitted(run: Points, rows: Ints, reference: Points, others: Ints) -> Alignment:
+    errors = differences(run, rows, reference, others)
+    alignment = Alignment(
+        drift=fit_drift(run.rt_seconds[rows], reference.rt_seconds[others]),
+        offset_ppm=mode(errors[:, 0]),
+        mobility_offset_percent=mode(errors[:, 2]),
+        loading=math.exp(mode(np.log(run.intensity[rows] / reference.intensity[others]))),
+    )
+    return replace(alignment, anchors=rows, errors=differences(alignment.apply(run), rows, reference, others))

@@ -1,0 +1,92 @@
+"""Step 3: the features of all runs on one clock, with how far each may lie from its ion's true place."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, owners, pointers
+from pepnodes.quantification.alignment import LEAST_SCATTER, Alignment
+from pepnodes.quantification.points import Axes, Points, Run
+from pepnodes.quantification.robust import spread
+
+# The scatter between two runs that is assumed where too few anchors measure it.
+_USUAL_SCATTER = Axes(ppm=2.0, seconds=5.0, mobility_percent=0.5)
+_FEWEST_ANCHORS = 10
+_ANCHORS_PER_CLASS = 40  # by intensity; a scatter from this many is good to about a fifth
+_MOST_CLASSES = 5
+_ALIKE = math.log(2)  # intensities within twofold
+_RANKS = np.linspace(0, 1, 11)  # of intensity within a run, at which the scatter is kept
+TOLERANCE_SIGMAS = 8.0  # Student's t with 3 degrees leaves 0.4% beyond
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Run r has the features `start[r]:start[r + 1]`."""
+
+    points: Points  # aligned
+    start: Ints
+    sigma: Floats  # (features, 3) in the units of `Axes`
+    commonness: Floats  # the log density of a run's features at each one's intensity; 0 at the commonest
+    tolerance: Axes
+
+    @property
+    def run(self) -> Ints:
+        """Of each feature."""
+        return owners(self.start)
+
+    @property
+    def run_count(self) -> int:
+        return len(self.start) - 1
+
+
+def gather(runs: Sequence[Run], alignments: Sequence[Alignment], asked: Axes) -> Cohort:
+    """A tolerance that was asked for is kept; one of 0 follows from the scatter of the anchors."""
+    ranks = [np.argsort(np.argsort(run.points.intensity)) / max(len(run) - 1, 1) for run in runs]
+    measured = {
+        number: _scatter_by_rank(ranks[number][alignment.anchors], alignment.errors)
+        for number, alignment in enumerate(alignments)
+        if len(alignment.anchors) >= _FEWEST_ANCHORS
+    }
+    usual = (
+        np.median(list(measured.values()), axis=0) if measured else np.tile(_USUAL_SCATTER, (len(_RANKS), 1))
+    )
+    sigma = [_sigma(run, ranks[number], measured.get(number, usual)) for number, run in enumerate(runs)]
+    widths = np.concatenate([run.fwhm_seconds for run in runs])
+    estimated = TOLERANCE_SIGMAS * usual.mean(axis=0)
+    if not np.isnan(widths).all():  # a faint peak's apex may be put anywhere within its width
+        estimated[1] = max(estimated[1], np.nanmedian(widths))
+    return Cohort(
+        points=Points.concatenate([one.apply(run.points) for run, one in zip(runs, alignments, strict=True)]),
+        start=pointers(np.array([len(run) for run in runs])),
+        sigma=np.concatenate(sigma),
+        commonness=np.concatenate([_commonness(np.log(run.points.intensity)) for run in runs]),
+        tolerance=Axes(*np.where(np.array(asked) > 0, asked, estimated).tolist()),
+    )
+
+
+def _scatter_by_rank(ranks: Floats, errors: Floats) -> Floats:
+    """Shape (ranks, 3): faint features are placed less exactly."""
+    count = int(np.clip(len(ranks) // _ANCHORS_PER_CLASS, 1, _MOST_CLASSES))
+    classes = np.array_split(np.argsort(ranks), count)
+    middles = [np.median(ranks[members]) for members in classes]
+    scatter = [
+        np.interp(_RANKS, middles, [spread(axis[members]) for members in classes]) for axis in errors.T
+    ]
+    return np.fmax(np.column_stack(scatter), LEAST_SCATTER)
+
+
+def _sigma(run: Run, ranks: Floats, scatter: Floats) -> Floats:
+    """Each of two features bears half the variance of their difference. A broad peak has a vaguer apex."""
+    sigma = np.column_stack([np.interp(ranks, _RANKS, axis) for axis in scatter.T]) / math.sqrt(2)
+    if not np.isnan(run.fwhm_seconds).all():
+        sigma[:, 1] *= np.fmax(run.fwhm_seconds / np.nanmedian(run.fwhm_seconds), 1)
+    return sigma
+
+
+def _commonness(level: Floats) -> Floats:
+    """Strong features are few, so one is seldom at an ion's place by chance."""
+    ladder = np.sort(level)
+    alike = np.searchsorted(ladder, level + _ALIKE, "right") - np.searchsorted(ladder, level - _ALIKE)
+    return np.log(alike / alike.max(initial=1))

@@ -1,0 +1,75 @@
+"""Step 6: how many transfers are wrong, and where to stop accepting them.
+
+A decoy is an ion moved by a few nominal masses, so that it lies where peptides do but is not in the sample.
+It is looked for just as the ion is, and a feature that it finds is found by chance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pepnodes.arrays import Floats
+from pepnodes.quantification.assignment import Assignment, Candidates, candidates_near
+from pepnodes.quantification.cohort import Cohort
+from pepnodes.quantification.robust import cheapest
+from pepnodes.quantification.targets import Targets
+
+_NOMINAL_STEP = 1.0005  # Da between the bands in which the masses of peptides lie
+# Beyond an ion's own isotopes, and none a common modification, adduct, loss or SILAC label, which co-elute.
+_STEPS = (-19, -13, -11, -9, -7, 7, 9, 11, 13, 19)
+
+
+@dataclass(frozen=True)
+class Transfers:
+    """What was accepted, and what the decoys say of it."""
+
+    accepted: Candidates
+    sought: int  # cells without an identified feature
+    error_rate: float  # the share of the accepted that is wrong
+    chance_match: float  # the chance that an ion which is absent from a run gets a value there
+    costs: Floats  # of all transfers on offer, rising
+    wrong: Floats  # how many are expected to be wrong among those up to each cost
+
+
+def accept_transfers(
+    assignment: Assignment, targets: Targets, cohort: Cohort, max_error: float, max_chance: float
+) -> Transfers:
+    """The cheapest transfers, while both limits hold and more of the next are right than wrong."""
+    offered = assignment.transferred.take(np.argsort(assignment.transferred.cost, kind="stable"))
+    is_sought = np.repeat(
+        (assignment.absorbed_by < 0) & np.isfinite(targets.places.rt_seconds), cohort.run_count
+    )
+    is_sought[assignment.identified.cell] = False
+    cell_cost, feature_cost = np.where(is_sought, np.inf, -np.inf), np.full(len(cohort.points), np.inf)
+    cell_cost[offered.cell] = feature_cost[offered.feature] = offered.cost
+    feature_cost[assignment.identified.feature] = -np.inf
+
+    found, won = [], []
+    for steps in _STEPS:
+        places = replace(
+            targets.places, mz=targets.places.mz + steps * _NOMINAL_STEP / abs(targets.places.charge)
+        )
+        for run in range(cohort.run_count):
+            decoys = candidates_near(places, targets.sigma, cohort, run)
+            decoys = decoys.take(is_sought[decoys.cell] & (decoys.cost < feature_cost[decoys.feature]))
+            decoys = decoys.take(cheapest(decoys.cell, decoys.cost))
+            found.append(decoys.cost)
+            won.append(decoys.cost[decoys.cost < cell_cost[decoys.cell]])  # else the ion's own feature wins
+
+    def expected(costs: list[Floats]) -> Floats:
+        return np.append(0, np.searchsorted(np.sort(np.concatenate(costs)), offered.cost, "right")) / len(
+            _STEPS
+        )
+
+    sought, taken = int(is_sought.sum()), np.arange(len(offered) + 1)
+    wrong, by_chance = expected(won), expected(found)
+    allowed = (wrong <= max_error * taken) & (by_chance <= max(max_chance * sought, 1))
+    count = int(np.argmax(np.where(allowed, taken - 2 * wrong, -np.inf)))
+    return Transfers(
+        accepted=offered.take(np.arange(count)),
+        sought=sought,
+        error_rate=float(wrong[count] / max(count, 1)),
+        chance_match=float(by_chance[count] / max(sought, 1)),
+        costs=offered.cost,
+        wrong=wrong[1:],
+    )

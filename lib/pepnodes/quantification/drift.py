@@ -1,0 +1,88 @@
+"""A smooth curve through the time differences of paired features, some of which are paired wrongly."""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+import pyopenms
+
+from pepnodes.arrays import Floats, Ints
+
+_KNOTS = 200
+_FEWEST_NEIGHBOURS = 10  # for one local regression on half of the pairs
+_MOST_PAIRS = 3000  # more make the curve no better
+_SPANS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03)  # shares of the pairs, among which cross-validation chooses
+_AS_GOOD = 1.02  # the smoothest curve is taken whose error is within this factor of the least
+
+
+@dataclass(frozen=True)
+class Drift:
+    """What is added to a run's times to give the reference's. Beyond the knots it stays constant."""
+
+    knots_seconds: Floats
+    shift_seconds: Floats
+
+    def aligned(self, rt_seconds: Floats) -> Floats:
+        """These times on the reference's clock."""
+        return rt_seconds + np.interp(rt_seconds, self.knots_seconds, self.shift_seconds)
+
+
+NO_DRIFT = Drift(np.zeros(1), np.zeros(1))
+
+
+def rising_chain(times: Floats, reference_times: Floats) -> Ints:
+    """The most pairs that elute in the same order in both runs. Whatever the drift, right pairs mostly do."""
+    order = np.lexsort((-reference_times, times))
+    ends: list[float] = []
+    length = []
+    for value in reference_times[order].tolist():
+        place = bisect.bisect_left(ends, value)
+        ends[place : place + 1] = [value]
+        length.append(place + 1)
+    chain, wanted = [], len(ends)
+    for index in reversed(range(len(order))):
+        if length[index] == wanted:
+            chain.append(index)
+            wanted -= 1
+    return order[chain[::-1]]
+
+
+def fit_drift(times: Floats, reference_times: Floats) -> Drift:
+    """OpenMS's LOWESS, whose span is chosen by cross-validation. A few pairs get a robust straight line."""
+    order = np.argsort(times, kind="stable")[:: -(-len(times) // _MOST_PAIRS)]
+    times, shift = times[order], (reference_times - times)[order]
+    knots = np.linspace(times[0], times[-1], _KNOTS)
+    if len(np.unique(times)) < 2 * _FEWEST_NEIGHBOURS:
+        slope = _median_slope(times, shift)
+        return Drift(knots, slope * knots + np.median(shift - slope * times))
+    spans = [span for span in _SPANS if span * len(times) >= 2 * _FEWEST_NEIGHBOURS]
+    errors = np.array([_held_out_error(times, shift, span, knots) for span in spans])
+    span = spans[int(np.argmax(errors <= _AS_GOOD * errors.min()))]
+    return Drift(knots, np.maximum.accumulate(knots + _lowess(times, shift, span, knots)) - knots)
+
+
+def _held_out_error(times: Floats, shift: Floats, span: float, knots: Floats) -> float:
+    """Of the odd pairs from a fit to the even ones, and the reverse."""
+    errors = [
+        shift[1 - half :: 2]
+        - np.interp(times[1 - half :: 2], knots, _lowess(times[half::2], shift[half::2], span, knots))
+        for half in (0, 1)
+    ]
+    return float(np.abs(np.concatenate(errors)).mean())
+
+
+def _lowess(times: Floats, shift: Floats, span: float, knots: Floats) -> Floats:
+    settings = pyopenms.Param()
+    pyopenms.TransformationModelLowess.getDefaultParameters(settings)
+    settings.setValue("span", span)
+    settings.setValue("interpolation_type", "linear")
+    model = pyopenms.TransformationDescription()
+    model.setDataPoints(list(zip(times.tolist(), shift.tolist(), strict=True)))
+    model.fitModel("lowess", settings)
+    return np.array([model.apply(knot) for knot in knots.clip(times[0], times[-1]).tolist()])
+
+
+def _median_slope(times: Floats, shift: Floats) -> float:
+    """Theil and Sen's."""
+    across, up = times[:, None] - times, shift[:, None] - shift
+    return float(np.median(up[across > 0] / across[across > 0])) if (across > 0).any() else 0.0

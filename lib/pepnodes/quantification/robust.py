@@ -1,0 +1,57 @@
+"""Statistics that outliers do not move, of one sample or of many groups at once."""
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, pointers
+
+MAD_TO_SIGMA = 1.4826  # for a normal distribution
+
+_BIWEIGHT_REACH = 4.685  # sigmas; Tukey's constant for 95% efficiency
+_TAIL_DEGREES = 3.0  # of Student's t: errors between runs have far heavier tails than a normal distribution
+
+
+def spread(errors: Floats) -> float:
+    """The standard deviation about zero, from the median magnitude. NaN if there are no errors."""
+    known = errors[~np.isnan(errors)]
+    return MAD_TO_SIGMA * float(np.median(np.abs(known))) if len(known) else np.nan
+
+
+def mode(values: Floats) -> float:
+    """The centre of the highest peak. Unlike the median, it ignores a second peak on one side."""
+    ladder = np.sort(values[~np.isnan(values)])
+    if len(ladder) < 3:
+        return float(ladder.mean()) if len(ladder) else 0.0
+    half = len(ladder) // 2
+    widths = ladder[half:] - ladder[: len(ladder) - half]
+    first = int(widths.argmin())
+    centre, sigma = float(np.median(ladder[first : first + half + 1])), MAD_TO_SIGMA * widths[first] / 2
+    for _ in range(5 if sigma > 0 else 0):
+        weight = np.clip(1 - ((ladder - centre) / (_BIWEIGHT_REACH * sigma)) ** 2, 0, None) ** 2
+        centre = float(np.average(ladder, weights=weight))
+    return centre
+
+
+def surprise(error: Floats, sigma: Floats | float) -> Floats:
+    """Minus the log likelihood of an error, relative to none. An unknown error is no surprise."""
+    return np.nan_to_num((_TAIL_DEGREES + 1) / 2 * np.log1p((error / sigma) ** 2 / _TAIL_DEGREES))
+
+
+def medians(group: Ints, values: Floats, count: int) -> Floats:
+    """The median of the known values of each of `count` groups; NaN where there are none."""
+    known = ~np.isnan(values)
+    group, values = group[known], values[known]
+    ladder = np.append(values[np.lexsort((values, group))], np.nan)
+    sizes = np.bincount(group, minlength=count)
+    first = pointers(sizes)[:-1]
+    return np.where(sizes > 0, (ladder[first + (sizes - 1) // 2] + ladder[first + sizes // 2]) / 2, np.nan)
+
+
+def cheapest(group: Ints, cost: Floats) -> Ints:
+    """The index of the least cost in each group that occurs, by rising group. The first wins a tie."""
+    order = np.lexsort((cost, group))
+    return order[np.flatnonzero(np.diff(group[order], prepend=-1))]
+
+
+def mutual_best(left: Ints, right: Ints, cost: Floats) -> Ints:
+    """The pairs that are the cheapest both of their left and of their right member."""
+    return np.intersect1d(cheapest(left, cost), cheapest(right, cost), assume_unique=True)

@@ -1,0 +1,184 @@
+"""The report on a table of peptides: whether to trust it, and the table to search."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pepnodes.quantification.repeatability import median_variation
+from pepnodes.quantification.robust import spread
+from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Quantification
+from pepnodes.reporting.listing import Column, add_listing
+from pepnodes.reporting.page import NO_VALUE, Cell, Page
+from pepnodes.reporting.quantification import figures
+
+_MOST_CELLS = 1_000_000  # of the searchable table; more would make the page slow to open
+_SEARCH_PPM = 10.0
+
+
+def summary_lines(
+    result: Quantification, conditions: Sequence[str] | None = None
+) -> Iterator[tuple[str, str]]:
+    """The outcome in a few labelled lines."""
+    spectra, mapped = (
+        sum(getattr(one, name) for one in result.runs) for name in ("spectra", "mapped_spectra")
+    )
+    identified = f"; {mapped:,} of {spectra:,} identified spectra have one" if spectra else ""
+    runs = f"{len(result.runs)} run{'s' if len(result.runs) > 1 else ''}"
+    yield "Read", f"{len(result.values):,} features of {runs}{identified}"
+    if len(result.runs) > 1:
+        yield "Aligned", f"to {result.names[result.reference]}; tolerances {_tolerances(result)}"
+    if result.transfers and len(result.transfers.accepted):
+        yield (
+            "Transferred",
+            f"{len(result.transfers.accepted):,} values, of which an estimated "
+            f"{result.transfers.error_rate:.2%} are wrong (transfer error rate, from decoys)",
+        )
+    variation = median_variation(result.intensity, conditions)
+    spread_text = "" if math.isnan(variation) else f", median CV {variation:.3f} {_among(conditions)}"
+    yield "Found", f"{len(result.rows):,} ions, with {_completeness(result)} of their values{spread_text}"
+
+
+def quantification_report(result: Quantification, conditions: Sequence[str] | None = None) -> Page:
+    """With `conditions`, one for each run, variation is measured within each."""
+    page = Page("Peptide quantification", f"{len(result.rows):,} ions in {len(result.runs)} runs")
+    error_rate = result.transfer_error_rate
+    page.tiles(
+        [
+            ("ions", len(result.rows)),
+            ("protein groups", len(set(result.rows.proteins) - {""}) or None),
+            ("of the values are there", _completeness(result)),
+            ("values transferred", int(np.sum(result.evidence == TRANSFERRED))),
+            ("of them wrong, by decoys", None if math.isnan(error_rate) else f"{error_rate:.2%}"),
+            (f"median CV {_among(conditions)}", median_variation(result.intensity, conditions)),
+        ]
+    )
+    for warning in result.warnings:
+        page.warning(warning)
+    if len(result.rows):
+        _peptides(page, result)
+    _runs(page, result, conditions)
+    if any(len(summary.alignment.anchors) for summary in result.runs):
+        _alignment(page, result)
+    if result.transfers and len(result.transfers.costs):
+        page.section("Transfers")
+        page.paragraph(
+            "A transfer gives an ion the feature at its place in a run in which it was not identified. Of "
+            f"{result.transfers.sought:,} such gaps, {len(result.transfers.accepted):,} were filled. "
+            "An ion that is absent from a run gets a value there with a chance of "
+            f"{result.transfers.chance_match:.2%}."
+        )
+        page.figure(
+            figures.transfer_figure(result.transfers),
+            "Decoys are the same ions, moved by a few daltons. They count chance matches, not wrong "
+            "identifications or isomers that elute together. Those left of the dashes were accepted.",
+        )
+    if not math.isnan(median_variation(result.intensity)):
+        page.section("Agreement")
+        page.figure(
+            figures.agreement_figure(result, conditions),
+            "Left: the middle half and the middle 90% of each run's ratios. A wide box marks "
+            f"a run unlike the others. Right: variation {_among(conditions)}; the last bar is 1 or more.",
+        )
+    return page
+
+
+def _peptides(page: Page, result: Quantification) -> None:
+    page.section("Peptides")
+    strongest = np.argsort(-np.nanmax(result.intensity, axis=1), kind="stable")
+    shown = strongest[: _MOST_CELLS // (len(result.runs) + 6)]
+    rows, evidence = result.rows.take(shown), result.evidence[shown]
+    titles = [f"{number}: {name}" for number, name in enumerate(result.names, 1)]
+    moved = [" ".join(map(str, np.flatnonzero(row == TRANSFERRED) + 1)) for row in evidence]
+    columns = [
+        Column("Sequence", rows.sequence.astype(np.str_), isobaric=True),
+        Column("Charge", rows.charge, charge=True),
+        Column("Proteins", rows.proteins.astype(np.str_)),
+        Column("m/z", rows.mz, decimals=4, search_ppm=_SEARCH_PPM),
+        Column("Time (s)", rows.rt_seconds, decimals=1),
+        Column("Mobility", rows.mobility, decimals=3),
+        Column("FAIMS (V)", rows.faims_cv),
+        *(Column(title, result.intensity[shown, run], scientific=True) for run, title in enumerate(titles)),
+        Column("Transferred in", np.array(moved, np.str_)),
+    ]
+    filled = [one for one in columns if one.title in titles or any(x and x == x for x in one.values.tolist())]
+    caption = "Intensities by run, the strongest ion first. Click a row to see its values as bars."
+    add_listing(page, "peptides", filled, caption, bars=titles)
+    if len(shown) < len(strongest):
+        page.note(
+            f"To keep this page small, the {len(strongest) - len(shown):,} faintest ions are only in the TSV."
+        )
+
+
+def _runs(page: Page, result: Quantification, conditions: Sequence[str] | None) -> None:
+    page.section("Runs")
+    header = [
+        "Run",
+        "Condition",
+        "Features",
+        "Identified spectra",
+        "With a feature",
+        "Identified",
+        "Transferred",
+    ]
+    rows: list[list[Cell]] = [
+        [
+            f"{number + 1}: {summary.run.name}",
+            conditions[number] if conditions else NO_VALUE,
+            len(summary.run),
+            summary.spectra,
+            summary.mapped_spectra,
+            *(int(np.sum(result.evidence[:, number] == kind)) for kind in (IDENTIFIED, TRANSFERRED)),
+            int(np.isnan(result.intensity[:, number]).sum()),
+            summary.factor,
+        ]
+        for number, summary in enumerate(result.runs)
+    ]
+    caption = "What each run gave. Its intensities were multiplied by the factor."
+    page.table([*header, "Missing", "Factor"], rows, 2, caption=caption)
+    if len(result.rows):
+        page.figure(figures.completeness_figure(result), "How many ions have a value, and on what evidence.")
+
+
+def _alignment(page: Page, result: Quantification) -> None:
+    page.section("Alignment")
+    page.paragraph(
+        f"The reference run is {result.names[result.reference]}. An anchor is a feature of a run and one "
+        "of the reference that are taken to be the same ion. After alignment, the tolerances are "
+        f"{_tolerances(result)}."
+    )
+    page.figure(
+        figures.drift_figure(result),
+        "Dots are anchors. Each curve should run through its dots, and leave a flat band between the dashed "
+        "lines, which mark the tolerance.",
+    )
+    rows: list[list[Cell]] = [
+        [
+            f"{number}: {summary.run.name}",
+            len(summary.alignment.anchors),
+            f"{np.abs(summary.alignment.drift.shift_seconds).max():.1f}",
+            f"{spread(summary.alignment.errors[:, 1]):.2f}",
+            f"{summary.alignment.offset_ppm:+.2f}",
+            f"{spread(summary.alignment.errors[:, 0]):.2f}",
+        ]
+        for number, summary in enumerate(result.runs, 1)
+        if len(summary.alignment.anchors)
+    ]
+    header = ["Run", "Anchors", "Largest drift (s)", "Scatter (s)", "m/z offset (ppm)", "Scatter (ppm)"]
+    page.table(
+        header, rows, caption="Each run against the reference. Scatter is a robust standard deviation."
+    )
+
+
+def _tolerances(result: Quantification) -> str:
+    ppm, seconds, percent = result.tolerance
+    mobility = "" if np.isnan(result.ions.mobility).all() else f", {percent:.1f}% in mobility"
+    return f"{ppm:.1f} ppm, {seconds:.1f} s{mobility}"
+
+
+def _completeness(result: Quantification) -> str:
+    return f"{np.mean(~np.isnan(result.intensity)):.1%}" if len(result.rows) else "none"
+
+
+def _among(conditions: Sequence[str] | None) -> str:
+    return "within conditions" if conditions else "over all runs"
