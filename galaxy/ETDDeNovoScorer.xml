@@ -8,7 +8,7 @@
 #import re
 #set $links_in = []
 #for $index, $dataset in enumerate([$in] if $in else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'mgf': 'mgf'}.get($dataset.ext, 'dat'))
@@ -17,7 +17,7 @@
 #end for
 #set $links_in_id = []
 #for $index, $dataset in enumerate([$in_id] if $in_id else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_id/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML'}.get($dataset.ext, 'dat'))
@@ -26,7 +26,7 @@
 #end for
 #set $links_in_features = []
 #for $index, $dataset in enumerate([$in_features] if $in_features else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_features/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML'}.get($dataset.ext, 'dat'))
@@ -35,7 +35,7 @@
 #end for
 #set $links_model = []
 #for $index, $dataset in enumerate([$model] if $model else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'model/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'json': 'json'}.get($dataset.ext, 'dat'))

@@ -8,7 +8,7 @@
 #import re
 #set $links_in = []
 #for $index, $dataset in enumerate($in or [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML'}.get($dataset.ext, 'dat'))
@@ -17,7 +17,7 @@
 #end for
 #set $links_truth = []
 #for $index, $dataset in enumerate([$truth] if $truth else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'truth/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv'}.get($dataset.ext, 'dat'))
@@ -26,7 +26,7 @@
 #end for
 #set $links_ids = []
 #for $index, $dataset in enumerate([$ids] if $ids else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'ids/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv'}.get($dataset.ext, 'dat'))
@@ -35,7 +35,7 @@
 #end for
 #set $links_fasta = []
 #for $index, $dataset in enumerate([$fasta] if $fasta else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'fasta/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'fasta': 'fasta'}.get($dataset.ext, 'dat'))
@@ -44,7 +44,7 @@
 #end for
 #set $links_spectra = []
 #for $index, $dataset in enumerate([$spectra] if $spectra else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'spectra/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML'}.get($dataset.ext, 'dat'))

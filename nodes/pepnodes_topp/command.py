@@ -1,4 +1,4 @@
-"""The `pepnodes` command: lists the nodes and sets them up in workflow hosts."""
+"""The `pepnodes` command: quantifies a folder of runs, lists the nodes and sets them up in workflow hosts."""
 
 import argparse
 import sys
@@ -7,8 +7,9 @@ from pathlib import Path
 
 from pepnodes import __version__
 from pepnodes.errors import PepnodesError
+from pepnodes_topp.folder import FINDERS, Request, quantify_folder
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes
-from pepnodes_topp.hosts.knime.plugin import export_knime
+from pepnodes_topp.hosts.export import HOSTS, export
 from pepnodes_topp.hosts.toppas.install import install_toppas
 from pepnodes_topp.runtime import exit_codes
 
@@ -17,23 +18,45 @@ def run_command(arguments: Sequence[str]) -> int:
     """Do what `arguments` ask, and return the exit code."""
     parser = _parser()
     chosen = parser.parse_args(arguments)
+    if chosen.command is None:
+        parser.print_help()
+        return exit_codes.SUCCESS
     try:
-        if chosen.command == "install":
-            names = install_toppas(chosen.prefix, chosen.openms)
-            folder = chosen.prefix / "bin"
-            print(f"Put {len(MODULES)} nodes and {len(names) - len(MODULES)} OpenMS programs into {folder}.")
-            print(f"Start {folder / ('TOPPAS' if 'TOPPAS' in names else 'ExecutePipeline')}.")
-        elif chosen.command == "export":
-            export_knime(chosen.folder)
-            print(f"Wrote the GenericKnimeNodes plugin source to {chosen.folder}.")
-        else:
-            parser.print_help()
+        return int(chosen.run(chosen))
+    except KeyboardInterrupt:
+        return exit_codes.INTERRUPTED
     except PepnodesError as error:
         print(f"Error: {error}", file=sys.stderr)
         return exit_codes.explain(error)[0]
     except OSError as error:
-        print(f"Error: Cannot write '{error.filename}': {error.strerror}.", file=sys.stderr)
+        print(f"Error: Cannot use '{error.filename}': {error.strerror}.", file=sys.stderr)
         return exit_codes.CANNOT_WRITE_OUTPUT
+
+
+def _quantify(chosen: argparse.Namespace) -> int:
+    files = (chosen.folder, chosen.out, chosen.ids, chosen.design)
+    return quantify_folder(
+        Request(*files, chosen.finder, chosen.finder_ini, chosen.quantifier_ini, chosen.threads)
+    )
+
+
+def _install(chosen: argparse.Namespace) -> int:
+    names = install_toppas(chosen.prefix, chosen.openms)
+    folder = chosen.prefix / "bin"
+    print(f"Put {len(MODULES)} nodes and {len(names) - len(MODULES)} OpenMS programs into {folder}.")
+    print(f"Start {folder / ('TOPPAS' if 'TOPPAS' in names else 'ExecutePipeline')}.")
+    return exit_codes.SUCCESS
+
+
+def _export(chosen: argparse.Namespace) -> int:
+    folders = (
+        {host: chosen.folder / host for host in HOSTS}
+        if chosen.host == "all"
+        else {chosen.host: chosen.folder}
+    )
+    for host, folder in folders.items():
+        export(host, folder, chosen.force)
+        print(f"Wrote {HOSTS[host]} to {folder}.")
     return exit_codes.SUCCESS
 
 
@@ -41,20 +64,48 @@ def _parser() -> argparse.ArgumentParser:
     nodes = "\n".join(f"  {node.name:<21}{node.description}" for node in all_nodes())
     parser = argparse.ArgumentParser(
         prog="pepnodes",
-        description="Sets up the nodes in workflow hosts.",
+        description="Takes a folder of runs to a table of peptides, and sets up the nodes in workflow hosts.",
         epilog=f"Each node is a command of its own, with --help:\n{nodes}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"pepnodes {__version__}")
     commands = parser.add_subparsers(dest="command")
+    _declare_quantify(commands.add_parser("quantify", help="quantify DIR: a table of peptides from its runs"))
     install = commands.add_parser("install", help="install toppas --prefix DIR: a TOPPAS with our nodes")
     install.add_argument("host", choices=["toppas"])
     install.add_argument("--prefix", type=Path, required=True, metavar="DIR", help="programs go to DIR/bin")
     install.add_argument("--openms", type=Path, metavar="DIR", help="the stock tools' folder, if not on PATH")
-    export = commands.add_parser("export", help="export knime DIR: the source of a KNIME plugin")
-    export.add_argument("host", choices=["knime"])
-    export.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    install.set_defaults(run=_install)
+    exports = commands.add_parser("export", help="export HOST DIR: a host's wrappers and workflows")
+    exports.add_argument("host", choices=[*HOSTS, "all"], help="all: each in a folder of its own under DIR")
+    exports.add_argument("folder", type=Path, metavar="DIR", help="made if it is not there")
+    exports.add_argument("--force", action="store_true", help="replace files that differ from ours")
+    exports.set_defaults(run=_export)
     return parser
+
+
+def _declare_quantify(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Finds the features of each mzML or mzXML file in a folder, and makes peptides.tsv and its report, "
+        "peptides.html. Repeating the command repeats only the runs that changed."
+    )
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="holds the runs")
+    add("--ids", type=Path, nargs="*", metavar="FILE", help="identifications (default: those found in DIR)")
+    add("--design", type=Path, metavar="FILE", help="table of run and condition (default: DIR/design.tsv)")
+    add(
+        "-o",
+        "--out",
+        type=Path,
+        default=Path("results"),
+        metavar="DIR",
+        help="for results (default: results)",
+    )
+    add("--threads", type=int, default=0, metavar="N", help="default: every core")
+    add("--finder", choices=FINDERS, default=FINDERS[0], help=f"default: {FINDERS[0]}")
+    add("--finder-ini", type=Path, metavar="FILE", help="the finder's settings, from its -write_ini")
+    add("--quantifier-ini", type=Path, metavar="FILE", help="PeptideQuantifier's settings, likewise")
+    parser.set_defaults(run=_quantify)
 
 
 def main() -> None:

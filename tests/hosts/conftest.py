@@ -25,12 +25,17 @@ def example_call(example_files):
     def prepare(declared, folder):
         example = EXAMPLES[declared.name]
         outputs = {port.name: folder / f"{port.name}.{port.format}" for port in declared.outputs}
-        files = {**{port: example_files / name for port, name in example.inputs.items()}, **outputs}
+        lists = {port.name for port in declared.inputs if port.multiple}
+        inputs = {
+            port: tuple(str(example_files / name) for name in names.split(","))
+            for port, names in example.inputs.items()
+        }
+        files = {port: paths if port in lists else paths[0] for port, paths in inputs.items()}
 
         def check():
             for port, path in outputs.items():
                 assert re.search(example.patterns[port], path.read_text()), path
 
-        return {**{port: str(path) for port, path in files.items()}, **example.settings}, check
+        return {**files, **{port: str(path) for port, path in outputs.items()}, **example.settings}, check
 
     return prepare

@@ -46,8 +46,7 @@ def knime_parameters(declared, settings):
 @pytest.mark.parametrize("name", MODULES)
 def test_a_launcher_runs_as_a_node_calls_it(name, payload, example_call, tmp_path):
     settings, check = example_call(load_node(name), tmp_path)
-    lists = {port.name: (settings[port.name],) for port in load_node(name).inputs if port.multiple}
-    (tmp_path / "params.ini").write_bytes(knime_parameters(load_node(name), {**settings, **lists}))
+    (tmp_path / "params.ini").write_bytes(knime_parameters(load_node(name), settings))
     command = [payload / "bin" / name, "-ini", tmp_path / "params.ini"]
     done = subprocess.run(command, cwd=tmp_path, env={"PATH": str(tmp_path / "jre/bin")}, capture_output=True)
     assert done.returncode == 0, done.stderr
@@ -63,6 +62,7 @@ def test_a_launcher_says_when_its_python_is_gone(payload):
 
 def test_the_plugin_source_is_complete(plugin, repository, shared):
     assert (plugin / "contributing-plugins").is_dir()
+    assert sorted(path.stem for path in plugin.glob("workflows/*.knwf")) == sorted(WORKFLOWS)
     assert (plugin / "icons/category.png").read_bytes().startswith(b"\x89PNG")
     assert (plugin / "LICENSE").read_text() == (repository / "LICENSE").read_text()
     assert (plugin / "COPYRIGHT").read_text().startswith("Copyright") and (plugin / "DESCRIPTION").read_text()
@@ -201,8 +201,12 @@ def test_connections_agree_with_the_ctds(name, repository, ctd_items):
             return carried(*feeds[number, port])[0], kind != "ZipLoopStart"
         assert model[f"GENERIC_KNIME_NODES_active#{port - 1}"] == "true"
         item = ports(items[number], "output")[port - 1]
-        first = item.get("supported_formats").split(",")[0][2:].lower()
-        return first, item.tag == "ITEMLIST"
+        offered = [pattern[2:].lower() for pattern in item.get("supported_formats").split(",")]
+        chosen = offered[model[f"GENERIC_KNIME_NODES_outtype#{port - 1}"]]
+        for place, source in enumerate(ports(items[number], "input"), 1):
+            if source.get("name") == "in" and len(offered) > 1:  # such a tool converts nothing
+                assert chosen == carried(*feeds[number, place])[0], kind
+        return chosen, item.tag == "ITEMLIST"
 
     for (number, port), source in feeds.items():
         format, several = carried(*source)

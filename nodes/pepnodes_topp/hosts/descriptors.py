@@ -13,6 +13,7 @@ from lxml import etree
 
 from pepnodes.errors import InputNotFoundError
 from pepnodes_topp.hosts.catalogue import MODULES, load_node
+from pepnodes_topp.hosts.pipelines import Files, Link, Pipeline, Tool, links_into
 from pepnodes_topp.runtime.ini.writer import ini_document
 
 
@@ -30,6 +31,13 @@ class Item:
     def is_file(self) -> bool:
         return self.type.endswith("-file")
 
+    @property
+    def formats(self) -> list[str]:
+        """The extensions that a port takes or can write, in the tool's own order."""
+        return [
+            pattern.removeprefix("*.") for pattern in self.details.get("supported_formats", "").split(",")
+        ]
+
 
 @dataclass(frozen=True)
 class Descriptor:
@@ -41,6 +49,10 @@ class Descriptor:
     def ports(self, direction: str) -> list[str]:
         """The keys of the `input` or `output` ports."""
         return [item.key for item in self.items if item.type == f"{direction}-file"]
+
+    def formats(self, port: str) -> list[str]:
+        """Those of the port with this key."""
+        return next(item.formats for item in self.items if item.key == port)
 
     def configured(self, settings: Mapping[str, str]) -> list[Item]:
         """The items, with `settings` in place of their defaults."""
@@ -56,6 +68,18 @@ def describe(tool: str) -> Descriptor:
     version, instance = root[0]
     release = version.get("value", "").partition("-")[0]  # without the day on which it was built
     return Descriptor(release, tuple(_items(instance, "")))
+
+
+def format_of(pipeline: Pipeline, link: Link) -> str:
+    """What travels along an edge. A stock tool that can write several formats writes the one that it read."""
+    vertex = pipeline.vertices[link.vertex]
+    if isinstance(vertex, Files):
+        return vertex.format
+    if not isinstance(vertex, Tool):
+        return format_of(pipeline, links_into(vertex)[0][1])
+    first, *others = describe(vertex.name).formats(link.port)
+    read = format_of(pipeline, vertex.inputs["in"]) if others else first
+    return read if read in others else first
 
 
 def _stock_ini(tool: str) -> bytes:

@@ -26,12 +26,19 @@ from pepnodes_topp.runtime.runner import run_node
 _PEPTIDES = 24
 _CHARGE = 3
 _RUN_SECONDS = 60
+_MARGIN_SECONDS = 12  # four sigmas, so that no peak is cut off
+_PEAK_SIGMA_SECONDS = 3
+_DRIFT_SECONDS = 2  # of the second run
 _NOISE_LEVEL = 100.0
+_APEX_HEIGHT = 1000 * _NOISE_LEVEL  # every peptide is plain to see: these test hosts, not methods
 
 
 @dataclass(frozen=True)
 class Example:
-    """File names by input port, a regular expression that each output must contain, and parameters by key."""
+    """File names by input port, a regular expression that each output must contain, and parameters by key.
+
+    The names of a port's several files are joined by commas, as Galaxy has them.
+    """
 
     inputs: Mapping[str, str]
     patterns: Mapping[str, str]
@@ -61,22 +68,36 @@ EXAMPLES = {
         {"in": "de_novo.idXML", "truth": "etd.mgf"}, {"out": r'"accuracy_i": (1|0\.[5-9])', **_REPORT}
     ),
     "LCMSSimulator": Example({}, {"out": "</spectrum>", "out_truth": _FEATURES["out"], "out_id": r"\t2\t"}),
+    "PeptideQuantifier": Example(
+        {"in": "features.featureXML,later.featureXML", "in_id": "ids.tsv", "in_design": "design.tsv"},
+        {
+            "out": '<element map="1"',
+            "out_tsv": r"\tidentified\ttransferred\t",
+            "out_msstats": r"\ttreated\tlater\tlater\t[1-9]",
+            **_REPORT,
+        },
+    ),
 }
 
 
 def write_example_files(folder: Path) -> None:
-    """A short run and ETD spectra of the same random peptides, their truth, and our results for both."""
+    """Two short runs and ETD spectra of the same random peptides, their truth, and our results for them."""
     folder.mkdir(parents=True, exist_ok=True)
     chance = np.random.default_rng(0)
     sequences = ["".join(chance.choice(list("ADEFGHLNQSTVY"), 11)) + "K" for _ in range(_PEPTIDES)]
     peptides = [parse_peptide(sequence) for sequence in sequences]
-    apex_seconds = np.linspace(12, _RUN_SECONDS - 12, _PEPTIDES)
+    apex_seconds = np.linspace(_MARGIN_SECONDS, _RUN_SECONDS - _MARGIN_SECONDS, _PEPTIDES)
     write_mzml(folder / "run.mzML", _scans(peptides, apex_seconds, chance))
     mz = [mz_of(peptide.mass, _CHARGE) for peptide in peptides]
-    write_tsv(folder / "truth.tsv", {"mz": mz, "charge": [_CHARGE] * _PEPTIDES, "rt": apex_seconds})
+    ions = {"mz": mz, "charge": [_CHARGE] * _PEPTIDES, "rt": apex_seconds.tolist()}
+    write_tsv(folder / "truth.tsv", ions)
+    write_tsv(folder / "ids.tsv", {"sequence": sequences, **ions, "run": ["features"] * _PEPTIDES})
+    write_tsv(folder / "design.tsv", {"run": ["features", "later"], "condition": ["control", "treated"]})
+    write_mzml(folder / "later.mzML", _scans(peptides, apex_seconds + _DRIFT_SECONDS, chance))
     (folder / "etd.mgf").write_text("".join(_etd_spectrum(peptide, chance) for peptide in peptides))
     for name, source, result in (
         ("BPDA2dFeatureFinder", "run.mzML", "features.featureXML"),
+        ("BPDA2dFeatureFinder", "later.mzML", "later.featureXML"),
         ("ETDDeNovoScorer", "etd.mgf", "de_novo.idXML"),
     ):
         if run_node(load_node(name), ["-in", str(folder / source), "-out", str(folder / result)]):
@@ -90,7 +111,7 @@ def _scans(
     table, rows = averagine_table(masses.max()), np.round(masses / MASS_STEP).astype(int)
     isotope_mz = mz_of(masses[:, None] + table.offset[rows], _CHARGE)
     for second in range(_RUN_SECONDS):
-        elution = 1e5 * np.exp(-0.5 * ((second - apex_seconds) / 3) ** 2)
+        elution = _APEX_HEIGHT * np.exp(-0.5 * ((second - apex_seconds) / _PEAK_SIGMA_SECONDS) ** 2)
         mz = np.append(isotope_mz, chance.uniform(350, 900, 50))
         height = np.append(elution[:, None] * table.abundance[rows], np.full(50, 1.5 * _NOISE_LEVEL))
         mz, height = mz * chance.normal(1, 1e-6, len(mz)), height * chance.lognormal(0, 0.05, len(mz))

@@ -1,4 +1,4 @@
-"""The example pipelines, stated once for TOPPAS and KNIME.
+"""The example pipelines, stated once for TOPPAS, KNIME and Galaxy.
 
 A pipeline works through its input files in rounds, one file of each `Files` vertex a round, until a `Collect`
 gathers the rounds into one list. Vertices are listed so that each comes after those it reads from.
@@ -95,6 +95,23 @@ FIND_FEATURES = Pipeline(
     },
 )
 
+PEPTIDE_TABLE = Pipeline(
+    "peptide_table",
+    "Finds features with BPDA2d, and makes one table of peptide ions by runs, with a report. List the runs "
+    "and their identifications in the same order.",
+    {
+        "runs": Files((0, 0), "mzML", tuple(f"{_BSA}/BSA{run}.mzML" for run in (1, 2, 3))),
+        "ids": Files((0, 1), "idXML", tuple(f"{_BSA}/BSA{run}_OMSSA.idXML" for run in (1, 2, 3))),
+        "finder": Tool((1, 0), "BPDA2dFeatureFinder", {"in": Link("runs")}),
+        "all_runs": Collect((2, 0), Link("finder", "out")),
+        "all_ids": Collect((2, 1), Link("ids")),
+        "quantifier": Tool((3, 1), "PeptideQuantifier", {"in": Link("all_runs"), "in_id": Link("all_ids")}),
+        "consensus": Folder((4, 0), Link("quantifier", "out")),
+        "peptides": Folder((4, 1), Link("quantifier", "out_tsv")),
+        "report": Folder((4, 2), Link("quantifier", "out_html")),
+    },
+)
+
 _QUANTIFY = Pipeline(
     "label_free_quantification",
     "Finds features with BPDA2d, maps identifications onto them, aligns and links the runs, and quantifies "
@@ -149,4 +166,4 @@ _DE_NOVO = Pipeline(
     },
 )
 
-PIPELINES = (FIND_FEATURES, _QUANTIFY, _COMPARE, _DE_NOVO)
+PIPELINES = (FIND_FEATURES, PEPTIDE_TABLE, _QUANTIFY, _COMPARE, _DE_NOVO)

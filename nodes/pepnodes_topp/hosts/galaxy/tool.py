@@ -18,7 +18,10 @@ from pepnodes_topp.runtime.options import Option, options_of, spell
 EXTRA_OUTPUTS = "extra_outputs"
 _OPENMS_DOI = "10.1038/nmeth.3959"
 _DATATYPES = {"tsv": ("tabular", "tsv", "csv")}  # the others are the extension in lower case
-_EXTENSIONS = r"(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|fasta|tsv|csv|txt|json|gz))+\Z"
+_STEM_LETTERS = 100  # keeps a link's name well within what file systems allow
+_EXTENSIONS = (
+    r"(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z"
+)
 
 
 def tool_id(name: str) -> str:
@@ -95,7 +98,7 @@ def _links(port: InputPort) -> Iterator[str]:
     yield f"#set $links_{port.name} = []"
     yield f"#for $index, $dataset in enumerate({datasets})"
     yield f"    #set $stem = re.sub(r'{_EXTENSIONS}', '', str($dataset.element_identifier))"
-    yield "    #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'"
+    yield f"    #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:{_STEM_LETTERS}] or 'input'"
     yield f"    #set $folder = '{port.name}/%d' % $index"
     yield f"    #set $link = \"'%s/%s.%s'\" % ($folder, $stem, {extensions!r}.get($dataset.ext, 'dat'))"
     yield f"    #silent $links_{port.name}.append($link)"
@@ -169,7 +172,10 @@ def _field(option: Option) -> etree._Element:
 
 def _add_outputs(outputs: etree._Element, node: Node[Any]) -> None:
     for port in node.outputs:
-        label = f"${{tool.name}} on ${{on_string}}: {port.format}"
+        is_first = next(one for one in node.outputs if one.format == port.format) is port
+        label = (
+            f"${{tool.name}} on ${{on_string}}: {port.format if is_first else port.name.removeprefix('out_')}"
+        )
         data = _add(outputs, "data", name=port.name, format=_datatypes([port.format])[0], label=label)
         if not port.required:
             _add(data, "filter").text = f"'{port.name}' in ({EXTRA_OUTPUTS} or [])"

@@ -6,7 +6,7 @@ from typing import Any
 from pepnodes import __version__
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.hosts.galaxy.tool import EXTRA_OUTPUTS, form_options, section_of, tool_id
-from pepnodes_topp.hosts.pipelines import Files, Folder, Pipeline, Tool
+from pepnodes_topp.hosts.pipelines import Collect, Files, Folder, Link, Pipeline, Tool
 from pepnodes_topp.runtime.options import spell
 
 _CELL_WIDTH, _CELL_HEIGHT = 300, 160
@@ -28,7 +28,7 @@ def galaxy_workflow(pipeline: Pipeline) -> bytes:
                 "label": name,
                 "position": {"left": step.cell[0] * _CELL_WIDTH, "top": step.cell[1] * _CELL_HEIGHT},
                 **(
-                    _input_step(step)
+                    _input_step(step, pipeline)
                     if isinstance(step, Files)
                     else _tool_step(name, step, pipeline, numbers)
                 ),
@@ -39,12 +39,25 @@ def galaxy_workflow(pipeline: Pipeline) -> bytes:
     return (json.dumps(workflow, indent=2) + "\n").encode()
 
 
-def _input_step(files: Files) -> dict[str, Any]:
-    state = {"optional": False, "format": [files.format.lower()]}
-    return {"type": "data_input", "tool_state": json.dumps(state), "input_connections": {}}
+def _input_step(files: Files, pipeline: Pipeline) -> dict[str, Any]:
+    """A pipeline that collects its rounds takes lists, which Galaxy maps over and collects by itself."""
+    is_list = any(isinstance(vertex, Collect) for vertex in pipeline.vertices.values())
+    state = {
+        "optional": False,
+        "format": [files.format.lower()],
+        **({"collection_type": "list"} if is_list else {}),
+    }
+    kind = "data_collection_input" if is_list else "data_input"
+    return {"type": kind, "tool_state": json.dumps(state), "input_connections": {}}
+
+
+def _origin(link: Link, pipeline: Pipeline) -> Link:
+    vertex = pipeline.vertices[link.vertex]
+    return vertex.source if isinstance(vertex, Collect) else link
 
 
 def _tool_step(name: str, tool: Tool, pipeline: Pipeline, numbers: dict[str, int]) -> dict[str, Any]:
+    origins = {port: _origin(link, pipeline) for port, link in tool.inputs.items()}
     return {
         "type": "tool",
         "tool_id": tool_id(tool.name),
@@ -52,7 +65,7 @@ def _tool_step(name: str, tool: Tool, pipeline: Pipeline, numbers: dict[str, int
         "tool_state": json.dumps(_tool_state(tool, pipeline.used_outputs(name))),
         "input_connections": {
             port: {"id": numbers[link.vertex], "output_name": link.port or "output"}
-            for port, link in tool.inputs.items()
+            for port, link in origins.items()
         },
         "workflow_outputs": [
             {"label": label, "output_name": vertex.source.port}

@@ -3,7 +3,7 @@
 Settings are nested dictionaries: a dictionary is a `config`, anything else an `entry` of the matching type.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -97,8 +97,8 @@ def _fill(parent: etree._Element, config: Config) -> None:
         entry.set("value", "" if value is None else str(value).lower() if kind == "xboolean" else str(value))
 
 
-def tool_node(tool: Tool, used_outputs: Collection[str]) -> KnimeNode:
-    """One of our nodes, or a stock one. Outputs that nothing reads are switched off."""
+def tool_node(tool: Tool, written: Mapping[str, str]) -> KnimeNode:
+    """One of our nodes, or a stock one. `written` gives the format by output; the others are switched off."""
     descriptor = describe(tool.name)
     is_ours = tool.name in MODULES
     plugin = Plugin(
@@ -110,7 +110,8 @@ def tool_node(tool: Tool, used_outputs: Collection[str]) -> KnimeNode:
             model[f"{tool.name}.1.{item.key.replace(':', '.')}"] = _stored_value(item)
     outputs = descriptor.ports("output")
     for index, port in enumerate(outputs):
-        choices = {"outtype": 0, "active": port in used_outputs, "linkedinput": 0, "custombasename": ""}
+        kind = descriptor.formats(port).index(written[port]) if port in written else 0
+        choices = {"outtype": kind, "active": port in written, "linkedinput": 0, "custombasename": ""}
         model.update({f"GENERIC_KNIME_NODES_{name}#{index}": value for name, value in choices.items()})
     factory = f"{plugin.package}.knime.nodes.{tool.name}.{tool.name}NodeFactory"
     return KnimeNode(tool.name, factory, len(outputs), model, plugin)

@@ -9,6 +9,7 @@ from pepnodes import __version__
 from pepnodes.errors import OutputError
 from pepnodes_topp.hosts.archives import zip_bytes
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes, batch_launcher, shell_launcher
+from pepnodes_topp.hosts.shipped import shipped
 from pepnodes_topp.runtime.ini.writer import ctd_document
 from pepnodes_topp.runtime.options import options_of
 
@@ -28,13 +29,14 @@ _MIME_TYPES = {
     "tsv": "text/tsv",
     "csv": "text/csv",
     "txt": "text/plain",
+    "mzid": "application/x-mzidentml",
     "html": "text/html",
     "json": "application/json",
 }
 
 
 def export_knime(folder: Path) -> None:
-    """Write the plugin source into `folder`, which must be new, empty or an earlier export."""
+    """Write the plugin source and the workflows into `folder`, which is new, empty or an earlier export."""
     properties = folder / "plugin.properties"
     is_earlier_export = properties.is_file() and f"={PLUGIN_PACKAGE}\n".encode() in properties.read_bytes()
     if folder.is_dir() and any(folder.iterdir()) and not is_earlier_export:
@@ -60,6 +62,7 @@ def _plugin_files() -> dict[str, bytes]:
         "icons/category.png": _icon(),
         "descriptors/mime.types": _mime_types().encode(),
         **{f"descriptors/{node.name}.ctd": ctd_document(node) for node in all_nodes()},
+        **{f"workflows/{name}": content for name, content in shipped("knime_workflows").items()},
         "payload/binaries_lnx_64.zip": posix_payload,
         "payload/binaries_mac_64.zip": posix_payload,
         "payload/binaries_win_64.zip": zip_bytes({"binaries.ini": b"PATH=$ROOT/bin;${PATH}\n", **windows}),

@@ -7,14 +7,17 @@ rounds, to be collected or exported, passes its end.
 from dataclasses import dataclass
 
 from pepnodes_topp.hosts.archives import zip_bytes
-from pepnodes_topp.hosts.descriptors import describe
+from pepnodes_topp.hosts.descriptors import describe, format_of
 from pepnodes_topp.hosts.knime import nodes as knime_nodes
 from pepnodes_topp.hosts.knime.nodes import Config, KnimeNode, config_document
 from pepnodes_topp.hosts.pipelines import Collect, Files, Folder, Link, Merge, Pipeline, Tool, Vertex
 
 _WORKFLOW_PACKAGE = "org.knime.core.node.workflow"
 _FORMAT_VERSION = "5.1.0"
+# The layout on KNIME's canvas, in pixels.
+_LEFT_MARGIN, _TOP_MARGIN = 40, 60
 _CELL_WIDTH, _CELL_HEIGHT = 190, 130
+_NODE_WIDTH, _NODE_HEIGHT = 150, 85
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,10 @@ class _Graph:
             self.connections.append((self._after_loop(vertex.source), exporter, 1))
 
     def _add_tool(self, name: str, tool: Tool) -> None:
-        node = self._add(knime_nodes.tool_node(tool, self.pipeline.used_outputs(name)))
+        written = {
+            port: format_of(self.pipeline, Link(name, port)) for port in self.pipeline.used_outputs(name)
+        }
+        node = self._add(knime_nodes.tool_node(tool, written))
         descriptor = describe(tool.name)
         for port, link in tool.inputs.items():
             self.connections.append((self._outputs[link], node, descriptor.ports("input").index(port) + 1))
@@ -128,13 +134,8 @@ def _workflow(graph: _Graph) -> Config:
 def _node_entry(graph: _Graph, number: int) -> Config:
     column = graph.column(number)
     row = sum(graph.column(other) == column for other in range(1, number))
-    bounds = {
-        "array-size": 4,
-        "0": 40 + column * _CELL_WIDTH,
-        "1": 60 + row * _CELL_HEIGHT,
-        "2": 150,
-        "3": 85,
-    }
+    box = (_LEFT_MARGIN + column * _CELL_WIDTH, _TOP_MARGIN + row * _CELL_HEIGHT, _NODE_WIDTH, _NODE_HEIGHT)
+    bounds = {"array-size": len(box), **{str(index): pixels for index, pixels in enumerate(box)}}
     return {
         "id": number,
         "node_settings_file": _settings_file(number, graph.nodes[number]),

@@ -1,0 +1,138 @@
+"""`pepnodes quantify`: from a folder of runs to the table of peptides and its report."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pepnodes import __version__
+from pepnodes.errors import IncompatibleInputError, InputNotFoundError
+from pepnodes_topp.hosts.catalogue import load_node
+from pepnodes_topp.runtime import exit_codes
+from pepnodes_topp.runtime.inputs import check_readable, is_vendor_folder
+from pepnodes_topp.runtime.runner import run_node
+
+FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
+
+_RUN_FILE = re.compile(r"([^.].*)\.(?:mzML|mzXML)(?:\.(?:gz|bz2|xz))?", re.IGNORECASE)
+_SEARCH_FILE = re.compile(r"[^.].*\.(?:idXML|mzid|pepXML|pep\.xml|mzTab|ids\.[ct]sv)(?:\.gz)?", re.IGNORECASE)
+# As engines name their tables, the preferred first: MaxQuant's evidence.txt holds all that msms.txt does.
+_TABLE_NAMES = (
+    *("results.sage.tsv", "psm.tsv", "evidence.txt", "msms.txt", "report.parquet", "report.tsv"),
+    *("identifications.tsv", "ids.tsv"),
+)
+_DESIGN_NAME = "design.tsv"
+
+
+@dataclass(frozen=True)
+class Request:
+    """Identifications and a design that are None are looked for in the folder."""
+
+    folder: Path
+    out: Path
+    ids: Sequence[Path] | None
+    design: Path | None
+    finder: str
+    finder_ini: Path | None
+    quantifier_ini: Path | None
+    threads: int
+
+
+def quantify_folder(request: Request) -> int:
+    """Run the finder on each run that has changed, then PeptideQuantifier. Returns the exit code."""
+    runs = find_runs(request.folder)
+    ids = find_identifications(request.folder) if request.ids is None else request.ids
+    design = request.design or next(request.folder.glob(_DESIGN_NAME), None)
+    for path in filter(None, (*ids, design, request.finder_ini, request.quantifier_ini)):
+        check_readable(path)
+    named = (
+        ", ".join(path.name for path in ids) or "none, so features are linked alone (give them with --ids)"
+    )
+    print(f"Runs: {len(runs)}. Identifications: {named}.", flush=True)
+
+    (request.out / "features").mkdir(parents=True, exist_ok=True)
+    features = [request.out / "features" / f"{name}.featureXML" for name in runs]
+    for number, (run, target) in enumerate(zip(runs.values(), features, strict=True), 1):
+        print(f"\n[{number}/{len(runs)}] {run.name}", flush=True)
+        if code := _find_features(request, run, target):
+            print(f"Stopped at '{run}'. Mend or remove it and repeat the command; finished runs are kept.")
+            return code
+    print("\nQuantifying", flush=True)
+    files = {
+        "in": features,
+        "in_id": ids,
+        "in_design": [design],
+        "ini": [request.quantifier_ini],
+        "out": [request.out / "peptides.consensusXML"],
+        "out_tsv": [request.out / "peptides.tsv"],
+        "out_html": [request.out / "peptides.html"],
+        "out_msstats": [request.out / "msstats.tsv"] if design else [],
+    }
+    return _call("PeptideQuantifier", files, request.threads)
+
+
+def find_runs(folder: Path) -> dict[str, Path]:
+    """By name, in the order in which people count: run2 before run10."""
+    if not folder.is_dir():
+        raise InputNotFoundError(f"'{folder}' is not a folder. Give the one that holds the mzML files.")
+    runs: dict[str, Path] = {}
+    for path in _counted(folder):
+        if (match := _RUN_FILE.fullmatch(path.name)) and runs.setdefault(match[1], path) != path:
+            raise IncompatibleInputError(f"'{runs[match[1]]}' and '{path}' have the same run name. Move one.")
+    if not runs:
+        is_raw = any(
+            is_vendor_folder(path) or path.suffix.lower() in (".raw", ".wiff") for path in folder.iterdir()
+        )
+        advice = (
+            "Convert the raw files: msconvert FILE --mzML --filter peakPicking"
+            if is_raw
+            else "Check the path."
+        )
+        raise InputNotFoundError(f"'{folder}' holds no mzML or mzXML files. {advice}")
+    return runs
+
+
+def find_identifications(folder: Path) -> list[Path]:
+    """An engine's table under its usual name, or else the search results of one format."""
+    for name in _TABLE_NAMES:
+        if (folder / name).is_file():
+            return [folder / name]
+    found = [path for path in _counted(folder) if _SEARCH_FILE.fullmatch(path.name)]
+    if len({Path(path.name.lower().removesuffix(".gz")).suffix for path in found}) > 1:
+        raise IncompatibleInputError(
+            f"'{folder}' holds identifications in several formats. Choose with --ids."
+        )
+    return found
+
+
+def _counted(folder: Path) -> list[Path]:
+    def key(path: Path) -> list[int | str]:
+        return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
+
+    return sorted(folder.iterdir(), key=key)
+
+
+def _find_features(request: Request, run: Path, target: Path) -> int:
+    """A note beside the features says what made them, so that only a change repeats the work."""
+    check_readable(run)
+    status, note = run.stat(), target.with_suffix(".made_from.json")
+    settings = request.finder_ini.read_text(errors="replace") if request.finder_ini else ""
+    origin = {"finder": request.finder, "version": __version__, "settings": settings}
+    made_from = json.dumps({**origin, "bytes": status.st_size, "modified_ns": status.st_mtime_ns})
+    if target.is_file() and note.is_file() and note.read_text(errors="replace") == made_from:
+        print("Its features are up to date.")
+        return exit_codes.SUCCESS
+    note.unlink(missing_ok=True)
+    code = _call(request.finder, {"in": [run], "ini": [request.finder_ini], "out": [target]}, request.threads)
+    if code == exit_codes.SUCCESS:
+        note.write_text(made_from)
+    return code
+
+
+def _call(node: str, files: Mapping[str, Sequence[Path | None]], threads: int) -> int:
+    arguments = ["-threads", str(threads)]
+    for port, paths in files.items():
+        if words := [f"./{path}" if str(path).startswith("-") else str(path) for path in paths if path]:
+            arguments += [f"-{port}", *words]
+    return run_node(load_node(node), arguments)

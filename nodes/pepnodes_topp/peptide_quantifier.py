@@ -1,0 +1,80 @@
+"""PeptideQuantifier: one table of peptide ions by runs."""
+
+import logging
+import sys
+
+from pepnodes.identification_formats import FORMATS
+from pepnodes.quantification.parameters import QuantificationParameters
+from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
+from pepnodes_topp.runtime.runner import run_node
+
+_log = logging.getLogger(__name__)
+
+
+def run(job: Job[QuantificationParameters]) -> None:
+    """Load, quantify, store."""
+    from pepnodes.io.quantification.cohort import quantify_peptides
+    from pepnodes.io.quantification.consensusxml import write_consensus
+    from pepnodes.io.quantification.design import read_design
+    from pepnodes.io.quantification.msstats import write_msstats
+    from pepnodes.io.text.tables import write_tsv
+    from pepnodes.reporting.quantification.report import quantification_report, summary_lines
+
+    result = quantify_peptides(
+        job.inputs["in"], job.inputs.get("in_id"), job.parameters, progress=job.progress
+    )
+    runs = [summary.run for summary in result.runs]
+    design = read_design(job.input("in_design"), runs) if "in_design" in job.inputs else None
+    conditions = design.conditions if design else None
+    write_consensus(job.outputs["out"], result, job.provenance)
+    if "out_tsv" in job.outputs:
+        write_tsv(job.outputs["out_tsv"], result.columns())
+    if "out_msstats" in job.outputs:
+        write_msstats(job.outputs["out_msstats"], result, design)
+        if not (result.rows.sequence != "").any():
+            _log.warning("No ion is identified, so the table for MSstats has no rows.")
+        elif design is None:
+            _log.warning("Without -in_design, the table for MSstats makes each run a condition of its own.")
+    if "out_html" in job.outputs:
+        page = quantification_report(result, conditions)
+        job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
+    for label, text in summary_lines(result, conditions):
+        job.report(label, text)
+
+
+NODE = Node(
+    name="PeptideQuantifier",
+    description="Makes one table of peptide ions by runs, from their features and identifications.",
+    manual=(
+        "Label-free quantification. It maps identifications onto features, takes out each run's drift in "
+        "time, m/z and mobility, and links the runs. An ion that was identified in one run is looked for in "
+        "the others, and decoys estimate how many of these transfers are wrong. Each value is marked as "
+        "identified or transferred, and the runs are normalised. Tolerances are estimated.\n\n"
+        "The features may come from any finder. Without identifications they are linked alone."
+    ),
+    category="Quantitation",
+    inputs=(
+        InputPort("in", ("featureXML",), "The features, one file for each run.", multiple=True),
+        InputPort(
+            "in_id",
+            FORMATS,
+            "Identifications: one file for each run in the same order, or one table that names its runs.",
+            required=False,
+            multiple=True,
+        ),
+        InputPort("in_design", ("tsv",), "A table of run, condition and bioreplicate.", required=False),
+    ),
+    outputs=(
+        OutputPort("out", "consensusXML", "All features, linked."),
+        OutputPort("out_tsv", "tsv", "The table of peptide ions by runs.", required=False),
+        OutputPort("out_html", "html", "A report, with the table to search.", required=False),
+        OutputPort("out_msstats", "tsv", "The long table for MSstats.", required=False),
+    ),
+    parameters=QuantificationParameters,
+    run=run,
+)
+
+
+def main() -> None:
+    """The executable."""
+    sys.exit(run_node(NODE))
