@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pepnodes.chemistry.labels import LABELS
 from pepnodes.errors import ParameterError
 from pepnodes.parameters import Parameters, parameter
 
@@ -25,6 +26,11 @@ class FinderParameters(Parameters):
         choices=("auto", "profile", "centroid"),
         advanced=True,
     )
+    label: str = parameter(
+        "auto",
+        "The peptides' isotope label. 'auto' recognises isobaric tags; any label's purity is learned from the data.",
+        choices=("auto", *LABELS),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -33,3 +39,20 @@ class FinderParameters(Parameters):
                 f"Parameter 'min_charge' ({self.min_charge}) must not exceed "
                 f"'max_charge' ({self.max_charge})."
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunParameters(FinderParameters):
+    """Base of the parameters of the finders that follow ions through time."""
+
+    background: str = parameter(
+        "remove",
+        "Ions that last through the gradient, such as siloxanes: leave them out, or report each once, flagged.",
+        choices=("remove", "keep"),
+    )
+    mobility: str = parameter(
+        "separate",
+        "Whether ions that differ only in ion mobility are two features, or each frame is summed to a spectrum.",
+        choices=("separate", "sum"),
+        advanced=True,
+    )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pepnodes.finder_parameters import FinderParameters
+from pepnodes.finder_parameters import FinderParameters, RunParameters
 from pepnodes.parameters import parameter
 
 
@@ -24,7 +24,7 @@ class SamplingParameters(FinderParameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BPDA2dParameters(SamplingParameters):
+class BPDA2dParameters(SamplingParameters, RunParameters):
     """What can be set in BPDA2d. All else is estimated from the run."""
 
     peak_width: float = parameter(

@@ -53,9 +53,7 @@ def estimate_limits(scans: Scans) -> Limits:
 
 def levels(scans: Scans, limits: Limits) -> Floats:
     """Every centroid's intensity over its limit."""
-    position = (scans.mz - limits.lowest_mz) / (limits.highest_mz - limits.lowest_mz)
-    factor = limits.by_mz[np.clip((position * len(limits.by_mz)).astype(int), 0, len(limits.by_mz) - 1)]
-    return scans.intensity / (factor * limits.by_scan[owners(scans.start)])
+    return scans.intensity / (limit_factors(limits, scans.mz) * limits.by_scan[owners(scans.start)])
 
 
 def _fit_scans(scans: Scans, limits: Limits) -> Limits:
@@ -93,3 +91,9 @@ def _keep_if_among_smallest(smallest: Floats, last: int, value: float) -> None:
         smallest[last] = smallest[last - 1]
         last -= 1
     smallest[last] = value
+
+
+def limit_factors(limits: Limits, mz: Floats) -> Floats:
+    """`limit_factor` of every m/z."""
+    position = (mz - limits.lowest_mz) / (limits.highest_mz - limits.lowest_mz)
+    return limits.by_mz[np.clip((position * len(limits.by_mz)).astype(int), 0, len(limits.by_mz) - 1)]

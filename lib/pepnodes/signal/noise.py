@@ -7,7 +7,14 @@ import numpy as np
 from pepnodes.arrays import Floats, owners
 from pepnodes.signal.limits import Limits, estimate_limits
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.scatter import MzPrecision, Scatter, estimate_mz_precision, level_terms, refit_variance
+from pepnodes.signal.scatter import (
+    MzPrecision,
+    Scatter,
+    estimate_mz_precision,
+    level_terms,
+    refit_variance,
+    variance_at_limit,
+)
 from pepnodes.signal.traces import Traces, link_traces
 
 FWHM_PER_SIGMA = 2.3548
@@ -32,9 +39,11 @@ class Noise(NamedTuple):
     fwhm_scans: float
 
 
-def estimate_noise(scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0) -> Noise:
-    """Measure a run that has at least one peak. A tolerance or width above zero is used as given."""
-    limits = estimate_limits(scans)
+def estimate_noise(
+    scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0, limits: Limits | None = None
+) -> Noise:
+    """Measure a run that has at least one peak. Limits, and a tolerance or width above zero, are used as given."""
+    limits = limits or estimate_limits(scans)
     precision = estimate_mz_precision(scans, limits, tolerance_ppm)
     clock, scan_seconds = _clock(scans.rt_seconds)
     traces = link_traces(scans, _sample_slab(scans), limits, precision, 1)
@@ -92,3 +101,8 @@ def _intensity_scatter(traces: Traces) -> Scatter:
         coefficients = refit_variance(terms, squares, terms @ coefficients, np.ones(len(squares)))
         coefficients[0] = max(coefficients[0], _LEAST_VARIANCE)
     return Scatter(*map(float, coefficients * _VARIANCE_PER_SCALE))
+
+
+def faint_ppm(noise: Noise) -> float:
+    """The scatter of a centroid's m/z at the detection limit."""
+    return variance_at_limit(noise.precision.scatter) ** 0.5

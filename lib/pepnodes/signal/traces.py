@@ -13,6 +13,7 @@ import numpy as np
 from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.limits import Limits, limit_factor
+from pepnodes.signal.lookup import first_not_below
 from pepnodes.signal.scans import Scans
 from pepnodes.signal.scatter import MzPrecision, variance_at, variance_factor
 
@@ -57,17 +58,6 @@ def link_traces(
     return Traces(*_group(points, _link(start, points, max_gap, _UNRESOLVED * precision.merge_ppm)))
 
 
-@step
-def _first_not_below(values: Floats, low: int, high: int, target: float) -> int:
-    while low < high:
-        middle = (low + high) // 2
-        if values[middle] < target:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 @kernel
 def _gather(
     scan_start: Ints,
@@ -80,8 +70,8 @@ def _gather(
     first = np.empty(len(scan_start) - 1, np.int64)
     start = np.zeros(len(scan_start), np.int64)
     for scan in range(len(first)):
-        first[scan] = _first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[0])
-        end = _first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[1])
+        first[scan] = first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[0])
+        end = first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[1])
         start[scan + 1] = start[scan] + end - first[scan]
     points = np.empty(start[-1], POINT)
     for scan in range(len(first)):

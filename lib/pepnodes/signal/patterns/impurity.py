@@ -1,0 +1,67 @@
+"""Recognising a label, and learning its purity, from the peak one place below the monoisotope."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Records
+from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
+from pepnodes.chemistry.labels import LABELS, NITROGEN_15_SHIFT, NO_LABEL, Label
+from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.signal.patterns.envelopes import SIDE
+
+_HEAVIEST = 4_000.0  # Da; the monoisotope of a lighter peptide is at least a sixth of its tallest isotope
+_LEAST_IONS = 10
+_LEAST_LEVEL = 60.0  # of the monoisotope, so that a peak of 2% would be seen
+_LEAST_SHARE = 0.5  # of the ions that must show the lower peak; by chance a tenth do
+_LOWER, _HIGHEST_LOWER = 0.45, 0.8  # of the monoisotope: below the first a peak is no monoisotope itself
+_LIGHT_MASS = 1_500.0  # Da; up to here the monoisotope is the tallest
+_MOST_IMPURITY = 0.06  # beyond this the monoisotope no longer stands out
+_TMTPRO_FROM = 0.085  # the lower peak's height between that of five and of nine heavy atoms a tag
+
+
+class Shoulders(NamedTuple):
+    """For strong ions: the mass, and the peak one place below the monoisotope, relative to it; 0 if none."""
+
+    mass: Floats
+    height: Floats
+    distance: Floats  # Da
+
+
+def shoulders_of(envelopes: Records) -> Shoulders:
+    """Of the envelopes whose monoisotope can be told without knowing the label."""
+    mass, height = envelopes["mz"] * envelopes["charge"], envelopes["height"]
+    strong = envelopes["level"] > min(_LEAST_LEVEL, np.median(envelopes["level"]) if len(mass) else 0)
+    first = np.where((mass > _LIGHT_MASS) & (height[:, SIDE - 1] > _LOWER), SIDE - 1, SIDE)
+    rows = np.arange(len(mass))
+    lower = height[rows, first - 1] / height[rows, first]
+    distance = envelopes["offset"][rows, first] - envelopes["offset"][rows, first - 1]
+    usable = strong & (mass < 2 * _LIGHT_MASS) & (lower < _HIGHEST_LOWER)
+    return Shoulders(mass[usable], lower[usable], distance[usable])
+
+
+def apparent_label(shoulders: Shoulders) -> Label:
+    """The label that the ions seem to bear. Tags cannot be told apart but by how impure they are."""
+    seen = shoulders.height > 0
+    if seen.sum() < _LEAST_IONS or seen.mean() < _LEAST_SHARE:
+        return NO_LABEL
+    # Most of a tag's heavy atoms are carbon, which puts its shoulder 0.005 Da further off than nitrogen's.
+    if np.median(shoulders.distance[seen]) < NITROGEN_15_SHIFT + (CARBON_13_SHIFT - NITROGEN_15_SHIFT) / 3:
+        return LABELS["15N"]
+    return LABELS["TMTpro" if np.median(shoulders.height[seen]) > _TMTPRO_FROM else "TMT"]
+
+
+def with_learned_purity(label: Label, shoulders: Shoulders) -> Label:
+    """The label as impure as these ions show it to be; as declared where they are too few."""
+    if label == NO_LABEL or len(shoulders.mass) < _LEAST_IONS:
+        return label
+    seen, row = shoulders.height > 0, np.rint(shoulders.mass / MASS_STEP).astype(int)
+    if seen.mean() < _LEAST_SHARE:
+        return label._replace(impurity=label.impurity / 10)
+    for _ in range(2):
+        table = averagine_table(_HEAVIEST, label)
+        expected = table.abundance[row[seen], table.lead - 1] / table.abundance[row[seen], table.lead]
+        ratio = np.sort(shoulders.height[seen] / expected)
+        impurity = label.impurity * ratio[len(ratio) // 10 : len(ratio) - len(ratio) // 10].mean()
+        label = label._replace(impurity=round(min(float(impurity), _MOST_IMPURITY), 5))
+    return label
