@@ -28,7 +28,7 @@ class FinderParameters(Parameters):
     )
     label: str = parameter(
         "auto",
-        "The peptides' isotope label. 'auto' recognises isobaric tags; any label's purity is learned from the data.",
+        "The peptides' isotope label. 'auto' recognises isobaric tags. Purity is learned from the data.",
         choices=("auto", *LABELS),
     )
 
@@ -47,12 +47,12 @@ class RunParameters(FinderParameters):
 
     background: str = parameter(
         "remove",
-        "Ions that last through the gradient, such as siloxanes: leave them out, or report each once, flagged.",
+        "Ions that last through the gradient, such as siloxanes: drop them, or report each once, flagged.",
         choices=("remove", "keep"),
     )
     mobility: str = parameter(
         "separate",
-        "Whether ions that differ only in ion mobility are two features, or each frame is summed to a spectrum.",
+        "Whether ions that differ only in ion mobility are two features, or each frame is summed up.",
         choices=("separate", "sum"),
         advanced=True,
     )

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from pepnodes.arrays import Bools, Floats
 from pepnodes.kernels import step
 
 MASS_PER_NUCLEON = 1.000495
@@ -23,3 +26,9 @@ def peptide_mass_density(mass: float) -> float:
     return (math.exp(-0.5 * (off / width) ** 2) + math.exp(-0.5 * ((1 - off) / width) ** 2)) / (
         _ROOT_TWO_PI * width
     )
+
+
+def off_peptide_masses(mass: Floats) -> Bools:
+    """Whether each mass lies over three standard deviations from where peptides cluster."""
+    nucleons = mass / MASS_PER_NUCLEON
+    return np.abs(nucleons - np.rint(nucleons)) > 3 * (_WIDTH + _WIDTH_PER_DA * mass)

@@ -93,7 +93,7 @@ def _follow_ions(
     steps: Floats,
     bends: Floats,
 ) -> None:
-    """For ions spread over each scan: ppm moved since the scan before, and ln height above both neighbours."""
+    """For ions spread over each scan: ppm moved since the last scan, and ln height above both neighbours."""
     for scan in range(1, len(clock)):
         first, count = start[scan], start[scan + 1] - start[scan]
         for ion in range(_IONS):

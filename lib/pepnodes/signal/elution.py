@@ -1,5 +1,6 @@
 """Elution peaks: mass traces split at their valleys, each with its weighted m/z (BPDA2d, section 2.1)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pepnodes.arrays import Bools, Floats, Ints, Records, pointers, record
 from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.noise import Noise
+from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
 from pepnodes.signal.scans import Scans
 from pepnodes.signal.scatter import variance_at
 from pepnodes.signal.traces import POINT, Traces, link_traces, mz_slabs
@@ -27,10 +28,13 @@ ELUTION_PEAK = record(
     top="f4",  # highest intensity
     level="f4",  # mean intensity over the detection limit
     area_variance="f4",  # relative
+    mobility="f4",  # 0 in a run without
+    mobility_fwhm="f4",
     cut_before="?",  # whether another elution peak of the trace adjoins
     cut_after="?",
 )
 _GAP_WIDTHS = 0.4  # the longest gap in a trace; a longer one could hold a peak's whole flank
+_MOBILITY_WIDTHS = 0.3  # by which a neighbour can pull an isotope's mobility
 
 
 class ElutionPeaks(NamedTuple):
@@ -120,16 +124,29 @@ def _describe_traces(
 def describe_peak(points: Records, noise: Noise, peak: Records, intensity: Floats) -> None:
     """Fill in a peak, whose offset is set, from its points."""
     peak.first, peak.last, peak.count = points[0].scan, points[-1].scan, len(points)
-    area = top = level = moment = mz_variance = area_variance = 0.0
+    area = top = level = moment = mz_variance = area_variance = mobility = mobility_fwhm = 0.0
     lowest = highest = points[0].mz
     for point in points:
         height = float(point.intensity)
         intensity[peak.offset + point.scan - peak.first] = height
         area, top, level = area + height, max(top, height), level + point.level
         moment += height * point.mz
+        mobility, mobility_fwhm = (
+            mobility + height * point.mobility,
+            mobility_fwhm + height * point.mobility_fwhm,
+        )
         mz_variance += height**2 * point.mz_variance
         area_variance += height**2 * variance_at(noise.intensity_scatter, point.level)
         lowest, highest = min(lowest, point.mz), max(highest, point.mz)
     peak.mz, peak.area, peak.top, peak.level = moment / area, area, top, level / len(points)
+    peak.mobility, peak.mobility_fwhm = mobility / area, mobility_fwhm / area
     peak.mz_below, peak.mz_above = peak.mz - lowest, highest - peak.mz
     peak.mz_variance, peak.area_variance = mz_variance / area**2, area_variance / area**2
+
+
+@step
+def same_mobility(one: Records, other: Records) -> bool:
+    """Whether two peaks could be isotopes of one ion. A mean mobility is as uncertain as an area."""
+    scatter = math.sqrt(one.area_variance + other.area_variance) / FWHM_PER_SIGMA
+    reach = (_MOBILITY_WIDTHS + 3 * scatter) * (one.mobility_fwhm + other.mobility_fwhm) / 2
+    return abs(one.mobility - other.mobility) <= reach

@@ -42,7 +42,7 @@ class Noise(NamedTuple):
 def estimate_noise(
     scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0, limits: Limits | None = None
 ) -> Noise:
-    """Measure a run that has at least one peak. Limits, and a tolerance or width above zero, are used as given."""
+    """Measure a run that has at least one peak. Limits, and a tolerance or width above 0, are kept."""
     limits = limits or estimate_limits(scans)
     precision = estimate_mz_precision(scans, limits, tolerance_ppm)
     clock, scan_seconds = _clock(scans.rt_seconds)

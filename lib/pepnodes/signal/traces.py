@@ -17,13 +17,16 @@ from pepnodes.signal.lookup import first_not_below
 from pepnodes.signal.scans import Scans
 from pepnodes.signal.scatter import MzPrecision, variance_at, variance_factor
 
-POINT = record(mz="f8", intensity="f4", level="f4", mz_variance="f4", scan="i4")
-_OPEN = record(mz="f8", weight="f8", intensity="f4", last_scan="i4", trace="i4", count="i4")
+POINT = record(
+    mz="f8", intensity="f4", level="f4", mz_variance="f4", scan="i4", mobility="f4", mobility_fwhm="f4"
+)
+_OPEN = record(mz="f8", weight="f8", intensity="f4", mobility="f4", last_scan="i4", trace="i4", count="i4")
 _BID = record(cost="f4", other="i4")
 
 _GATE = 4.5  # standard deviations; the scatter has heavy tails
 _UNRESOLVED = 0.4  # of the distance at which centroids merge: a neighbour can push a centroid this far
 _MEMORY = 0.7  # the share of its weight that a trace's m/z keeps at each step, so that it follows drift
+_MOBILITY_GATE = 0.9  # in widths; ions any nearer give one centroid
 _PEAKS_PER_SLAB = 40_000
 _MOST_SLABS = 32
 _PER_LOG_JUMP = 1.5  # the cost of a change in intensity: a factor of two between scans is usual
@@ -54,7 +57,12 @@ def link_traces(
     scans: Scans, slab: tuple[float, float], limits: Limits, precision: MzPrecision, max_gap: int
 ) -> Traces:
     """The traces within one range of m/z; a trace ends when it has missed more than `max_gap` scans."""
-    start, points = _gather(scans.start, scans.mz, scans.intensity, slab, limits, precision)
+    mobility, width = (np.empty(0, np.float32),) * 2
+    if scans.mobility is not None and scans.mobility_fwhm is not None:
+        mobility, width = scans.mobility, scans.mobility_fwhm
+    start, points = _gather(
+        scans.start, scans.mz, scans.intensity, (mobility, width), slab, limits, precision
+    )
     return Traces(*_group(points, _link(start, points, max_gap, _UNRESOLVED * precision.merge_ppm)))
 
 
@@ -63,6 +71,7 @@ def _gather(
     scan_start: Ints,
     mz: Floats,
     intensity: Floats,
+    mobility: tuple[Floats, Floats],
     slab: tuple[float, float],
     limits: Limits,
     precision: MzPrecision,
@@ -79,6 +88,8 @@ def _gather(
             point, peak = points[index], first[scan] + index - start[scan]
             point.mz, point.intensity, point.scan = mz[peak], intensity[peak], scan
             point.level = intensity[peak] / (limits.by_scan[scan] * limit_factor(limits, mz[peak]))
+            point.mobility = mobility[0][peak] if len(mobility[0]) else 0.0
+            point.mobility_fwhm = mobility[1][peak] if len(mobility[0]) else 0.0
             along_mz = variance_factor(precision, mz[peak])
             point.mz_variance = variance_at(precision.scatter, point.level) * along_mz
     return start, points
@@ -104,6 +115,7 @@ def _link(start: Ints, points: Records, max_gap: int, least_gate_ppm: float) -> 
             if chosen < 0 or trace_bids[chosen].other != index:
                 chosen, total = total, total + 1
                 fresh = open_traces[chosen]
+                fresh.mobility = 0.0
                 fresh.mz, fresh.weight, fresh.count, fresh.trace = 0.0, 0.0, 0, trace_count
                 trace_count += 1
             _extend(open_traces[chosen], points[first + index])
@@ -141,6 +153,8 @@ def _cost(trace: Records, point: Records, least_gate_ppm: float) -> float:
     squared = ((point.mz - trace.mz) / point.mz * 1e6) ** 2 / variance
     if squared > max(_GATE**2, least_gate_ppm**2 / variance):
         return np.inf
+    if abs(point.mobility - trace.mobility) > _MOBILITY_GATE * point.mobility_fwhm:
+        return np.inf
     jump = abs(math.log(point.intensity / trace.intensity))
     missed = point.scan - trace.last_scan - 1
     return (
@@ -156,6 +170,7 @@ def _extend(trace: Records, point: Records) -> None:
     weight = 1.0 / point.mz_variance
     trace.weight = _MEMORY * trace.weight + weight
     trace.mz += (point.mz - trace.mz) * weight / trace.weight
+    trace.mobility += (point.mobility - trace.mobility) * weight / trace.weight
     trace.intensity, trace.last_scan = point.intensity, point.scan
     trace.count += 1
 

@@ -1,13 +1,14 @@
 """Learning the priors from the run itself: the M step of an expectation-maximisation over the sampler."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.lcms.crowding import LENGTHS, LEVEL_EDGES, LEVELS, Crowding, kinds_of
 from pepnodes.bpda.lcms.inference import Posterior, all_candidates, infer
-from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.measured import STRETCH_WIDTHS, Measured, centred_in, measure, sample_stretches
 from pepnodes.bpda.lcms.priors import (
     ABSENCE_LEVELS,
     ABSENCE_STEPS,
@@ -24,18 +25,19 @@ from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import kernel
 from pepnodes.progress import Progress
+from pepnodes.signal.blocks import stitch
 from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
+from pepnodes.signal.scans import Scans
 from pepnodes.signal.scatter import refit_variance
 
 _ROUNDS, _SWEEPS = 3, 5
-_SAMPLE_PEAKS = 130_000  # the work allowed; see `sample_rows`
-_STRETCH_WIDTHS = 5.0  # a sample is made of stretches this many peak widths long
+_SAMPLE_PEAKS = 130_000  # the work allowed; see `sample_stretches`
+_LEAST_STRETCHES, _MARGIN_WIDTHS = 5, 2.0  # of a stitched sample, and what is traced on either side of each
 _MOST_RESIDUALS = 6_000
 _TRUSTED_RESIDUALS = 30  # this many weigh as much as the starting values
 _CONFIDENT = 0.9
 _FAINT_LEVEL, _FAINT_SHARE = 2.0, 0.03  # a kind of faint peak is expected to lead at most this share of ions
 _MOST_STRETCH = 0.007  # Da; a pattern of nitrogen 15 alone would be 0.006 narrower
-_WORK_OF_LONG_PEAK = 10
 # Imagined observations of the starting values, which decide only where the run has few of its own.
 _IMAGINED_PEAKS, _IMAGINED_IONS, _IMAGINED_FAINT_IONS, _IMAGINED_CHARGES = 5, 10, 0.5, 15
 _SECOND_ISOTOPE = 0.6  # of the first, at 1,100 Da
@@ -46,37 +48,45 @@ _SURELY_SEEN = 2.0  # level
 _TALL_ISOTOPE = 0.25  # of the highest; the height of a lower one is too uncertain to learn from
 
 
-def learn_priors(run: Measured, scope: Scope, seed: int, threads: int, progress: Progress) -> Priors:
-    """Priors learned from a sample of the run's own peaks."""
-    rows, priors = sample_rows(run, _SAMPLE_PEAKS), starting_priors(run.crowding, scope.max_charge)
+class Learned(NamedTuple):
+    """Priors, and how many peaks of each kind the sample had that they were learned on."""
+
+    priors: Priors
+    kinds: Floats
+
+    def priors_for(self, crowding: Crowding) -> Priors:
+        """The priors of another part of the run."""
+        scale = (crowding.kinds + 1) / (self.kinds + 1)
+        return self.priors._replace(
+            ions=self.priors.ions * scale, unexplained=self.priors.unexplained * scale
+        )
+
+
+def stitched_sample(scans: Scans, noise: Noise, whole: bool, threads: int) -> tuple[Measured, Ints]:
+    """The elution peaks of the whole run or of stretches of it, and the rows of those to learn from."""
+    if whole:
+        run = measure(scans, noise, threads)
+        return run, sample_stretches(run, 0, len(scans), _SAMPLE_PEAKS)
+    wanted = len(scans) * _SAMPLE_PEAKS / len(scans.mz)
+    count = max(round(wanted / (STRETCH_WIDTHS * noise.fwhm_scans)), _LEAST_STRETCHES)
+    middles = np.searchsorted(scans.start, (np.arange(count) + 0.5) / count * len(scans.mz))
+    distance = np.abs(np.arange(len(scans))[:, None] - middles).min(axis=1) - wanted / count / 2
+    rows = np.flatnonzero(distance <= _MARGIN_WIDTHS * noise.fwhm_scans)
+    run = measure(*stitch(scans, noise, rows), threads)
+    return run, centred_in(run.peaks, distance[rows] <= 0)
+
+
+def learn_priors(
+    run: Measured, scope: Scope, rows: Ints, seed: int, threads: int, progress: Progress
+) -> Learned:
+    """Priors learned from the candidates of the peaks in `rows`."""
+    priors = starting_priors(run.crowding, scope.max_charge)
     for done in range(_ROUNDS):
         candidates = all_candidates(run, priors, scope, rows, threads)
         posterior = infer(run, priors, scope.averagine, candidates, Chain(_SWEEPS, seed), threads)
         priors = recalibrate(run, priors, scope, rows, posterior)
         progress("Calibrating", done + 1, _ROUNDS)
-    return priors
-
-
-def sample_rows(run: Measured, size: int) -> Ints:
-    """The peaks of a small run, or of stretches of time spread over a larger one.
-
-    `size` is the work allowed, in short peaks; a long one brings about ten times as many candidates.
-    """
-    short, long = run.crowding.totals
-    every = int(short + _WORK_OF_LONG_PEAK * long) // size
-    if every < 2:
-        return np.arange(len(run.peaks))
-    stretch = max(min(int(_STRETCH_WIDTHS * run.noise.fwhm_scans), len(run.noise.clock) // (4 * every)), 1)
-    chosen = np.arange(len(run.noise.clock)) // stretch % every == every // 2
-    return np.flatnonzero(_centred_in(chosen, run.peaks))
-
-
-@kernel
-def _centred_in(scans: Bools, peaks: Records) -> Bools:
-    inside = np.empty(len(peaks), np.bool_)
-    for index in range(len(peaks)):
-        inside[index] = scans[(peaks[index].first + peaks[index].last) >> 1]
-    return inside
+    return Learned(priors, run.crowding.kinds)
 
 
 def recalibrate(run: Measured, priors: Priors, scope: Scope, rows: Ints, posterior: Posterior) -> Priors:
@@ -94,7 +104,7 @@ def recalibrate(run: Measured, priors: Priors, scope: Scope, rows: Ints, posteri
         ions=ions,
         unexplained=unexplained,
         charge_share=_charge_share(run.crowding, details, lead, start),
-        peptide_like=_peptide_like(details["mass"], lead),
+        peptide_like=_peptide_like(details["mass"] + scope.averagine.to_unlabelled[details["pattern"]], lead),
         sibling_rate=_sibling_rate(posterior, start),
         sibling_mz=sibling_mz,
         sibling_time=sibling_time,

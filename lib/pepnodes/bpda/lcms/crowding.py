@@ -27,6 +27,7 @@ _EMPTY_PHASE, _EVEN_COMB = 2.0, 0.1  # the same for a phase of the comb, and a s
 
 OVERLAP_WIDTHS = 0.6
 """The stretch of time, in peak widths, in which even a single centroid counts as eluting with an ion."""
+_MOBILITY_SPREAD = 0.25  # the ions of one m/z, at all charges, span about this share of their mobility
 
 
 class Crowding(NamedTuple):
@@ -87,6 +88,12 @@ def ion_density(crowding: Crowding, peak: Records, kind: int) -> float:
     """The same for the source peak of an ion, before its mass is considered."""
     _, row, column, _, _ = _place(crowding, peak, kind)
     return crowding.spread[1, row, column] * peak.mz * 1e-6 / crowding.log_area_width[kind]
+
+
+@step
+def mobility_share(peak: Records) -> float:
+    """The chance that an unrelated peak has this one's mobility; 1 in a run without."""
+    return min(peak.mobility_fwhm / (_MOBILITY_SPREAD * peak.mobility), 1.0) if peak.mobility > 0 else 1.0
 
 
 @step

@@ -5,9 +5,11 @@ has them. Decoys that the model believes measure how many features are mere coin
 cannot measure misreadings of a real ion (wrong isotope or charge), which the posterior supplies instead.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
+from pepnodes.arrays import Floats
 from pepnodes.bpda.lcms.candidates import join_candidates
 from pepnodes.bpda.lcms.inference import (
     Posterior,
@@ -17,7 +19,7 @@ from pepnodes.bpda.lcms.inference import (
     sibling_candidates,
     sibling_proposals,
 )
-from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.measured import Measured, sample_stretches
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.posterior.sampler import Chain
@@ -25,21 +27,34 @@ from pepnodes.progress import Progress
 
 _SETTLED = 100.0  # added to the log odds of the ions found, so that no decoy displaces them
 _SWEEPS = 5
-_BIN_EDGES = np.array([0.2, 0.5, 0.7, 0.9, 1.0])
+_WORK = 300_000  # allowed for a whole run; see `sample_stretches`
+LEAST_COMPARED = 0.2  # the probability from which features are compared with decoys
+_BIN_EDGES = np.array([LEAST_COMPARED, 0.5, 0.7, 0.9, 1.0])
 _CLEAN, _MOST_EXCESS = 0.9, 0.2  # a peak that a found ion explains this well starts no decoy
 
 
-def decoy_probabilities(
+class Decoys(NamedTuple):
+    """The probabilities of the decoys from `sampled` out of `peaks` elution peaks."""
+
+    probability: Floats
+    sampled: int
+    peaks: int
+
+
+def sample_decoys(
     run: Measured,
     priors: Priors,
     scope: Scope,
     posterior: Posterior,
-    rows: Ints,
+    own: tuple[int, int],
+    share_of_run: float,
     seed: int,
     threads: int,
     progress: Progress,
-) -> Floats:
-    """The probabilities of the decoys from the peaks in `rows`, beside the ions that were found."""
+) -> Decoys:
+    """Decoys from a sample of the peaks in the scans `own`, beside the ions that were found."""
+    rows = sample_stretches(run, *own, _WORK * share_of_run)
+    sampled, peaks = len(rows), len(sample_stretches(run, *own, np.inf))
     in_rows = np.isin(posterior.candidates.details["source_peak"], rows, kind="table")
     found = posterior.candidates.select((posterior.probability > 0.5) & in_rows)
     found.ions["log_prior"] += _SETTLED
@@ -58,7 +73,7 @@ def decoy_probabilities(
         Chain(_SWEEPS, seed),
         threads,
     )
-    return contest.probability[contest.candidates.details["decoy"]]
+    return Decoys(contest.probability[contest.candidates.details["decoy"]], sampled, peaks)
 
 
 def capped_by_decoys(probability: Floats, decoys: Floats, decoy_weight: float) -> Floats:

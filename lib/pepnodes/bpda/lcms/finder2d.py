@@ -1,31 +1,27 @@
 """BPDA2d: Bayesian peptide detection in an LC-MS run.
 
 Sun, Zhang, Braga-Neto and Dougherty, Bioinformatics 28 (2012) 564, doi:10.1093/bioinformatics/btr675. The
-model and where it departs from the paper are in docs/methods/bpda2d.md.
+steps are numbered as in docs/methods/bpda2d.md, which has the model and where it departs from the paper.
 """
 
-import numpy as np
-
-from pepnodes.arrays import Floats
-from pepnodes.bpda.lcms.calibration import learn_priors, sample_rows
-from pepnodes.bpda.lcms.decoys import capped_by_decoys, decoy_probabilities, q_values
-from pepnodes.bpda.lcms.inference import Posterior, all_candidates, infer
-from pepnodes.bpda.lcms.measured import Measured, index_peaks
-from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.bpda.lcms.calibration import Learned, learn_priors, stitched_sample
+from pepnodes.bpda.lcms.decoys import Decoys, sample_decoys
+from pepnodes.bpda.lcms.inference import all_candidates, infer
+from pepnodes.bpda.lcms.listing import final_list, no_features, summary
+from pepnodes.bpda.lcms.measured import Measured, measure, peaks_near
 from pepnodes.bpda.lcms.scope import Scope, scope_of
 from pepnodes.bpda.lcms.tabulating import to_features
 from pepnodes.bpda.lcms.verdicts import judge
 from pepnodes.bpda.parameters import BPDA2dParameters
 from pepnodes.bpda.posterior.sampler import Chain
 from pepnodes.features import Detection, Features
+from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.elution import find_elution_peaks
-from pepnodes.signal.noise import Noise, estimate_noise
+from pepnodes.signal.blocks import Block, cut_out, time_blocks
+from pepnodes.signal.preparation import prepare
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.scatter import variance_at_limit
 
-_DECOY_PEAKS = 300_000  # the work allowed for decoys; see `sample_rows`
-_EDGE_MZ = 0.01  # by which a monoisotope may lie below the lowest centroid and still be in the scan range
+_BLOCKS_AT_ONCE = 2  # one works while the other is between its parallel steps; more would only cost memory
 
 
 def find_features(
@@ -38,49 +34,54 @@ def find_features(
     """
     parameters = parameters or BPDA2dParameters()
     if not len(scans.mz):
-        return Detection(
-            Features.empty(peptide_group=int, neutral_mass=float, q_value=float), "nothing, for lack of peaks"
+        return Detection(no_features(scans, parameters), "nothing, for lack of peaks")
+    # 1 and 2: clean the centroids, and measure their noise.
+    prepared = prepare(scans, parameters, parameters.peak_width)
+    scans, noise = prepared.scans, prepared.noise
+    scope = scope_of(parameters, prepared.patterns.label, scans.polarity, noise.limits.highest_mz)
+    blocks = time_blocks(scans, noise.fwhm_scans)
+
+    # 3: find the elution peaks of a short run, or of a sample of a long one. 4: learn the priors on them.
+    sample, rows = stitched_sample(scans, noise, len(blocks) == 1, threads)
+    learned = learn_priors(sample, scope, rows, parameters.seed, threads, progress)
+
+    # 5 and 6, and 3 for a long run, block by block.
+    def detect(block: Block, progress: Progress = silent) -> tuple[Features, Decoys]:
+        part, part_noise = cut_out(scans, noise, block.first, block.end)
+        run = sample if len(blocks) == 1 else measure(part, part_noise, threads)
+        own, share = (
+            (block.own_first - block.first, block.own_end - block.first),
+            len(part.mz) / max(len(scans.mz), 1),
         )
-    noise = estimate_noise(scans, parameters.mz_tolerance, parameters.peak_width)
-    run = index_peaks(find_elution_peaks(scans, noise, threads, progress), noise, threads)
-    scope = scope_of(parameters, scans.polarity, noise.limits.highest_mz)
-    priors = learn_priors(run, scope, parameters.seed, threads, progress)
-    candidates = all_candidates(run, priors, scope, np.arange(len(run.peaks)), threads, progress)
-    chain = Chain(parameters.sweeps, parameters.seed)
-    posterior = infer(run, priors, scope.averagine, candidates, chain, threads, progress)
-    del candidates
-    features = _reported(run, priors, scope, scans.rt_seconds, posterior, parameters, threads, progress)
-    return Detection(features, _estimates(noise, features.meta["q_value"]))
+        return _detect(part, run, learned, scope, own, share, parameters, threads, progress)
+
+    if len(blocks) == 1:
+        found = [detect(blocks[0], progress)]
+    else:
+        found = in_parallel(detect, blocks, min(threads, _BLOCKS_AT_ONCE), progress, "Detecting")
+    features = final_list(found, prepared, parameters.min_probability)
+    return Detection(features, summary(prepared, features))
 
 
-def _reported(
+def _detect(
+    scans: Scans,
     run: Measured,
-    priors: Priors,
+    learned: Learned,
     scope: Scope,
-    rt_seconds: Floats,
-    posterior: Posterior,
+    own: tuple[int, int],
+    share_of_run: float,
     parameters: BPDA2dParameters,
     threads: int,
     progress: Progress,
-) -> Features:
-    verdicts, mz = judge(run, priors, scope.averagine, posterior), posterior.candidates.details["mz"]
-    listed = np.flatnonzero((verdicts.probability >= 0) & (mz >= run.noise.limits.lowest_mz - _EDGE_MZ))
-    listed = listed[np.argsort(mz[listed], kind="stable")]
-    rows = sample_rows(run, _DECOY_PEAKS)
-    decoys = decoy_probabilities(run, priors, scope, posterior, rows, parameters.seed, threads, progress)
-    decoy_weight = len(run.peaks) / max(len(rows), 1)
-    q_value = q_values(verdicts.probability[listed], verdicts.misread[listed], decoys, decoy_weight)
-    verdicts.probability[listed] = capped_by_decoys(verdicts.probability[listed], decoys, decoy_weight)
-    reported = verdicts.probability[listed] >= parameters.min_probability
-    features = to_features(run, priors, scope, rt_seconds, posterior, verdicts, listed[reported])
-    return features.with_meta(q_value=q_value[reported])
-
-
-def _estimates(noise: Noise, q_value: Floats) -> str:
-    scatter = noise.precision.scatter
-    return (
-        f"m/z scatter {scatter.steady**0.5:.1f} ppm on strong centroids and "
-        f"{variance_at_limit(scatter) ** 0.5:.1f} ppm on faint ones, "
-        f"detection limit {np.median(noise.limits.by_scan):,.5g}, "
-        f"peak width {noise.fwhm_seconds:.1f} s, false discovery rate {q_value.max(initial=0):.1%}"
+) -> tuple[Features, Decoys]:
+    """The peptides whose apex is in the scans `own`, doubtful ones too, and the decoys there."""
+    priors = learned.priors_for(run.crowding)
+    candidates = all_candidates(run, priors, scope, peaks_near(run, *own), threads, progress)
+    chain = Chain(parameters.sweeps, parameters.seed)
+    posterior = infer(run, priors, scope.averagine, candidates, chain, threads, progress)
+    del candidates
+    verdicts = judge(run, priors, scope.averagine, posterior)
+    features = to_features(scans, run, priors, scope, posterior, verdicts, own, parameters.min_probability)
+    return features, sample_decoys(
+        run, priors, scope, posterior, own, share_of_run, parameters.seed, threads, progress
     )

@@ -138,6 +138,7 @@ def _rest_of_peak(
             observed * np.sqrt(variance_at(run.noise.intensity_scatter, observed / limit)),
         ):
             point, count = points[count], count + 1
+            point.mobility, point.mobility_fwhm = peak.mobility, peak.mobility_fwhm
             point.mz, point.intensity, point.level, point.mz_variance, point.scan = (
                 peak.mz,
                 rest,

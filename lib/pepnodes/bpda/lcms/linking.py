@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, record
-from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, chance_density, ion_density, kind_of, local_excess
+from pepnodes.bpda.lcms.crowding import (
+    OVERLAP_WIDTHS,
+    chance_density,
+    ion_density,
+    kind_of,
+    local_excess,
+    mobility_share,
+)
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import (
     GATE,
@@ -25,6 +32,7 @@ from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import step
+from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.limits import limit_factor
 from pepnodes.signal.noise import Noise
 from pepnodes.signal.peak_grid import peaks_in_box
@@ -131,7 +139,12 @@ def place_ion(
         (int(detail.mz * 100) * 64 + charge) * (1 << 32) + source.first * 64 + detail.source_isotope
     )
 
-    mass_defect = priors.peptide_like * peptide_mass_density(detail.mass) + 1 - priors.peptide_like
+    mass_defect = (
+        priors.peptide_like
+        * peptide_mass_density(detail.mass + scope.averagine.to_unlabelled[detail.pattern])
+        + 1
+        - priors.peptide_like
+    )
     detail.density = priors.ions[detail.kind] * ion_density(run.crowding, source, detail.kind) * mass_defect
     detail.density *= priors.charge_share[charge_band(run.crowding, source.mz), charge]
     # The ion's m/z and profile were read off its source, so the source's agreement with them is no evidence.
@@ -257,6 +270,8 @@ def _link_isotope(
     for index in found:
         peak, link = run.peaks[index], links[ion.end_link]
         is_source = index == detail.source_peak and not detail.leftover
+        if not same_mobility(run.peaks[detail.source_peak], peak):
+            continue
         fresh = _uncovered_part(peak, run.intensity, draft, detail)
         if not is_source and fresh < (
             _LEAST_FURTHER_PART if seen else _LEAST_PART * draft.profile[detail.apex]
@@ -398,8 +413,10 @@ def _observe(run: Measured, priors: Priors, peak: Records, link: Records) -> Non
 
 @step
 def _positions(noise: Noise, peak: Records) -> float:
-    """In how many scans a peak like this one could be centred and still overlap."""
-    return max(min(peak.count, _LONGEST_WIDTHS * noise.fwhm_scans), OVERLAP_WIDTHS * noise.fwhm_scans, 1.0)
+    """In how many scans a peak like this one could be centred and still overlap, also in mobility."""
+    return max(
+        min(peak.count, _LONGEST_WIDTHS * noise.fwhm_scans), OVERLAP_WIDTHS * noise.fwhm_scans, 1.0
+    ) * mobility_share(peak)
 
 
 @step

@@ -2,12 +2,20 @@
 
 from typing import NamedTuple
 
-from pepnodes.arrays import Floats, Records
+import numpy as np
+
+from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.lcms.crowding import Crowding, take_census
 from pepnodes.kernels import side_by_side
-from pepnodes.signal.elution import ElutionPeaks
+from pepnodes.signal.elution import find_elution_peaks
 from pepnodes.signal.noise import Noise
 from pepnodes.signal.peak_grid import PeakGrid, build_grid
+from pepnodes.signal.scans import Scans
+
+STRETCH_WIDTHS = 5.0
+"""A sample is made of stretches this many peak widths long."""
+
+_WORK_OF_LONG_PEAK = 10
 
 
 class Measured(NamedTuple):
@@ -20,9 +28,34 @@ class Measured(NamedTuple):
     crowding: Crowding
 
 
-def index_peaks(found: ElutionPeaks, noise: Noise, threads: int) -> Measured:
-    """Make the peaks searchable, and count how crowded the run is."""
+def measure(scans: Scans, noise: Noise, threads: int) -> Measured:
+    """Find the elution peaks, make them searchable, and count how crowded the run is."""
+    peaks, intensity = find_elution_peaks(scans, noise, threads)
     crowding, grid = side_by_side(
-        lambda: take_census(found.peaks, noise), lambda: build_grid(found.peaks, noise), threads
+        lambda: take_census(peaks, noise), lambda: build_grid(peaks, noise), threads
     )
-    return Measured(found.peaks, found.intensity, grid, noise, crowding)
+    return Measured(peaks, intensity, grid, noise, crowding)
+
+
+def peaks_near(run: Measured, first: int, end: int) -> Ints:
+    """The peaks that come within a peak width of the scans `first:end`."""
+    reach = run.noise.fwhm_scans
+    return np.flatnonzero((run.peaks["last"] >= first - reach) & (run.peaks["first"] < end + reach))
+
+
+def sample_stretches(run: Measured, first: int, end: int, work: float) -> Ints:
+    """The peaks centred in the scans `first:end`, or in stretches spread over them if those are too many.
+
+    `work` is what is allowed, in short peaks; a long one brings about ten times as many candidates.
+    """
+    short, long = run.crowding.totals
+    every = max(int((short + _WORK_OF_LONG_PEAK * long) / max(work, 1)), 1)
+    stretch = max(min(int(STRETCH_WIDTHS * run.noise.fwhm_scans), (end - first) // (4 * every)), 1)
+    chosen = np.zeros(len(run.noise.clock), np.bool_)
+    chosen[first:end] = np.arange(end - first) // stretch % every == every // 2
+    return centred_in(run.peaks, chosen)
+
+
+def centred_in(peaks: Records, scans: Bools) -> Ints:
+    """The peaks whose middle scan is one of these."""
+    return np.flatnonzero(scans[(peaks["first"] + peaks["last"]) >> 1])

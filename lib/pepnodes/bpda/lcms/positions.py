@@ -36,7 +36,7 @@ def isotope_offset(priors: Priors, averagine: AveragineTable, ion: Records, isot
     row = ion.pattern
     return (
         averagine.offset[row, isotope]
-        + isotope * priors.stretch
+        + (isotope - averagine.lead) * priors.stretch
         - min(ion.sulphur, _MOST_SULPHUR_SHIFT) * averagine.offset_sd[row, isotope]
     )
 

@@ -7,13 +7,14 @@ state, so here a proposal needs a neighbouring isotope or such a sibling.
 import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, record
-from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, chance_density, kind_of
+from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, chance_density, kind_of, mobility_share
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import averagine_row, decoy_ppm, isotope_offset, mass_of, search_ppm
 from pepnodes.bpda.lcms.priors import Priors, charge_band
 from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.peak_grid import peaks_in_box
 from pepnodes.signal.student import T5_ROUGH
 
@@ -110,7 +111,9 @@ def _best_odds(run: Measured, priors: Priors, source: Records) -> float:
     if source.count > _SHORT:
         return np.inf
     kind = kind_of(source)
-    background = priors.unexplained[kind] * chance_density(run.crowding, source, kind)
+    background = (
+        priors.unexplained[kind] * chance_density(run.crowding, source, kind) * mobility_share(source)
+    )
     match = T5_ROUGH / np.sqrt(2 * priors.mz.noise * source.mz_variance + priors.mz.constant) / background
     return (
         priors.ions[kind]
@@ -131,7 +134,8 @@ def _has_partner(run: Measured, source: Records, mz: float, reach: float, found:
     partners = 0
     for index in found[: peaks_in_box(run.grid, mz, reach, source.first, source.last, found)]:
         peak = run.peaks[index]
-        partners += peak.area > least_area and (source.count > 2 or peak.count <= 2 * source.count)
+        if peak.area > least_area and same_mobility(source, peak):
+            partners += source.count > 2 or peak.count <= 2 * source.count
     return partners > 0
 
 
@@ -153,12 +157,13 @@ def _add_positions(
     ]
     highest = highest_isotope(pattern)
     above = _has_partner(run, source, source.mz + spacing, reach, found)
-    if above and pattern[0] >= _LEAST_MONOISOTOPE * pattern[highest]:
-        out[count].isotope, count = 0, count + 1
-    if pattern[1] < LEAST_SOURCE_SHARE * pattern[highest] and not highest:
+    first = scope.averagine.lead
+    if above and pattern[first] >= _LEAST_MONOISOTOPE * pattern[highest]:
+        out[count].isotope, count = first, count + 1
+    if pattern[first + 1] < LEAST_SOURCE_SHARE * pattern[highest] and highest == first:
         return count
     below = _has_partner(run, source, source.mz - spacing, reach, found)
-    for isotope in range(1, len(pattern) if above or below else 0):
+    for isotope in range(first + 1, len(pattern) if above or below else 0):
         if pattern[isotope] >= LEAST_SOURCE_SHARE * pattern[highest]:
             could_be_unseen = source.level * pattern[isotope - 1] / pattern[isotope] < _SURELY_SEEN
             if below or could_be_unseen or source.mz - spacing < run.noise.limits.lowest_mz:

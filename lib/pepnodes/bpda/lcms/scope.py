@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pepnodes.chemistry.averagine import AveragineTable, averagine_table
+from pepnodes.chemistry.labels import Label
 from pepnodes.finder_parameters import FinderParameters
 
 _HEAVIEST = 60_000.0  # Da; the tall isotopes of a heavier molecule lie beyond the 63 that an ion can link
@@ -18,7 +19,9 @@ class Scope(NamedTuple):
     max_mass: float
 
 
-def scope_of(parameters: FinderParameters, polarity: int, highest_mz: float) -> Scope:
+def scope_of(parameters: FinderParameters, label: Label, polarity: int, highest_mz: float) -> Scope:
     """All that the parameters allow within a run's range of m/z."""
     max_mass = min(highest_mz * parameters.max_charge, _HEAVIEST)
-    return Scope(averagine_table(max_mass), polarity, parameters.min_charge, parameters.max_charge, max_mass)
+    return Scope(
+        averagine_table(max_mass, label), polarity, parameters.min_charge, parameters.max_charge, max_mass
+    )

@@ -4,6 +4,7 @@ import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, pointers, record
 from pepnodes.bpda.lcms.candidates import Candidates
+from pepnodes.bpda.lcms.decoys import LEAST_COMPARED
 from pepnodes.bpda.lcms.inference import Posterior
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import isotope_offset
@@ -14,6 +15,7 @@ from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.features import Features
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.scans import Scans
 
 _MEASURE = record(mz="f8", intensity="f8", apex="f8", fwhm="f8", hulls="i8")
 _HULL = record(first="i4", last="i4", low="f8", high="f8")
@@ -23,34 +25,49 @@ _SOURCE_WEIGHT = 1e-3  # keeps the source's m/z where all the ion's peaks are sh
 
 
 def to_features(
+    scans: Scans,
     run: Measured,
     priors: Priors,
     scope: Scope,
-    rt_seconds: Floats,
     posterior: Posterior,
     verdicts: Verdicts,
-    chosen: Ints,
+    own: tuple[int, int],
+    min_probability: float,
 ) -> Features:
-    """The `chosen` candidates as features, in the same order."""
-    candidates = posterior.candidates
+    """The peptides whose strongest ion has its apex in the scans `own`, with the meta column `misread`.
+
+    Ions somewhat below `min_probability` are kept too, since decoys are compared with them.
+    """
+    candidates, rt_seconds = posterior.candidates, scans.rt_seconds
+    chosen = np.flatnonzero(verdicts.probability >= min(min_probability, LEAST_COMPARED))
+    group = _peptide_groups(posterior, chosen)
+    by_height = np.argsort(-candidates.ions["height"][chosen], kind="stable")
+    apex = candidates.details["apex"][chosen[by_height[np.unique(group[by_height], return_index=True)[1]]]]
+    inside = ((apex >= own[0]) & (apex < own[1]))[group]
+    chosen, group = chosen[inside], np.unique(group[inside], return_inverse=True)[1]
+
     measures, hulls = _measure(run, priors, scope.averagine, candidates, posterior.fits, chosen)
     charge = candidates.details["charge"][chosen].astype(np.int64) * scope.polarity
-    group = _peptide_groups(posterior, chosen)
     weight = 1.0 / (candidates.details["mz_variance"][chosen] + priors.sibling_mz.constant)
     mass = np.bincount(group, weight * neutral_mass(measures["mz"], charge)) / np.bincount(group, weight)
+    meta = {"peptide_group": group, "neutral_mass": mass[group], "misread": verdicts.misread[chosen]}
+    if scans.mobility is not None:
+        source = run.peaks.take(candidates.details["source_peak"][chosen])
+        meta |= {"IM": source["mobility"].astype(float), "IM_fwhm": source["mobility_fwhm"].astype(float)}
+        meta["IM_unit"] = np.full(len(chosen), scans.mobility_unit)
+    repeats = _intensity_of_repeats(run, priors, scope.averagine, posterior, verdicts)[chosen]
     return Features(
         mz=measures["mz"].copy(),
         rt_seconds=np.interp(measures["apex"], run.noise.clock, rt_seconds),
         charge=charge,
-        intensity=measures["intensity"]
-        + _intensity_of_repeats(run, priors, scope.averagine, posterior, verdicts)[chosen],
+        intensity=measures["intensity"] + repeats,
         quality=verdicts.probability[chosen],
         fwhm_seconds=measures["fwhm"].copy(),
         hull_start=pointers(measures["hulls"]),
         hulls=np.column_stack(
             [rt_seconds[hulls["first"]], rt_seconds[hulls["last"]], hulls["low"], hulls["high"]]
         ),
-        meta={"peptide_group": group, "neutral_mass": mass[group]},
+        meta=meta,
     )
 
 

@@ -10,8 +10,8 @@ from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.noise import Noise
-from pepnodes.signal.side_lobes import Ions, side_lobe_doubt
 
 # The right reading of a tangle of peaks is not always among the candidates. How often it is not was measured
 # on simulated runs: it falls by a factor e with each peak that is the ion's alone.
@@ -53,8 +53,6 @@ def judge(run: Measured, priors: Priors, averagine: AveragineTable, posterior: P
     doubt = _DOUBT_WITHOUT_OWN_PEAK * np.exp(-own_peaks)
     doubt = np.maximum(doubt, _shadow_doubt(run.noise, averagine, posterior, height, own_peaks))
     doubt += (1 - doubt) * _DOUBT_WITHOUT_APEX * (at_end & (source["count"] > 2))
-    ions = Ions(details["mz"], details["charge"], run.noise.clock[apex], height, reported & (pooled > 0.5))
-    doubt += (1 - doubt) * side_lobe_doubt(ions, run.noise.fwhm_seconds)
     losers = np.where(sampled < 0.5, sampled, 0.0)
     contested = np.bincount(owners(problem.rival_start), losers[problem.rival], len(host))
     probability = np.where(reported, pooled * (1 - doubt), -1.0)
@@ -75,10 +73,12 @@ def _shadow_doubt(
     isotope = np.rint(details["mass"][ion] - details["mass"][host]).astype(int)
     close = np.abs(details["centre"][ion] - details["centre"][host]) < _SAME_APEX * noise.fwhm_seconds
     close &= (details["charge"][ion] == details["charge"][host]) & (height[ion] < height[host])
-    close &= (isotope > 0) & (isotope < table.abundance.shape[1])
-    ion, host, under = ion[close], host[close], (details["pattern"][host[close]], isotope[close])
+    close &= (isotope != 0) & (isotope >= -table.lead) & (isotope < table.abundance.shape[1] - table.lead)
+    ion, host, under = ion[close], host[close], (details["pattern"][host[close]], isotope[close] + table.lead)
     excess = (
-        height[ion] * table.abundance[details["pattern"][ion], 0] / (height[host] * table.abundance[under])
+        height[ion]
+        * table.abundance[details["pattern"][ion], table.lead]
+        / (height[host] * table.abundance[under])
     )
     deviations = np.log1p(excess) / table.log_abundance_sd[under]
     odds = np.exp(_SHADOW_LOG_ODDS - _PER_OWN_PEAK * own_peaks[ion] - _PER_DEVIATION * deviations)
@@ -118,4 +118,8 @@ def _is_repeat(run: Measured, ion: Records, other: Records) -> bool:
     source = run.peaks[other.source_peak]
     is_flank = other.apex <= source.first if other.apex > ion.apex else other.apex >= source.last
     is_flank = is_flank and abs(ion.mass - other.mass) < _FLANK_PPM * 1e-6 * ion.mass
-    return ion.charge == other.charge and widths < (_TAIL if is_flank else _SAME_APEX)
+    return (
+        ion.charge == other.charge
+        and same_mobility(run.peaks[ion.source_peak], source)
+        and widths < (_TAIL if is_flank else _SAME_APEX)
+    )

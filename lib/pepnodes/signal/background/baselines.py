@@ -90,8 +90,8 @@ def _stretches_with(mask: Bools, seeds: Bools) -> Bools:
 def eluting(heights: Floats, baseline: Floats, scatter: Floats, partner: Ints, fwhm_scans: float) -> Bools:
     """Where something else elutes on top of the baseline.
 
-    `partner` has, for each channel, the row of the strongest other isotope of its ion, or -1. A modest rise that
-    the partner makes too is the background ion's own.
+    `partner` has, for each channel, the row of the strongest other isotope of its ion, or -1. A modest rise
+    that the partner makes too is the background ion's own.
     """
     ratio = np.divide(np.nan_to_num(heights), baseline, out=np.zeros_like(baseline), where=baseline > 0)
     smooth = running_median(ratio, max(round(_SPIKE_WIDTHS * fwhm_scans), 1))

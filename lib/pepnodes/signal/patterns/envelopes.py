@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, record
+from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.limits import Limits, limit_factors
 from pepnodes.signal.lookup import first_not_below, strongest_near
@@ -16,16 +17,17 @@ SIDE = 12
 
 ENVELOPE = record(
     mz="f8",  # of the tallest
+    mass="f8",  # the same
     scan="i8",
     charge="i8",  # 0 if the centroid has no isotope beside it
     level="f8",  # of the tallest, over the detection limit
-    height=f"{2 * SIDE + 1}f8",  # relative to the centroid asked about, which is in the middle; 0 beyond a gap
+    height=f"{2 * SIDE + 1}f8",  # relative to the centroid in the middle; 0 beyond a gap
     offset=f"{2 * SIDE + 1}f8",  # Da from it
 )
 
 HIGHEST_CHARGE = 60
 _SPACING = 1.002  # Da; midway between what 15N and 13C add
-_SPACING_REACH = 0.006
+_SPACING_REACH, _SAME_MZ = 0.006, 0.05
 _SCANS, _PER_SCAN, _MOST_ASKED = 60, 25, 3_000
 _LEAST_LEVEL = 15.0  # from here on an isotope of a tenth the height is seen
 _LEAST_NEIGHBOUR = 0.15  # of the tallest, for the isotope above it
@@ -38,8 +40,9 @@ class _Scan(NamedTuple):
     reach: float  # relative
 
 
-def strongest_envelopes(scans: Scans, limits: Limits, reach_ppm: float) -> Records:
-    """The `ENVELOPE`s of the strongest ions of scans spread over the run, each ion once."""
+def strongest_envelopes(scans: Scans, limits: Limits, reach_ppm: float) -> tuple[Records, int]:
+    """The `ENVELOPE`s of the strongest ions of scans spread over the run, each once; and how many distinct
+    strong centroids were tried."""
     rows = np.unique(np.linspace(0, len(scans) - 1, _SCANS).astype(int))
     each = max(_PER_SCAN, _MOST_ASKED // len(rows))
     peaks = np.concatenate(
@@ -52,15 +55,18 @@ def strongest_envelopes(scans: Scans, limits: Limits, reach_ppm: float) -> Recor
     level = scans.intensity[peaks] / (limits.by_scan[scan] * limit_factors(limits, scans.mz[peaks]))
     strong = level > _LEAST_LEVEL
     found = envelopes_at(scans, scan[strong], scans.mz[peaks[strong]], reach_ppm)
-    found["level"] = level[strong]
+    found["level"], tried = level[strong], len(np.unique(np.rint(found["mz"] / _SAME_MZ)))
+    found["mass"] = (found["mz"] - scans.polarity * PROTON) * found["charge"]
     tallest = (found["height"].argmax(axis=1) == SIDE) & (found["height"][:, SIDE + 1] > _LEAST_NEIGHBOUR)
     found = found[(found["charge"] > 0) & tallest]
     found = found[np.argsort(-found["level"], kind="stable")]
-    return found[np.unique(np.rint(found["mz"] * 20) * 100 + found["charge"], return_index=True)[1]]
+    return found[
+        np.unique(np.rint(found["mz"] / _SAME_MZ) + found["charge"] / 100, return_index=True)[1]
+    ], tried
 
 
 def envelopes_at(scans: Scans, scan: Ints, mz: Floats, reach_ppm: float) -> Records:
-    """The `ENVELOPE` around each of these places, without its level."""
+    """The `ENVELOPE` around each of these places, without its mass and level."""
     found = np.zeros(len(scan), ENVELOPE)
     found["mz"], found["scan"] = mz, scan
     _read_all(scans.start, scans.mz, scans.intensity, reach_ppm * 1e-6, found)

@@ -1,23 +1,37 @@
 """Recognising a label, and learning its purity, from the peak one place below the monoisotope."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from pepnodes.arrays import Floats, Records
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
-from pepnodes.chemistry.labels import LABELS, NITROGEN_15_SHIFT, NO_LABEL, Label
-from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.chemistry.labels import NO_LABEL, Label
 from pepnodes.signal.patterns.envelopes import SIDE
 
 _HEAVIEST = 4_000.0  # Da; the monoisotope of a lighter peptide is at least a sixth of its tallest isotope
 _LEAST_IONS = 10
 _LEAST_LEVEL = 60.0  # of the monoisotope, so that a peak of 2% would be seen
-_LEAST_SHARE = 0.5  # of the ions that must show the lower peak; by chance a tenth do
+_LEAST_SHARE = 0.55  # of the ions that must show the lower peak; in a dense digest a quarter do by chance
 _LOWER, _HIGHEST_LOWER = 0.45, 0.8  # of the monoisotope: below the first a peak is no monoisotope itself
 _LIGHT_MASS = 1_500.0  # Da; up to here the monoisotope is the tallest
 _MOST_IMPURITY = 0.06  # beyond this the monoisotope no longer stands out
-_TMTPRO_FROM = 0.085  # the lower peak's height between that of five and of nine heavy atoms a tag
+_LOWEST, _ALIKE = (
+    0.015,
+    2.5,
+)  # a label's lower peaks are at least this high, and within this factor of their median
+# The lower peak lies 0.997 Da off for 15N, 1.002 for a tag's mix of 13C and 15N, and 1.006 for deuterium.
+_TAG_DISTANCES = (0.9993, 1.0045)
+
+
+class Sign(Enum):
+    """What the peaks below the monoisotope point to."""
+
+    NONE = auto()
+    NITROGEN = auto()
+    TAGS = auto()
+    DEUTERIUM = auto()
 
 
 class Shoulders(NamedTuple):
@@ -26,6 +40,7 @@ class Shoulders(NamedTuple):
     mass: Floats
     height: Floats
     distance: Floats  # Da
+    second: Floats  # the isotope above the monoisotope, relative to it
 
 
 def shoulders_of(envelopes: Records) -> Shoulders:
@@ -37,18 +52,21 @@ def shoulders_of(envelopes: Records) -> Shoulders:
     lower = height[rows, first - 1] / height[rows, first]
     distance = envelopes["offset"][rows, first] - envelopes["offset"][rows, first - 1]
     usable = strong & (mass < 2 * _LIGHT_MASS) & (lower < _HIGHEST_LOWER)
-    return Shoulders(mass[usable], lower[usable], distance[usable])
+    return Shoulders(
+        mass[usable], lower[usable], distance[usable], (height[rows, first + 1] / height[rows, first])[usable]
+    )
 
 
-def apparent_label(shoulders: Shoulders) -> Label:
-    """The label that the ions seem to bear. Tags cannot be told apart but by how impure they are."""
-    seen = shoulders.height > 0
-    if seen.sum() < _LEAST_IONS or seen.mean() < _LEAST_SHARE:
-        return NO_LABEL
-    # Most of a tag's heavy atoms are carbon, which puts its shoulder 0.005 Da further off than nitrogen's.
-    if np.median(shoulders.distance[seen]) < NITROGEN_15_SHIFT + (CARBON_13_SHIFT - NITROGEN_15_SHIFT) / 3:
-        return LABELS["15N"]
-    return LABELS["TMTpro" if np.median(shoulders.height[seen]) > _TMTPRO_FROM else "TMT"]
+def sign_of_label(shoulders: Shoulders) -> Sign:
+    """Whether most ions have a like peak below the monoisotope, and which atoms put it there."""
+    seen = shoulders.height > _LOWEST
+    if seen.sum() < _LEAST_IONS:
+        return Sign.NONE
+    alike = np.abs(np.log(shoulders.height[seen] / np.median(shoulders.height[seen]))) < np.log(_ALIKE)
+    if alike.sum() < _LEAST_SHARE * len(seen):
+        return Sign.NONE
+    distance = np.median(shoulders.distance[seen])
+    return (Sign.NITROGEN, Sign.TAGS, Sign.DEUTERIUM)[np.searchsorted(_TAG_DISTANCES, distance)]
 
 
 def with_learned_purity(label: Label, shoulders: Shoulders) -> Label:

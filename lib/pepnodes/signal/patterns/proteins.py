@@ -1,0 +1,92 @@
+"""Intact proteins: charges beyond those looked for, and one mass for all of a protein's charges."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Ints, Records
+from pepnodes.features import Features
+from pepnodes.signal.patterns.envelopes import envelopes_at
+from pepnodes.signal.scans import Scans
+
+_LEAST_IONS, _LEAST_SHARE = 5, 0.1  # of the strong ions; digests have up to 0.03 beyond 6+
+_SPARE_CHARGES = 3  # the highest charges of a protein are weak
+_DA_PER_ISOTOPE = 1_600.0  # averagine's mean isotope rises by one with this much mass
+_LIGHTEST_PROTEIN = 5_000.0  # Da; from here on the monoisotope is inferred rather than seen
+_SPACING = 1.0023  # Da, between a protein's isotopes
+_MOST_SLIP, _SAME_PPM = (
+    3,
+    15.0,
+)  # isotopes by which a reading can be off, and how well it agrees apart from that
+# Real proteins differ from averagine in sulphur and carbon, which moves their pattern by this many isotopes
+# at 1 kDa (see `chemistry.averagine`). It grows with the root of the mass.
+_SLIP_SD = 0.08
+
+
+def charge_needed(envelopes: Records, max_charge: int) -> tuple[int, float]:
+    """The `max_charge` that the run calls for and the share of its strong ions beyond this one; or zeros."""
+    beyond = envelopes["charge"][envelopes["charge"] > max_charge]
+    if len(beyond) < max(_LEAST_IONS, _LEAST_SHARE * len(envelopes)):
+        return 0, 0.0
+    return int(np.quantile(beyond, 0.98)) + _SPARE_CHARGES, len(beyond) / len(envelopes)
+
+
+def harmonic_doubt(
+    features: Features, scans: Scans, reach_ppm: float, max_charge: int, share: float
+) -> Floats:
+    """How likely each feature is only some of the isotopes of an ion beyond `max_charge`.
+
+    Where its own scan does not tell, that is the `share` of such ions.
+    """
+    charge = np.abs(features.charge)
+    tallest = features.mz + np.floor(features.mz * charge / _DA_PER_ISOTOPE) * _SPACING / charge
+    scan = np.rint(np.interp(features.rt_seconds, scans.rt_seconds, np.arange(len(scans)))).astype(int)
+    seen = envelopes_at(scans, scan, tallest, reach_ppm)
+    return np.where(seen["charge"] > max_charge, 1.0, np.where(seen["charge"] == charge, 0.0, share))
+
+
+def with_agreed_masses(features: Features, fwhm_seconds: float) -> tuple[Features, Floats]:
+    """Give the readings of one protein one mass, and one feature a charge. With the chance that it is off."""
+    mass, charge = features.meta["neutral_mass"].copy(), np.abs(features.charge)
+    mz, intensity, group = (
+        features.mz.copy(),
+        features.intensity.copy(),
+        features.meta["peptide_group"].copy(),
+    )
+    weight = intensity * features.quality
+    keep, doubt = np.ones(len(features), bool), np.zeros(len(features))
+    for rows in _readings(mass, features.rt_seconds, weight, fwhm_seconds):
+        slip = np.rint((mass[rows] - mass[rows[0]]) / _SPACING)
+        mean = np.average(slip, weights=weight[rows] + 1e-30)
+        change = (np.rint(mean) - slip) * _SPACING
+        mz[rows] += change / charge[rows]
+        mass[rows] = np.average(mass[rows] + change, weights=weight[rows] + 1e-30)
+        group[rows] = group.max() + 1
+        odds = np.exp(
+            -0.5 * (np.rint(mean) - mean + np.arange(-3, 4)) ** 2 / (_SLIP_SD**2 * mass[rows[0]] / 1e3)
+        )
+        doubt[rows] = 1 - odds[3] / odds.sum()
+        _, first, same = np.unique(charge[rows], return_index=True, return_inverse=True)
+        intensity[rows[first]] = np.bincount(same, intensity[rows] * (features.quality[rows] > 0.5)).clip(
+            intensity[rows[first]]
+        )
+        keep[rows], keep[rows[first]] = False, True
+    agreed = replace(features, mz=mz, intensity=intensity).with_meta(neutral_mass=mass, peptide_group=group)
+    return (agreed, doubt) if keep.all() else (agreed.take(keep), doubt[keep])
+
+
+def _readings(mass: Floats, rt_seconds: Floats, weight: Floats, fwhm_seconds: float) -> list[Ints]:
+    """The rows of each protein, the weightiest first."""
+    heavy = np.flatnonzero(mass > _LIGHTEST_PROTEIN)
+    heavy = heavy[np.argsort(mass[heavy], kind="stable")]
+    rising, free, proteins = mass[heavy], np.ones(len(mass), bool), []
+    for lead in heavy[np.argsort(-weight[heavy], kind="stable")]:
+        if free[lead]:
+            reach = (_MOST_SLIP + 0.5) * _SPACING
+            rows = heavy[slice(*np.searchsorted(rising, [mass[lead] - reach, mass[lead] + reach]))]
+            apart = (mass[rows] - mass[lead]) / _SPACING
+            same = np.abs(apart - np.rint(apart)) < _SAME_PPM * 1e-6 * mass[lead]
+            rows = rows[free[rows] & same & (np.abs(rt_seconds[rows] - rt_seconds[lead]) < fwhm_seconds)]
+            free[rows] = False
+            proteins.append(rows[np.argsort(-weight[rows], kind="stable")])
+    return proteins
