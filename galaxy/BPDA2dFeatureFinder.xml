@@ -34,6 +34,9 @@ BPDA2dFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="max_charge" value=${quoteattr(str($algorithm['max_charge']))}/>
 <ITEM name="mz_tolerance" value=${quoteattr(str($algorithm['mz_tolerance']))}/>
 <ITEM name="peak_type" value=${quoteattr(str($advanced['peak_type']))}/>
+<ITEM name="label" value=${quoteattr(str($algorithm['label']))}/>
+<ITEM name="background" value=${quoteattr(str($algorithm['background']))}/>
+<ITEM name="mobility" value=${quoteattr(str($advanced['mobility']))}/>
 <ITEM name="min_probability" value=${quoteattr(str($algorithm['min_probability']))}/>
 <ITEM name="sweeps" value=${quoteattr(str($advanced['sweeps']))}/>
 <ITEM name="seed" value=${quoteattr(str($advanced['seed']))}/>
@@ -47,6 +50,20 @@ BPDA2dFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="min_charge" type="integer" value="1" min="1" max="50" label="Min charge" help="Lowest charge looked for, without its sign."/>
             <param name="max_charge" type="integer" value="6" min="1" max="50" label="Max charge" help="Highest charge looked for, without its sign."/>
             <param name="mz_tolerance" type="float" value="0.0" min="0.0" max="500.0" label="Mz tolerance" help="How far a centroid may lie from its ion's m/z; 0 estimates it from the data. [ppm]"/>
+            <param name="label" type="select" label="Label" help="The peptides' isotope label. 'auto' recognises isobaric tags. Purity is learned from the data.">
+                <option value="auto" selected="true">auto</option>
+                <option value="none" selected="false">none</option>
+                <option value="TMT" selected="false">TMT</option>
+                <option value="TMTpro" selected="false">TMTpro</option>
+                <option value="iTRAQ" selected="false">iTRAQ</option>
+                <option value="15N" selected="false">15N</option>
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="background" type="select" label="Background" help="Ions that last through the gradient, such as siloxanes: drop them, or report each once, flagged.">
+                <option value="remove" selected="true">remove</option>
+                <option value="keep" selected="false">keep</option>
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="min_probability" type="float" value="0.5" min="0.0" max="1.0" label="Min probability" help="Report features that are real with at least this probability."/>
         </section>
         <section name="advanced" title="Advanced parameters" expanded="false">
@@ -54,6 +71,11 @@ BPDA2dFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="auto" selected="true">auto</option>
                 <option value="profile" selected="false">profile</option>
                 <option value="centroid" selected="false">centroid</option>
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="mobility" type="select" label="Mobility" help="Whether ions that differ only in ion mobility are two features, or each frame is summed up.">
+                <option value="separate" selected="true">separate</option>
+                <option value="sum" selected="false">sum</option>
                 <sanitizer sanitize="false"/>
             </param>
             <param name="sweeps" type="integer" value="30" min="5" max="100000" label="Sweeps" help="Gibbs sweeps over all candidates; the first fifth is discarded."/>

@@ -34,6 +34,7 @@ BPDAFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="max_charge" value=${quoteattr(str($algorithm['max_charge']))}/>
 <ITEM name="mz_tolerance" value=${quoteattr(str($algorithm['mz_tolerance']))}/>
 <ITEM name="peak_type" value=${quoteattr(str($advanced['peak_type']))}/>
+<ITEM name="label" value=${quoteattr(str($algorithm['label']))}/>
 <ITEM name="min_probability" value=${quoteattr(str($algorithm['min_probability']))}/>
 <ITEM name="sweeps" value=${quoteattr(str($advanced['sweeps']))}/>
 <ITEM name="seed" value=${quoteattr(str($advanced['seed']))}/>
@@ -49,6 +50,15 @@ BPDAFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="min_charge" type="integer" value="1" min="1" max="50" label="Min charge" help="Lowest charge looked for, without its sign."/>
             <param name="max_charge" type="integer" value="6" min="1" max="50" label="Max charge" help="Highest charge looked for, without its sign."/>
             <param name="mz_tolerance" type="float" value="0.0" min="0.0" max="500.0" label="Mz tolerance" help="How far a centroid may lie from its ion's m/z; 0 estimates it from the data. [ppm]"/>
+            <param name="label" type="select" label="Label" help="The peptides' isotope label. 'auto' recognises isobaric tags. Purity is learned from the data.">
+                <option value="auto" selected="true">auto</option>
+                <option value="none" selected="false">none</option>
+                <option value="TMT" selected="false">TMT</option>
+                <option value="TMTpro" selected="false">TMTpro</option>
+                <option value="iTRAQ" selected="false">iTRAQ</option>
+                <option value="15N" selected="false">15N</option>
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="min_probability" type="float" value="0.5" min="0.0" max="1.0" label="Min probability" help="Report features that are real with at least this probability."/>
             <param name="mode" type="select" label="Mode" help="'separate' takes each spectrum on its own (MALDI spots), 'average' the mean of all (infusion), and 'lcms' the mean spectrum of each elution group. 'auto' decides from the spot names, the retention times, the charges, and whether the strong ions elute or persist.">
                 <option value="auto" selected="true">auto</option>

@@ -34,6 +34,7 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="max_charge" value=${quoteattr(str($algorithm['max_charge']))}/>
 <ITEM name="mz_tolerance" value=${quoteattr(str($algorithm['mz_tolerance']))}/>
 <ITEM name="peak_type" value=${quoteattr(str($advanced['peak_type']))}/>
+<ITEM name="label" value=${quoteattr(str($algorithm['label']))}/>
 <ITEM name="min_score" value=${quoteattr(str($algorithm['min_score']))}/>
 <ITEM name="noise_exponent" value=${quoteattr(str($algorithm['noise_exponent']))}/>
 <ITEM name="report" value=${quoteattr(str($advanced['report']))}/>
@@ -49,6 +50,15 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="min_charge" type="integer" value="1" min="1" max="50" label="Min charge" help="Lowest charge looked for, without its sign."/>
             <param name="max_charge" type="integer" value="6" min="1" max="50" label="Max charge" help="Highest charge looked for, without its sign."/>
             <param name="mz_tolerance" type="float" value="0.0" min="0.0" max="500.0" label="Mz tolerance" help="How far a centroid may lie from its ion's m/z; 0 estimates it from the data. [ppm]"/>
+            <param name="label" type="select" label="Label" help="The peptides' isotope label. 'auto' recognises isobaric tags. Purity is learned from the data.">
+                <option value="auto" selected="true">auto</option>
+                <option value="none" selected="false">none</option>
+                <option value="TMT" selected="false">TMT</option>
+                <option value="TMTpro" selected="false">TMTpro</option>
+                <option value="iTRAQ" selected="false">iTRAQ</option>
+                <option value="15N" selected="false">15N</option>
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="min_score" type="float" value="0.5" min="0.0" max="1.0" label="Min score" help="Lowest quality of a reported feature."/>
             <param name="noise_exponent" type="float" value="2.0" min="0.0" max="4.0" label="Noise exponent" help="The power p of a peptide's volume with which the noise variance of the paper's score grows. The paper tries 1, 2 and 3; 0 fits it to the run."/>
         </section>
