@@ -19,7 +19,7 @@ import pyopenms
 
 from benchmarks.datasets import DATA
 from benchmarks.processes import NODES, run
-from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import DeNovoParameters, TrainingParameters
 from pepnodes.denovo.score.model import Model, no_match_odds
 from pepnodes.denovo.sequencer import Sequencer

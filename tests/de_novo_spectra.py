@@ -4,7 +4,7 @@ import numpy as np
 
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import mz_of
-from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.spectra import Activation, FragmentSpectrum
 
 

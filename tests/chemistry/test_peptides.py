@@ -1,13 +1,12 @@
 import numpy as np
 import pyopenms
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from pepnodes.chemistry.enzymes import LETTERS, cleavage_chance, enzyme_name
 from pepnodes.chemistry.fragments import ION_TYPES
-from pepnodes.chemistry.modifications import expand_names, parse_peptide
-from pepnodes.errors import IncompatibleInputError, ParameterError
+from pepnodes.chemistry.modifications import expand_names
+from pepnodes.chemistry.notation import parse_peptide
+from pepnodes.errors import ParameterError
 
 OPENMS_IONS = {
     "a": "AIon",
@@ -36,44 +35,6 @@ def test_fragment_masses_agree_with_openms(text, name, charge):
     expected = [piece.getMonoWeight(kind, charge) / charge for piece in pieces]
     np.testing.assert_allclose(ion.mz(peptide.masses), expected, atol=2e-5, rtol=0)
     assert peptide.mass == pytest.approx(theirs.getMonoWeight(), abs=2e-5)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("PEM[Oxidation]K", "PEM(Oxidation)K"),
-        ("PEM[UNIMOD:35]K/2", "PEM(Oxidation)K"),
-        ("PEM(UniMod:35)K", "PEM(Oxidation)K"),
-        ("PEM[U:oxidation]K", "PEM(Oxidation)K"),
-        ("R.PEM[+15.995]K.A", "PEM(Oxidation)K"),
-        ("PEM+15.995C+57.021K", "PEM(Oxidation)C(Carbamidomethyl)K"),
-        ("n[43]PEM[147]K", ".(Acetyl)PEM(Oxidation)K"),
-        ("[Acetyl]-PEK-[Amidated]", ".(Acetyl)PEK.(Amidated)"),
-        ("Q[Gln->pyro-Glu]EK", ".(Gln->pyro-Glu)QEK"),
-        ("PEK(Label:13C(6)15N(2))", "PEK(Label:13C(6)15N(2))"),
-        ("PEK[+3.3333]", "PEK[+3.33330]"),
-    ],
-)
-def test_notations(text, expected):
-    peptide = parse_peptide(text)
-    assert str(peptide) == expected
-    assert parse_peptide(expected) == peptide
-    assert pyopenms.AASequence.fromString(expected).getMonoWeight() == pytest.approx(peptide.mass, abs=1e-4)
-
-
-@pytest.mark.parametrize("text", ["", "PEXK", "pep", "PEM[Nonsense]K", "PEM[OxidationK", "b-PEP", "=1+1"])
-def test_unreadable_sequences_are_refused(text):
-    with pytest.raises(IncompatibleInputError):
-        parse_peptide(text)
-
-
-@given(st.text("AKMX.[]()+-159nc/", max_size=14))
-def test_any_text_is_a_peptide_or_refused(text):
-    try:
-        peptide = parse_peptide(text)
-    except IncompatibleInputError:
-        return
-    assert parse_peptide(str(peptide)).mass == pytest.approx(peptide.mass, abs=0.01)
 
 
 def test_modification_names():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from de_novo_spectra import made_up
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST, build_alphabet
 from pepnodes.denovo.score.ion_odds import position_class

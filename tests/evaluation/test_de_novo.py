@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.evaluation.de_novo import Answer, evaluate, right_residues
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
-from pepnodes.chemistry.modifications import Rule, parse_peptide, rules
+from pepnodes.chemistry.modifications import Rule, rules
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.evaluation.de_novo import Answer

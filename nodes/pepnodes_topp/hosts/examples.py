@@ -14,7 +14,7 @@ from pepnodes.arrays import Floats
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import mz_of
-from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.io.text.tables import write_tsv

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from de_novo_spectra import made_up
-from pepnodes.chemistry.modifications import parse_peptide
+from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.identified import from_labels
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.denovo.training.examples import label_spectra, select_examples

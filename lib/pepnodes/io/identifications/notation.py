@@ -26,7 +26,7 @@ def standard(sequence: str) -> str:
     """The notation of OpenMS. A sequence that cannot be understood stays as it is."""
     if sequence.isalpha():
         return sequence
-    from pepnodes.chemistry.modifications import parse_peptide  # loads pyopenms
+    from pepnodes.chemistry.notation import parse_peptide  # loads pyopenms
 
     try:
         return str(parse_peptide(sequence))
