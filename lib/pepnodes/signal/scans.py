@@ -1,14 +1,23 @@
 """A series of MS1 scans as flat arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pepnodes.arrays import Floats, Ints, pointers
 from pepnodes.errors import IncompatibleInputError
+
+
+class PeakList(NamedTuple):
+    """One scan's part of the arrays of `Scans`."""
+
+    mz: Floats
+    intensity: Floats
+    mobility: Floats | None = None
+    mobility_fwhm: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -27,26 +36,55 @@ class Scans:
     mobility: Floats | None = None  # (peaks,) float32, in `mobility_unit`; None without ion mobility
     mobility_fwhm: Floats | None = None  # (peaks,) float32; None until frames are reduced to centroids
     mobility_unit: str = ""  # "1/K0" (V s/cm2) or "ms" (drift time); empty without ion mobility
+    ion_height: float = 0.0  # the intensity of one ion, once counted ions are reduced to traces; else 0
 
     def __len__(self) -> int:
         return len(self.rt_seconds)
 
     @classmethod
-    def from_spectra(cls, spectra: Iterable[tuple[float, ArrayLike, ArrayLike]], polarity: int = 1) -> Self:
-        """Collect (RT in seconds, m/z, intensity) triples, given in any order."""
+    def from_spectra(
+        cls,
+        spectra: Iterable[tuple[float, ArrayLike, ArrayLike] | tuple[float, ArrayLike, ArrayLike, ArrayLike]],
+        polarity: int = 1,
+        *,
+        peak_type: str = "auto",
+        mobility_unit: str = "1/K0",
+    ) -> Self:
+        """Collect (RT in seconds, m/z, intensity) triples, given in any order.
+
+        Profile scans are centroided; `peak_type` is "auto", "profile" or "centroid". An ion mobility frame has
+        a fourth item: each peak's mobility, in `mobility_unit` ("1/K0" or "ms").
+        """
+        from pepnodes.signal.intake import checked_spectra  # centroiding builds on this module
+
         if polarity not in (1, -1):
             raise IncompatibleInputError(f"Polarity must be 1 or -1, not {polarity!r}.")
-        scans = [(float(rt), *clean_peaks(mz, intensity)) for rt, mz, intensity in spectra]
-        if not all(np.isfinite(scan[0]) for scan in scans):
-            raise IncompatibleInputError("Every scan needs a finite retention time.")
-        scans.sort(key=lambda scan: scan[0])
+        times, scans = checked_spectra(spectra, peak_type, mobility_unit)
+        return cls.from_peaks(times, scans, polarity, mobility_unit)
+
+    @classmethod
+    def from_peaks(
+        cls, rt_seconds: ArrayLike, scans: Sequence[PeakList], polarity: int = 1, mobility_unit: str = ""
+    ) -> Self:
+        """Join scans that are in order of time, and clean already."""
+        mobility = [scan.mobility for scan in scans if scan.mobility is not None]
+        fwhm = [scan.mobility_fwhm for scan in scans if scan.mobility_fwhm is not None]
         return cls(
-            rt_seconds=np.array([scan[0] for scan in scans], np.float64),
-            start=pointers(np.array([len(scan[1]) for scan in scans], np.int64)),
-            mz=np.concatenate([np.empty(0, np.float64), *(scan[1] for scan in scans)]),
-            intensity=np.concatenate([np.empty(0, np.float32), *(scan[2] for scan in scans)]),
+            rt_seconds=np.array(rt_seconds, np.float64),
+            start=pointers(np.array([len(scan.mz) for scan in scans], np.int64)),
+            mz=np.concatenate([np.empty(0), *(scan.mz for scan in scans)]),
+            intensity=np.concatenate([np.empty(0), *(scan.intensity for scan in scans)], dtype=np.float32),
             polarity=polarity,
+            mobility=np.concatenate(mobility, dtype=np.float32) if mobility else None,
+            mobility_fwhm=np.concatenate(fwhm, dtype=np.float32) if fwhm else None,
+            mobility_unit=mobility_unit if mobility else "",
         )
+
+    def peaks_of(self, scan: int) -> PeakList:
+        """Views of one scan's arrays."""
+        own = slice(self.start[scan], self.start[scan + 1])
+        mobility, fwhm = (None if a is None else a[own] for a in (self.mobility, self.mobility_fwhm))
+        return PeakList(self.mz[own], self.intensity[own], mobility, fwhm)
 
 
 def clean_peaks(mz: ArrayLike, intensity: ArrayLike) -> tuple[Floats, Floats]:

@@ -1,0 +1,62 @@
+"""The first step of the LC-MS finders: single ions and mobility frames become ordinary centroids."""
+
+import logging
+from dataclasses import replace
+
+from pepnodes.progress import Progress, silent
+from pepnodes.signal.counting.grid import Response
+from pepnodes.signal.counting.recognition import keeps_single_ions
+from pepnodes.signal.counting.stream import Reducer
+from pepnodes.signal.merging import is_unmerged, merged_centroids
+from pepnodes.signal.scans import PeakList, Scans
+
+_SAMPLED_SCANS = 16
+_log = logging.getLogger(__name__)
+
+
+def reduced(scans: Scans, *, mobility: str = "separate", threads: int = 1, progress: Progress = silent) -> Scans:
+    """Scans with one centroid per ion trace and scan. Those that are so already come back as they are.
+
+    With `mobility="sum"` the result has no mobility.
+    """
+    if scans.mobility is not None and mobility == "sum":
+        scans = _merged(scans)
+    if scans.ion_height or scans.mobility_fwhm is not None or not len(scans.mz):
+        return scans
+    if scans.mobility is None:
+        sample = range(0, len(scans) - 1, len(scans) // _SAMPLED_SCANS + 1)
+        if is_unmerged(map(scans.peaks_of, sample)):
+            _log.warning(UNMERGED)
+            scans = _merged(scans)
+        if not keeps_single_ions([(scans.peaks_of(scan), scans.peaks_of(scan + 1)) for scan in sample]):
+            return scans
+    reducer, frames = Reducer(threads), []
+    for scan in range(len(scans)):
+        frames += reducer.add(scans.peaks_of(scan))
+        progress("Summing ions", len(frames), len(scans))
+    frames += reducer.finish()
+    progress("Summing ions", len(frames), len(scans))
+    response = reducer.gauge.response
+    assert response is not None
+    traced = Scans.from_peaks(scans.rt_seconds, frames, scans.polarity, scans.mobility_unit)
+    _log.info(f"Most peaks are single ions: {summary(response, len(scans.mz), len(traced.mz))}.")
+    return replace(traced, ion_height=response.ion_height)
+
+
+UNMERGED = (
+    "One ion gives several peaks a few ppm apart in each scan, as in mobility frames that lost their mobility "
+    "array. They were joined. To use mobility, convert the run again with that array."
+)
+
+
+def summary(response: Response, peaks: int, centroids: int) -> str:
+    """What a reduction did and measured, in words."""
+    return (
+        f"{peaks:,} peaks were summed to {centroids:,} centroids above the noise "
+        f"(one ion: intensity {response.ion_height:.3g}, scatter {response.mz_width * 1e6:.0f} ppm)"
+    )
+
+
+def _merged(scans: Scans) -> Scans:
+    frames = [PeakList(*merged_centroids(*scans.peaks_of(scan)[:2])) for scan in range(len(scans))]
+    return replace(Scans.from_peaks(scans.rt_seconds, frames, scans.polarity), ion_height=scans.ion_height)

@@ -1,0 +1,158 @@
+"""Measuring what one ion looks like: its height, and its widths in m/z, mobility and time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pepnodes.arrays import Floats, Records, pointers, take_rows
+from pepnodes.signal.counting.grid import Frames, Response
+from pepnodes.signal.counting.tracing import FWHM_PER_SIGMA, trace_frames
+from pepnodes.signal.scans import PeakList
+
+_FIRST_MZ_WIDTH = 15e-6  # of a TOF that resolves 30,000; three rounds of measuring reach from 5 to 40 ppm
+_FIRST_RESOLVING_POWER = 50.0  # of mobility, as trapped ion and drift tube instruments have
+_FIRST_TIME_WIDTH = 2.5  # frames; methods are set up for about six points across a peak's half height
+_FIRST_ROUNDS = 3
+_MZ_WIDTHS = (6e-6, 60e-6)  # a narrower gate would lose strong ions when the calibration jumps
+_MOST_RESOLVING_POWER = 250.0  # frames that were centroided along mobility show no width at all
+_COARSEST_STEPS = 15.0  # as a resolving power; values further apart are different ions, not steps
+_WIDEST_IN_TIME = 16.0  # frames; blocks grow with it, and summing more frames gains little
+
+_SAMPLE_PEAKS = 4_000  # a frame, in the range of m/z that is measured
+_LEAST_SAMPLE = 100_000
+_CLEAR = 8.0  # standard deviations above the noise, for a trace to be measured
+_FEW_IONS = (1.0, 6.0)  # in a peak whose m/z error is that of counting, and that is seldom noise
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_FEWEST_MEASURED = 5
+
+_LONE_FRAMES = 8  # runs of three frames in which lone peaks are sought
+_LONE_MZ, _LONE_MOBILITY = 60e-6, 0.02  # cells, in ln m/z and the root of mobility over its median
+_LONE_SHARE = 0.03  # with fewer lone peaks there is no noise, and this quantile of all stands for one ion
+_TALLEST_ION = 4.0  # times the median pulse
+
+
+def packed(frames: Sequence[PeakList]) -> Frames:
+    """Frames as flat arrays."""
+    mobility = [frame.mobility for frame in frames if frame.mobility is not None]
+    return Frames(
+        pointers(np.array([len(frame.mz) for frame in frames])),
+        np.concatenate([frame.mz for frame in frames], dtype=np.float64),
+        np.concatenate([frame.intensity for frame in frames], dtype=np.float32),
+        np.concatenate([np.empty(0), *mobility], dtype=np.float32),
+    )
+
+
+class Gauge:
+    """Measures each block of a run as it comes, and gives the medians so far.
+
+    Each width is weighted by the traces that showed it, so a blank start is soon outvoted.
+    """
+
+    def __init__(self) -> None:
+        self.response: Response | None = None
+        self._readings: list[Floats] = []
+
+    def measure(self, frames: Frames) -> Response:
+        """The response after a further block, which has at least one peak."""
+        sample = _busy_range(frames)
+        height = _ion_height(sample)
+        response = self.response or _first_guess(sample, height)
+        for _ in range(1 if self.response else _FIRST_ROUNDS):
+            reading = _read_widths(trace_frames(sample, response), len(sample.start) - 1)
+            reading = np.vstack([[height, len(sample.mz)], reading])
+            response = _pooled(np.array([*self._readings, reading]), response, sample)
+        self._readings.append(reading)
+        self.response = response
+        return response
+
+
+def _busy_range(frames: Frames) -> Frames:
+    """The peaks around the median m/z of the tall ones, where peptides are."""
+    share = max(_SAMPLE_PEAKS * (len(frames.start) - 1), _LEAST_SAMPLE) / len(frames.mz)
+    if share >= 1:
+        return frames
+    stride = len(frames.mz) // _LEAST_SAMPLE
+    mz, intensity = frames.mz[::stride], frames.intensity[::stride]
+    middle = np.mean(mz < np.median(mz[intensity >= np.quantile(intensity, 0.99)]))
+    limits = np.quantile(mz, np.clip(middle - share / 2, 0, 1 - share) + np.array([0, share * (1 - 1e-9)]))
+    ends = [
+        first + np.searchsorted(frames.mz[first:end], np.nextafter(limits, [0, np.inf]))
+        for first, end in zip(frames.start[:-1], frames.start[1:], strict=True)
+    ]
+    start, peaks = take_rows(np.concatenate(ends), 2 * np.arange(len(ends)))
+    mobility = frames.mobility[peaks] if len(frames.mobility) else frames.mobility
+    return Frames(start, frames.mz[peaks], frames.intensity[peaks], mobility)
+
+
+def _ion_height(frames: Frames) -> float:
+    """Peaks with no neighbour in three frames are single ions. Their sums vary as if each were this tall."""
+    count, lone, seen = len(frames.start) - 1, [], 0
+    for first in range(0, max(count - 2, 1), count // _LONE_FRAMES + 1):
+        own = slice(frames.start[first], frames.start[min(first + 3, count)])
+        cell = (np.log(frames.mz[own]) / _LONE_MZ).astype(np.int64) << 20
+        if len(frames.mobility) and len(cell):
+            root = np.sqrt(frames.mobility[own])
+            cell += (root / (_LONE_MOBILITY * np.median(root) + 1e-6)).astype(np.int64)
+        _, peak, sharing = np.unique(cell, return_index=True, return_counts=True)
+        lone.append(frames.intensity[own][peak[sharing == 1]])
+        seen += len(cell)
+    heights = np.concatenate(lone).astype(float)
+    if len(heights) <= _LONE_SHARE * seen:
+        return float(np.quantile(frames.intensity, _LONE_SHARE))
+    heights = np.minimum(heights, _TALLEST_ION * np.median(heights))
+    return float(np.sum(heights**2) / heights.sum())
+
+
+def _first_guess(frames: Frames, height: float) -> Response:
+    return Response(height, _FIRST_MZ_WIDTH, _mobility_width(frames, _FIRST_RESOLVING_POWER), _FIRST_TIME_WIDTH)
+
+
+def _mobility_width(frames: Frames, resolving_power: float) -> float:
+    """In the root of mobility, at its median; never less than the steps in which it was recorded."""
+    if not len(frames.mobility):
+        return 0.0
+    root = np.sqrt(frames.mobility[:: len(frames.mobility) // _LEAST_SAMPLE + 1])
+    steps = np.diff(np.unique(root))
+    width = (float(np.median(root)) or 1.0) / (2 * FWHM_PER_SIGMA * resolving_power)
+    widest = width * resolving_power / _COARSEST_STEPS
+    return max(width, min(float(np.median(steps)), widest) if len(steps) else 0.0)
+
+
+def _read_widths(centroids: Records, frames: int) -> Floats:
+    """The three widths of `Response`, each beside the number of traces that it rests on."""
+    clear = centroids[centroids["score"] > _CLEAR]
+    traces = len(np.unique(clear["trace"]))
+    few = clear[(clear["tallest"] >= _FEW_IONS[0]) & (clear["tallest"] <= _FEW_IONS[1])]
+    squares = few["tallest"] * few["miss"].astype(float) ** 2 / _MEDIAN_SQUARE
+    in_time = _elution_widths(centroids[np.isin(centroids["trace"], clear["trace"])], frames)
+    return np.array(
+        [
+            (np.median(values), min(len(values), traces)) if len(values) >= _FEWEST_MEASURED else (0, 0)
+            for values in (np.sqrt(squares), clear["root_fwhm"] / FWHM_PER_SIGMA, in_time)
+        ]
+    )
+
+
+def _elution_widths(centroids: Records, frames: int) -> Floats:
+    """Of the traces that rise and fall, from the sum of squares, which a long low tail hardly changes."""
+    trace, count = np.unique(centroids["trace"], return_inverse=True)[1], centroids["count"].astype(float)
+    total, squares = np.bincount(trace, count), np.bincount(trace, count**2)
+    at_ends = np.bincount(trace, count * np.isin(centroids["frame"], (0, frames - 1)))
+    whole = (at_ends < 0.5 * squares / total) & (squares > 2 * total)
+    return total[whole] ** 2 / (squares - total)[whole] / (2 * math.sqrt(math.pi))  # less what counting adds
+
+
+def _pooled(readings: Floats, fallback: Response, frames: Frames) -> Response:
+    """Weighted medians of readings, shape (blocks, fields, value and weight), within their bounds."""
+    values = list(fallback)
+    for field, (value, weight) in enumerate(readings.transpose(1, 2, 0)):
+        if weight.any():
+            values[field] = float(np.quantile(value, 0.5, weights=weight, method="inverted_cdf"))
+    height, mz_width, mobility_width, time_width = values
+    return Response(
+        height,
+        float(np.clip(mz_width, *_MZ_WIDTHS)),
+        max(mobility_width, _mobility_width(frames, _MOST_RESOLVING_POWER)),
+        min(max(time_width, 1.0), _WIDEST_IN_TIME),
+    )

@@ -1,0 +1,217 @@
+"""Ion traces as ridges along time in the summed counts.
+
+A trace starts where the sum exceeds the noise by far, and is followed both ways for as long as it exceeds it
+at all, so that a faint peak keeps its flanks. The strongest go first, and claim the cells that they cover.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Bools, Floats, Ints, Records, record
+from pepnodes.kernels import kernel, step
+from pepnodes.signal.counting.grid import REACH, Response, Slab
+from pepnodes.signal.counting.rate import Rate, expected_sum
+
+NODE = record(  # a trace in one cell of time; positions are in the slab's cells
+    trace="i4",
+    t="i4",
+    x="f4",
+    y="f4",
+    y_fwhm="f4",  # of the sums, so widened by the filter
+    low="i4",  # the cells of mobility that it covers
+    high="i4",
+    noise="f4",  # the sum that noise alone would give
+    score="f4",  # standard deviations above that
+)
+
+_FLANK = (5, 12)  # cells of m/z: beyond a peak's own foot, within the pedestal under a very strong ion
+MARGIN = _FLANK[1] + 3 * REACH
+"""Cells of m/z beside a trace that can change it."""
+
+_VALLEY = 3.0  # standard deviations that the sums must rise again for a second conformer
+_VALLEY_SHARE = 0.1  # and by this share, since strong peaks are rougher than counting makes them
+_FOOT = 0.02  # of its top, where a peak ends along mobility
+_STEADY_CELLS = 14  # of time: six peak widths, in fewer of which a broad peak passes for a steady ion
+
+
+class Tune(NamedTuple):
+    start: float = 3.5
+    stop: float = 1.0
+    follow: float = 3.5
+    least: float = 1.0
+    steady_low: float = 1.0
+    steady_high: float = 6.0
+    flank: float = 1.0
+    gate: float = 2.5
+
+
+class Sums(NamedTuple):
+    """A slab, and what it takes to judge its cells."""
+
+    slab: Slab
+    rate: Rate
+    response: Response
+    tune: Tune
+
+
+@step
+def _score(sums: Sums, total: float, noise: float, t: int) -> float:
+    """The signed root of the Poisson deviance: standard deviations, also where counts are few."""
+    seen = total * sums.rate.ions_per_sum[t]
+    expected = max(noise * sums.rate.ions_per_sum[t], sums.tune.least)
+    if seen <= expected:
+        return 0.0
+    return math.sqrt(max(2 * (seen * math.log(seen / expected) - seen + expected), 0.0))
+
+
+@step
+def _noise(sums: Sums, x: int, t: int, y: int) -> float:
+    """The comb's rate, or the level on both flanks along m/z where that is higher."""
+    slab, left, right = sums.slab, 0.0, 0.0
+    for offset in range(_FLANK[0], _FLANK[1] + 1):
+        left += slab.sums[max(x - offset, 0), t, y]
+        right += slab.sums[min(x + offset, len(slab.sums) - 1), t, y]
+    comb = expected_sum(sums.rate, sums.response, x + slab.first_x, t, y + slab.first_y)
+    return max(comb, sums.tune.flank * min(left, right) / (_FLANK[1] - _FLANK[0] + 1))
+
+
+@step
+def _uphill(values: Floats, x: int, t: int, y: int) -> tuple[int, int]:
+    """The highest cell of this time among a cell and its neighbours."""
+    best_x, best_y = x, y
+    for i in range(max(x - 1, 1), min(x + 2, values.shape[0] - 1)):
+        for j in range(max(y - 1, 0), min(y + 2, values.shape[2])):
+            if values[i, t, j] > values[best_x, t, best_y]:
+                best_x, best_y = i, j
+    return best_x, best_y
+
+
+@kernel
+def find_summits(sums: Sums) -> Ints:
+    """The flat indices of the cells that top their neighbours of the same time, and the noise by far."""
+    values, count = sums.slab.sums, 0
+    summits = np.empty(values.size // 2 + 1, np.int64)
+    flat, plane = values.reshape(-1), values.shape[1] * values.shape[2]
+    least = np.float32(0.5 * sums.tune.start**2 / sums.rate.ions_per_sum.max())
+    for cell in range(np.uint64(plane), np.uint64(len(flat) - plane)):
+        value = flat[cell]
+        if value > least and value > flat[cell - np.uint64(plane)] and value >= flat[cell + np.uint64(plane)]:
+            x, rest = divmod(np.int64(cell), plane)
+            t, y = divmod(rest, values.shape[2])
+            if _uphill(values, x, t, y) == (x, y):
+                if _score(sums, value, _noise(sums, x, t, y), t) > sums.tune.start:
+                    summits[count] = cell
+                    count += 1
+    return summits[:count]
+
+
+@kernel
+def follow_ridges(sums: Sums, summits: Ints) -> Records:
+    """The nodes of all traces, from summits that are given by falling height."""
+    values = sums.slab.sums
+    claimed = np.zeros(values.shape, np.bool_)
+    nodes = np.empty(min(len(summits) * values.shape[1], values.size), NODE)
+    count = traces = 0
+    for summit in summits:
+        x, rest = divmod(summit, values.shape[1] * values.shape[2])
+        t, y = divmod(rest, values.shape[2])
+        if claimed[x, t, y]:
+            continue
+        steady = _steady_level(sums, x, t, y)
+        if _score(sums, values[x, t, y], steady, t) > sums.tune.start:
+            first = count
+            count = _follow(sums, (x, t, y), steady, claimed, nodes, count)
+            for node in nodes[first:count]:
+                node.trace = traces
+            traces += 1
+    return nodes[:count]
+
+
+@step
+def _steady_level(sums: Sums, x: int, t: int, y: int) -> float:
+    """The level of a faint ion that is there all the time, and would pass the threshold now and then.
+
+    It is 0 for a strong one: that gives an unbroken trace, which the finders know for background.
+    """
+    values, level = sums.slab.sums, np.inf
+    if values.shape[1] < _STEADY_CELLS:
+        return 0.0
+    for _ in range(6):
+        ceiling = level + 1.5 * math.sqrt(level / sums.rate.ions_per_sum[t])
+        level = 0.0
+        for other in range(values.shape[1]):
+            level += min(values[x, other, y], ceiling) / values.shape[1]
+    score = _score(sums, level, _noise(sums, x, t, y), t)
+    return level if sums.tune.steady_low < score < sums.tune.steady_high else 0.0
+
+
+@step
+def _follow(
+    sums: Sums, summit: tuple[int, int, int], steady: float, claimed: Bools, nodes: Records, count: int
+) -> int:
+    """Add one trace's nodes. Where it is too faint to show its own position, it keeps the last one."""
+    values, top = sums.slab.sums, count
+    for direction in (1, -1):
+        (x, t, y), last = summit, top
+        t -= direction < 0
+        while 0 <= t < values.shape[1]:
+            node = nodes[count]
+            noise = max(_noise(sums, x, t, y), steady)
+            score = _score(sums, values[x, t, y], noise, t)
+            clear = score > sums.tune.follow or count == top
+            if clear:
+                x, y = _uphill(values, x, t, y)
+            if claimed[x, t, y] or score < sums.tune.stop:
+                break
+            node.t, node.noise, node.score = t, noise, score
+            if clear:
+                _locate(sums, x, t, y, claimed, node)
+            else:
+                before = nodes[last]
+                node.x, node.y, node.y_fwhm = before.x, before.y, before.y_fwhm
+                node.low, node.high = before.low, before.high
+            for i in range(x - 1, x + 2):
+                for j in range(node.low, node.high + 1):
+                    claimed[i, t, j] = True
+            last, count, t = count, count + 1, t + direction
+    return count
+
+
+@step
+def _locate(sums: Sums, x: int, t: int, y: int, claimed: Bools, node: Records) -> None:
+    """The m/z from a Gaussian through three cells; the mobility from the part above half height."""
+    values = sums.slab.sums
+    top = max(values[x, t, y] - node.noise, 1e-6)
+    left = math.log(max((values[x - 1, t, y] - node.noise) / top, 0.1))
+    right = math.log(max((values[x + 1, t, y] - node.noise) / top, 0.1))
+    node.x = x + min(max(0.5 * (left - right) / min(left + right, -0.1), -0.5), 0.5)
+    node.low, node.high = _foot(sums, (x, t, y), -1, claimed, node), _foot(sums, (x, t, y), 1, claimed, node)
+    half, total, moment, width = node.noise + 0.5 * top, 1e-9, 0.0, 0.0
+    for j in range(node.low, node.high + 1):
+        total += max(values[x, t, j] - half, 0.0)
+        moment += max(values[x, t, j] - half, 0.0) * (j - y)
+        if j > node.low:
+            lower, upper = min(values[x, t, j - 1], values[x, t, j]), max(values[x, t, j - 1], values[x, t, j])
+            width += min(max((upper - half) / (upper - lower + 1e-9), 0.0), 1.0)
+    node.y, node.y_fwhm = y + moment / total, width
+
+
+@step
+def _foot(sums: Sums, cell: tuple[int, int, int], direction: int, claimed: Bools, node: Records) -> int:
+    """Where a peak ends along mobility: in the noise, or in the valley before another conformer."""
+    values, (x, t, y) = sums.slab.sums, cell
+    per_sum, valley = sums.rate.ions_per_sum[t], y
+    floor = node.noise + max(_FOOT * values[x, t, y], math.sqrt(node.noise / per_sum))
+    j = y + direction
+    while 0 <= j < values.shape[2] and not claimed[x, t, j]:
+        value, lowest = values[x, t, j], values[x, t, valley]
+        if value < lowest:
+            valley = j
+        elif value - lowest > max(_VALLEY * math.sqrt(value / per_sum), _VALLEY_SHARE * value):
+            return valley - direction * (abs(valley - y) > 0 and direction < 0)
+        if value < floor and abs(j - y) >= REACH:
+            return j
+        j += direction
+    return j - direction

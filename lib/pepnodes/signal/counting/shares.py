@@ -1,0 +1,74 @@
+"""One centroid for each trace and frame, from the ions that were recorded there.
+
+An ion counts for a trace with the probability that it is the trace's, rather than noise or a neighbour's.
+That takes the noise out of the intensity without ever making it negative, and out of the m/z.
+"""
+
+import math
+
+import numpy as np
+
+from pepnodes.arrays import Records, record
+from pepnodes.kernels import kernel, step
+from pepnodes.signal.counting.grid import first_from, time_cell
+from pepnodes.signal.counting.ridges import Sums
+
+SHARE = record(
+    node="i4",
+    frame="i4",
+    peaks="i4",
+    count="f4",  # ions
+    x="f4",
+    tallest="f4",  # the count of its tallest peak
+    miss="f4",  # how far that peak lies from the trace, in cells of m/z
+)
+
+
+@kernel
+def share_out(sums: Sums, nodes: Records) -> Records:
+    """The centroids of these nodes."""
+    slab, positions = sums.slab, sums.slab.ions["x"]
+    shares = np.empty(len(nodes) * (int(sums.response.time_width) + 1), SHARE)
+    count = 0
+    for dividing in (False, True):  # the first pass finds how much all traces expect at each ion
+        for index in range(len(nodes)):
+            node = nodes[index]
+            earliest = max(int((node.t - 0.5) * sums.response.time_width), 0)
+            for frame in range(earliest, min(earliest + int(sums.response.time_width) + 2, len(slab.start) - 1)):
+                if time_cell(sums.response, frame) != node.t:
+                    continue
+                first = first_from(positions, slab.start[frame], slab.start[frame + 1], node.x - sums.tune.gate)
+                end = first_from(positions, first, slab.start[frame + 1], node.x + sums.tune.gate)
+                if not dividing:
+                    for ion in slab.ions[first:end]:
+                        ion.expected += _expected(sums, node, ion)
+                elif _take_share(sums, node, slab.ions[first:end], shares[count]):
+                    shares[count].node, shares[count].frame = index, frame
+                    count += 1
+    return shares[:count]
+
+
+@step
+def _expected(sums: Sums, node: Records, ion: Records) -> float:
+    """The trace's density at an ion, on the scale of the sums; the filter had widened it by the root of 2."""
+    y = int(ion.y + 0.5)
+    if not node.low <= y <= node.high:
+        return 0.0
+    excess = max(sums.slab.sums[int(node.x + 0.5), node.t, y] - node.noise, 0.0)
+    return excess * math.sqrt(2.0) * math.exp(-0.5 * (ion.x - node.x) ** 2)
+
+
+@step
+def _take_share(sums: Sums, node: Records, ions: Records, share: Records) -> bool:
+    total = moment = 0.0
+    share.peaks, share.tallest = 0, 0.0
+    for ion in ions:
+        expected = _expected(sums, node, ion)
+        if expected > 0:
+            part = ion.count * expected / (ion.expected + node.noise)
+            total, moment = total + part, moment + part * (ion.x - node.x)
+            share.peaks += 1
+            if part > share.tallest:
+                share.tallest, share.miss = part, ion.x - node.x
+    share.count, share.x = total, node.x + moment / max(total, 1e-9)
+    return total > 0

@@ -1,0 +1,82 @@
+"""The traces of a stretch of frames, found in one narrow slab of m/z at a time."""
+
+import math
+
+import numpy as np
+
+from pepnodes.arrays import Records, join_records, record
+from pepnodes.kernels import in_parallel
+from pepnodes.signal.counting.grid import Frames, Response, Slab, add_up, gather
+from pepnodes.signal.counting.rate import Rate, estimate_rate
+from pepnodes.signal.counting.ridges import MARGIN, Sums, Tune, find_summits, follow_ridges
+from pepnodes.signal.counting.shares import share_out
+
+CENTROID = record(
+    mz="f8",
+    trace="i8",
+    frame="i4",
+    count="f4",  # ions
+    root_mobility="f4",
+    root_fwhm="f4",  # along the root of mobility
+    score="f4",  # of the trace at this time, in standard deviations of the noise
+    noise="f4",
+    ridge="f8",
+    tallest="f4",  # the count of its tallest peak
+    miss="f4",  # how far that peak lies from the trace, in ln m/z
+)
+
+FWHM_PER_SIGMA = 2.3548
+_CELLS_PER_SLAB = 1_000_000  # 4 MB of sums, which stay in the processor's cache
+_LEAST_PEAKS = 3  # in a trace: one or two tall pulses of the detector are no ion that elutes
+_NARROWEST = 0.5  # of the run's typical width in mobility; the filter hides what is narrower
+TUNE = Tune()
+
+
+def trace_frames(frames: Frames, response: Response, threads: int = 1) -> Records:
+    """One `CENTROID` for each trace and frame."""
+    if not len(frames.mz):
+        return np.empty(0, CENTROID)
+    rate = estimate_rate(frames, response)
+    cells = max(_CELLS_PER_SLAB // (len(rate.ions_per_sum) * 2 * rate.comb.shape[1]), 8 * MARGIN)
+    low, high = (math.log(mz) / response.mz_width for mz in (rate.lowest_mz, frames.mz.max()))
+    cells = min(cells, int(high - low) + 4)
+    parts = in_parallel(
+        lambda first: _trace_slab(frames, response, rate, first, cells),
+        range(int(low) - 1, int(high) + 2, cells),
+        threads,
+    )
+    traces = 0
+    for part in parts:
+        part["trace"] += traces
+        traces = part["trace"].max(initial=traces - 1) + 1
+    return join_records(parts)
+
+
+def _trace_slab(frames: Frames, response: Response, rate: Rate, first_x: int, cells: int) -> Records:
+    first_x, padded = first_x - MARGIN, cells + 2 * MARGIN
+    start, ions, first_y, depth = gather(frames, response, first_x, padded)
+    if len(ions) < _LEAST_PEAKS:
+        return np.empty(0, CENTROID)
+    slab = Slab(start, ions, np.zeros((padded, len(rate.ions_per_sum), depth), np.float32), first_x, first_y)
+    add_up(slab, response)
+    sums = Sums(slab, rate, response, TUNE)
+    summits = find_summits(sums)
+    nodes = follow_ridges(sums, summits[np.argsort(-slab.sums.ravel()[summits], kind="stable")])
+    shares = share_out(sums, nodes)
+    nodes = nodes.take(shares["node"])
+    kept = np.bincount(nodes["trace"], shares["peaks"])[nodes["trace"]] >= _LEAST_PEAKS
+    kept &= (nodes["x"] >= MARGIN) & (nodes["x"] < MARGIN + cells)
+    nodes, shares = nodes.compress(kept), shares.compress(kept)
+
+    found = np.empty(len(shares), CENTROID)
+    found["mz"] = np.exp((shares["x"].astype(float) + first_x) * response.mz_width)
+    found["ridge"] = np.exp((nodes["x"].astype(float) + first_x) * response.mz_width)
+    found["miss"] = shares["miss"] * response.mz_width
+    found["root_mobility"] = (nodes["y"] + first_y) * response.mobility_width
+    unfiltered = np.maximum(nodes["y_fwhm"] ** 2 - FWHM_PER_SIGMA**2, (_NARROWEST * FWHM_PER_SIGMA) ** 2)
+    found["root_fwhm"] = np.sqrt(unfiltered) * response.mobility_width
+    for name in ("trace", "score", "noise"):
+        found[name] = nodes[name]
+    for name in ("frame", "count", "tallest"):
+        found[name] = shares[name]
+    return found
