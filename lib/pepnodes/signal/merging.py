@@ -7,11 +7,16 @@ import numpy as np
 from pepnodes.arrays import Floats
 from pepnodes.signal.scans import PeakList
 
+UNMERGED = (
+    "One ion gives several peaks a few ppm apart in each scan, as in mobility frames that lost their mobility "
+    "array. They were joined. To use mobility, convert the run again with that array."
+)
+
 _SCATTER = 10e-6  # of one ion's m/z between the mobility steps of a time-of-flight frame, relative
 _BINS_PER_SCATTER = 2
 _KERNEL = np.exp(-0.5 * (np.arange(-8, 9) / _BINS_PER_SCATTER) ** 2)  # out to four standard deviations
 
-_TALL_PEAKS = 20  # of a scan, which are asked whether they have a twin
+_TALL_PEAKS = 30  # of a scan, which are asked whether they have a twin
 _TWIN_HEIGHT = 0.3  # of a peak; side lobes and the fine structure of a peptide's isotopes are lower
 _FEWEST_ASKED = 30
 

@@ -1,4 +1,4 @@
-"""Summing ion mobility frames into plain spectra."""
+"""Ion mobility frames, which files hold as one spectrum with a mobility array or as one spectrum a step."""
 
 import functools
 import itertools
@@ -11,21 +11,63 @@ import numpy as np
 from pepnodes.arrays import Floats
 from pepnodes.io.spectra.records import Peaks, Record, finite_and_sorted
 from pepnodes.signal.centroiding import centroid, is_profile
+from pepnodes.signal.intake import clean_frame, is_profile_frame
+from pepnodes.signal.merging import merged_centroids
+from pepnodes.signal.scans import PeakList
 
 _FRAME = re.compile(r"\bframe=(\d+)")
-_SCATTER = 10e-6  # of one ion's m/z between the mobility steps of a time-of-flight frame, relative
-_BINS_PER_SCATTER = 2
-_KERNEL = np.exp(-0.5 * (np.arange(-8, 9) / _BINS_PER_SCATTER) ** 2)
+_PEAKS_TO_VARY = 20  # this many peaks of one mobility are no frame: the separation was off
+
+
+def whole_frames(records: Iterable[Record]) -> Iterator[Record]:
+    """Ordinary records as they are, and one record for each frame, with a mobility for each point."""
+    for _, group in itertools.groupby(records, _frame_of):
+        steps = list(group)
+        if len(steps) == 1 or not steps[0].mobility:
+            yield from steps
+        else:
+            frame = _Steps(steps)
+            yield replace(steps[0], decode=frame.decode, decode_mobility=frame.mobilities, _peaks=None)
 
 
 def summed_frames(records: Iterable[Record]) -> Iterator[Record]:
-    """Ordinary records as they are, and one centroided record for each ion mobility frame."""
-    for _, group in itertools.groupby(records, _frame_of):
-        steps = list(group)
-        if steps[0].mobility:
-            yield replace(steps[0], decode=functools.partial(_summed, steps), profile=False, _peaks=None)
+    """Ordinary records as they are, and one centroided record without mobility for each frame."""
+    for record in whole_frames(records):
+        if record.mobility:
+            decode = functools.partial(_summed, record)
+            yield replace(record, decode=decode, decode_mobility=None, profile=False, _peaks=None)
         else:
-            yield from steps
+            yield record
+
+
+def frame_peaks(record: Record) -> PeakList:
+    """The centroids of a record that has a mobility for each point; without it if it does not vary."""
+    mz, intensity = record.decode()
+    mobility = record.mobilities(len(mz))
+    known = mobility[np.isfinite(mobility)]
+    if len(mz) and (not len(known) or (len(known) >= _PEAKS_TO_VARY and known.min() == known.max())):
+        return PeakList(*finite_and_sorted(*_summed(record)))
+    profile = record.profile is not False and bool(is_profile_frame(mz, intensity, mobility))
+    return clean_frame(mz, intensity, mobility, profile)
+
+
+class _Steps:
+    """The spectra of one frame, decoded together when they are first needed."""
+
+    def __init__(self, steps: list[Record]) -> None:
+        self.steps = steps
+
+    @functools.cached_property
+    def decoded(self) -> list[Peaks]:
+        return [step.decode() for step in self.steps]
+
+    def decode(self) -> Peaks:
+        mz, intensity = zip(*self.decoded, strict=True)
+        return np.concatenate(mz), np.concatenate(intensity)
+
+    def mobilities(self, count: int) -> Floats:
+        counts = [len(mz) for mz, _ in self.decoded]
+        return np.concatenate(list(map(Record.mobilities, self.steps, counts)))
 
 
 def _frame_of(record: Record) -> object:
@@ -35,31 +77,11 @@ def _frame_of(record: Record) -> object:
     return frame[1] if frame else record.rt_seconds, record.polarity, record.scan_type, record.faims_volts
 
 
-def _summed(steps: list[Record]) -> Peaks:
-    mz, intensity = (
-        np.concatenate(arrays) for arrays in zip(*(step.decode() for step in steps), strict=True)
-    )
-    mz, intensity = finite_and_sorted(mz, intensity)
-    if steps[0].profile is not False and len(mz):
+def _summed(frame: Record) -> Peaks:
+    mz, intensity = finite_and_sorted(*frame.decode())
+    if frame.profile is not False and len(mz):
         grid, point = np.unique(mz, return_inverse=True)
         profile = np.bincount(point, intensity)
         if is_profile(grid, profile):
             return centroid(grid, profile)
     return merged_centroids(mz[intensity > 0], intensity[intensity > 0])
-
-
-def merged_centroids(mz: Floats, intensity: Floats) -> Peaks:
-    """Join sorted centroids that are the same ion: those on one hill of the smoothed m/z density.
-
-    Each hill gives its intensity-weighted m/z and its summed intensity.
-    """
-    if len(mz) < 2:
-        return mz, intensity
-    gaps = np.diff(np.log(mz), prepend=np.log(mz[0])) * (_BINS_PER_SCATTER / _SCATTER)
-    bins = np.cumsum(np.minimum(gaps, len(_KERNEL))).astype(np.int64)  # empty stretches are cut short
-    reach = len(_KERNEL) // 2
-    density = np.convolve(np.bincount(bins, intensity), _KERNEL)[reach:-reach]
-    valleys = 1 + np.flatnonzero((density[1:-1] < density[:-2]) & (density[1:-1] <= density[2:]))
-    hill = np.searchsorted(valleys, bins)
-    total = np.asarray(np.bincount(hill, intensity), np.float64)
-    return np.bincount(hill, mz * intensity)[total > 0] / total[total > 0], total[total > 0]

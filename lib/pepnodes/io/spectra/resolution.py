@@ -7,6 +7,7 @@ import numpy as np
 from pepnodes.arrays import Floats
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.io.spectra.series import Scan
+from pepnodes.signal.counting.recognition import distances
 
 MAX_PEAK_WIDTH = 0.4  # m/z; the isotopes of a doubly charged ion lie 0.5 apart
 MAX_SCATTER_PPM = 60  # from scan to scan; TOF centroids move by less, an ion trap's by more
@@ -67,7 +68,7 @@ def lacks_isotopes(scans: Sequence[Scan]) -> bool:
             others = scan.mz[
                 (scan.intensity > _ISOTOPE_HEIGHT * scan.intensity[peak]) & (scan.mz != scan.mz[peak])
             ]
-            misses = _distances(scan.mz[peak] + _ISOTOPE_STEPS, others)
+            misses = distances(scan.mz[peak] + _ISOTOPE_STEPS, others)
             found.append(bool(misses.min() < _ISOTOPE_TOLERANCE * scan.mz[peak]))
     return len(found) >= _ENOUGH_PEAKS and sum(found) < _SHARE_WITH_ISOTOPES * len(found)
 
@@ -80,15 +81,8 @@ def _tallest(scan: Scan, count: int) -> Floats:
     return scan.mz[np.sort(np.argsort(scan.intensity)[-count:])]
 
 
-def _distances(targets: Floats, mz: Floats) -> Floats:
-    """From each target to the nearest of the sorted `mz`."""
-    padded = np.concatenate([[-np.inf], mz, [np.inf]])
-    above = np.searchsorted(padded, targets)
-    return np.minimum(padded[above] - targets, targets - padded[above - 1])
-
-
 def _shifts(scan: Scan, following: Scan, offset: float = 0.0) -> Floats:
     """How far, in ppm, the tall peaks that are still tall in the next scan have moved."""
     tall = _tallest(scan, _TALL_PEAKS) + offset
-    distances = _distances(tall, _tallest(following, 2 * _TALL_PEAKS))
-    return (1e6 * distances / tall)[distances < _SAME_ION]
+    moved = distances(tall, _tallest(following, 2 * _TALL_PEAKS))
+    return (1e6 * moved / tall)[moved < _SAME_ION]

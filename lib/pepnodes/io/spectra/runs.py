@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
-from pepnodes.errors import IncompatibleInputError
+from pepnodes.errors import IncompatibleInputError, ParameterError
+from pepnodes.io.spectra.all_ions import survey_scans
+from pepnodes.io.spectra.frames import FrameReduction, InseparableError
+from pepnodes.io.spectra.mobility import frame_peaks
 from pepnodes.io.spectra.ms1 import ms1_records
 from pepnodes.io.spectra.records import Record, Window
 from pepnodes.io.spectra.resolution import coarseness, lacks_isotopes, width_of_tallest_peak
@@ -24,10 +27,12 @@ from pepnodes.io.spectra.two_columns import is_text_spectrum
 from pepnodes.io.text.sources import FilePath, Kind, identify, require
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding import centroid
-from pepnodes.signal.scans import clean_peaks
+from pepnodes.signal.merging import UNMERGED, is_unmerged, merged_centroids
+from pepnodes.signal.scans import PeakList, clean_peaks
 
 MAX_PEAKS = 500 * 10**6
 
+_HUGE_SCAN = 50_000  # peaks; an hour of such scans takes 2 GB
 _SCANS_AHEAD = 4  # for each thread: enough to keep it busy, few enough to hold no more than that in memory
 _ROUND_LIMIT = 1e-4  # m/z; a method's window limits have one decimal at most, to within this
 _SAME_LIMIT = 1e-3  # m/z; converters print a peak's position to about this
@@ -52,6 +57,7 @@ def read_run(
     path: FilePath,
     *,
     peak_type: str = "auto",
+    mobility: str = "separate",
     threads: int = 1,
     progress: Progress = silent,
     force: bool = False,
@@ -60,24 +66,43 @@ def read_run(
 
     Scans that differ in polarity, FAIMS voltage, analyzer or alternating scan window form separate series.
     `peak_type` is "auto", "profile" or "centroid". `force` admits data that seem not to resolve isotopes.
+    Ion mobility frames are reduced to one centroid per ion trace as they arrive, or added up if `mobility` is
+    "sum".
     """
     if identify(path) is Kind.TEXT and is_text_spectrum(path):
         raise SingleSpectraError(f"'{path}' is one spectrum, not an LC-MS run. {_SINGLE_SPECTRA}")
     require(path, Kind.MZML, Kind.MZXML)
-    groups = _traceable(path, _timed_scans(path, ms1_records(path, peak_type, progress), threads))
-    groups = _resolved(path, groups, force)
-    description = _description(groups)
+    if mobility not in ("separate", "sum"):
+        raise ParameterError(f"Mobility must be 'separate' or 'sum', not {mobility!r}.")
+    try:
+        scans, reduction = _read_scans(path, peak_type, mobility == "sum", threads, progress)
+    except InseparableError as reason:
+        _log.warning(f"'{path}': ion mobility cannot be used, because {reason}.")
+        scans, reduction = _read_scans(path, peak_type, True, threads, progress)
+    groups = _resolved(path, _traceable(path, scans), force)
+    del scans
+    description = _description(groups, reduction)
     settings = list(groups)
     series = [ScanSeries(joined(groups.pop(key), key.polarity), labels_of(key, settings)) for key in settings]
     return Run(tuple(series), description)
 
 
-def _timed_scans(path: FilePath, records: Iterable[Record], threads: int) -> list[Scan]:
-    scans, untimed, peaks = [], 0, 0
-    for scan in _centroided(records, threads):
-        if scan is None:
-            untimed += 1
-            continue
+def _read_scans(
+    path: FilePath, peak_type: str, summed: bool, threads: int, progress: Progress
+) -> tuple[list[Scan], str]:
+    """The scans in order of time, and in words how frames were reduced."""
+    untimed, frames = 0, FrameReduction(threads)
+
+    def timed(records: Iterable[Record]) -> Iterator[Record]:
+        nonlocal untimed
+        for record in records:
+            untimed += record.rt_seconds is None
+            if record.rt_seconds is not None:
+                yield record
+
+    records = timed(survey_scans(path, ms1_records(path, peak_type, progress, summed=summed)))
+    scans, peaks = [], 0
+    for scan in _merged_if_huge(path, frames.of(_centroided(records, threads))):
         scans.append(scan)
         peaks += len(scan.mz)
         if peaks > MAX_PEAKS:
@@ -95,16 +120,31 @@ def _timed_scans(path: FilePath, records: Iterable[Record], threads: int) -> lis
         raise SingleSpectraError(f"'{path}' has {held}, so it is not an LC-MS run. {_SINGLE_SPECTRA}")
     if untimed:
         _log.warning(f"'{path}': left out {untimed} of the MS1 scans for want of a retention time.")
-    return sorted(scans, key=lambda scan: scan.rt_seconds)
+    return sorted(scans, key=lambda scan: scan.rt_seconds), frames.description()
 
 
-def _centroided(records: Iterable[Record], threads: int) -> Iterator[Scan | None]:
+def _merged_if_huge(path: FilePath, scans: Iterable[Scan]) -> Iterator[Scan]:
+    """The finders join the peaks of frames that lost their mobility, but a run of full ones would not fit."""
+    unmerged = False
+    for scan in scans:
+        if not unmerged and len(scan.mz) > _HUGE_SCAN and scan.mobility is None:
+            unmerged = is_unmerged([PeakList(scan.mz, scan.intensity)])
+            if unmerged:
+                _log.warning(f"'{path}': {UNMERGED}")
+        if unmerged:
+            mz, intensity = clean_peaks(*merged_centroids(scan.mz, scan.intensity))
+            yield scan._replace(mz=mz, intensity=intensity)
+        else:
+            yield scan
+
+
+def _centroided(records: Iterable[Record], threads: int) -> Iterator[Scan]:
     """In the records' order. Other threads centroid while this one parses, a few scans ahead.
 
     Scans that are centroids already are too little work to be worth handing over.
     """
     with ThreadPoolExecutor(max(threads, 1)) as pool:
-        pending: deque[Future[Scan | None]] = deque()
+        pending: deque[Future[Scan]] = deque()
         for record in records:
             if threads > 1 and (record.profile or record.mobility or pending):
                 pending.append(pool.submit(_scan, record))
@@ -115,13 +155,13 @@ def _centroided(records: Iterable[Record], threads: int) -> Iterator[Scan | None
         yield from (future.result() for future in pending)
 
 
-def _scan(record: Record) -> Scan | None:
-    if record.rt_seconds is None:
-        return None
-    mz, intensity = record.peaks()
+def _scan(record: Record) -> Scan:
+    assert record.rt_seconds is not None
+    framed = record.decode_mobility is not None
+    mz, intensity, mobility, _ = frame_peaks(record) if framed else PeakList(*record.peaks())
     windows = () if len(mz) and _is_observed_range(record.windows, (mz[0], mz[-1])) else record.windows
     width = None
-    if record.profile:
+    if record.profile and not framed:
         width = width_of_tallest_peak(mz, intensity)
         mz, intensity = clean_peaks(*centroid(mz, intensity))
     elif len(mz) and intensity.min() <= 0:
@@ -135,6 +175,8 @@ def _scan(record: Record) -> Scan | None:
         record.scan_type,
         windows,
         width,
+        mobility,
+        mobility_unit="" if mobility is None else record.mobility_unit,
     )
 
 
@@ -180,14 +222,13 @@ def _resolved(path: FilePath, groups: dict[Setting, list[Scan]], force: bool) ->
     return {setting: group for setting, group in groups.items() if force or setting not in reasons}
 
 
-def _description(groups: dict[Setting, list[Scan]]) -> str:
+def _description(groups: dict[Setting, list[Scan]], reduction: str) -> str:
     scans = [scan for group in groups.values() for scan in group]
     times = [scan.rt_seconds for scan in scans]
     peaks = sum(len(scan.mz) for scan in scans)
     origin = "picked from profile data" if any(scan.peak_width is not None for scan in scans) else "as given"
-    text = (
-        f"{len(scans):,} MS1 scans from {min(times):.0f} to {max(times):.0f} s, {peaks:,} centroids {origin}"
-    )
+    text = f"{len(scans):,} MS1 scans from {min(times):.0f} to {max(times):.0f} s, "
+    text += reduction or f"{peaks:,} centroids {origin}"
     if all(setting.polarity < 0 for setting in groups):
         text += ", negative mode"
     if len(groups) > 1:

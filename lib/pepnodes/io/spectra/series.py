@@ -3,14 +3,14 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, pointers
+from pepnodes.arrays import Floats
 from pepnodes.io.spectra.records import Window
-from pepnodes.signal.scans import Scans
+from pepnodes.signal.scans import PeakList, Scans
 
 MIN_SCANS = 3
 """Fewer retention times than this show no elution."""
@@ -31,6 +31,10 @@ class Scan(NamedTuple):
     scan_type: str
     windows: tuple[Window, ...]
     peak_width: float | None  # full width at half height of its tallest profile peak, in m/z
+    mobility: Floats | None = None  # this and what follows are as in `Scans`
+    mobility_fwhm: Floats | None = None
+    mobility_unit: str = ""
+    ion_height: float = 0.0
 
 
 class Setting(NamedTuple):
@@ -103,13 +107,10 @@ def without_dropouts(scans: list[Scan]) -> list[Scan]:
 
 def joined(scans: Sequence[Scan], polarity: int) -> Scans:
     """Flat arrays of scans that are in order of time, and clean already."""
-    return Scans(
-        rt_seconds=np.array([scan.rt_seconds for scan in scans], np.float64),
-        start=pointers(np.array([len(scan.mz) for scan in scans], np.int64)),
-        mz=np.concatenate([scan.mz for scan in scans]),
-        intensity=np.concatenate([scan.intensity for scan in scans]),
-        polarity=polarity,
-    )
+    peaks = [PeakList(scan.mz, scan.intensity, scan.mobility, scan.mobility_fwhm) for scan in scans]
+    unit = max(scan.mobility_unit for scan in scans)
+    flat = Scans.from_peaks([scan.rt_seconds for scan in scans], peaks, polarity, unit)
+    return replace(flat, ion_height=scans[-1].ion_height)
 
 
 def labels_of(setting: Setting, settings: Sequence[Setting]) -> dict[str, str | float]:

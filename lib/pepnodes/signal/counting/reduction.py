@@ -7,7 +7,7 @@ from pepnodes.progress import Progress, silent
 from pepnodes.signal.counting.grid import Response
 from pepnodes.signal.counting.recognition import keeps_single_ions
 from pepnodes.signal.counting.stream import Reducer
-from pepnodes.signal.merging import is_unmerged, merged_centroids
+from pepnodes.signal.merging import UNMERGED, is_unmerged, merged_centroids
 from pepnodes.signal.scans import PeakList, Scans
 
 _SAMPLED_SCANS = 16
@@ -41,12 +41,6 @@ def reduced(scans: Scans, *, mobility: str = "separate", threads: int = 1, progr
     traced = Scans.from_peaks(scans.rt_seconds, frames, scans.polarity, scans.mobility_unit)
     _log.info(f"Most peaks are single ions: {summary(response, len(scans.mz), len(traced.mz))}.")
     return replace(traced, ion_height=response.ion_height)
-
-
-UNMERGED = (
-    "One ion gives several peaks a few ppm apart in each scan, as in mobility frames that lost their mobility "
-    "array. They were joined. To use mobility, convert the run again with that array."
-)
 
 
 def summary(response: Response, peaks: int, centroids: int) -> str:
