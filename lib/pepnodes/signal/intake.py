@@ -71,7 +71,11 @@ def is_profile_frame(mz: ArrayLike, intensity: ArrayLike, mobility: ArrayLike) -
 
 def _typed(mz: ArrayLike, intensity: ArrayLike, mobility: ArrayLike) -> tuple[Any, Any, Any]:
     with np.errstate(over="ignore"):
-        frame = np.asarray(mz, np.float64), np.asarray(intensity, np.float32), np.asarray(mobility, np.float32)
+        frame = (
+            np.asarray(mz, np.float64),
+            np.asarray(intensity, np.float32),
+            np.asarray(mobility, np.float32),
+        )
     if frame[0].ndim != 1 or not frame[0].shape == frame[1].shape == frame[2].shape:
         raise IncompatibleInputError(
             "A frame's m/z, intensity and mobility must be flat arrays of the same length."

@@ -42,7 +42,8 @@ def estimate_rate(frames: Frames, response: Response) -> Rate:
     first_y, bins = 0, 1
     if len(frames.mobility):
         first_y, last_y = (
-            int(math.sqrt(y) / response.mobility_width) for y in (frames.mobility.min(), frames.mobility.max())
+            int(math.sqrt(y) / response.mobility_width)
+            for y in (frames.mobility.min(), frames.mobility.max())
         )
         bins = (last_y + 1 - first_y) // _CELLS_PER_BIN + 1
     teeth, count = int((highest - lowest) / _PERIOD) + 1, len(frames.start) - 1
@@ -123,7 +124,13 @@ def expected_sum(rate: Rate, response: Response, x: float, t: int, y: float) -> 
     bins = math.sqrt(2 * math.pi) * mz * response.mz_width * _PHASES / _PERIOD
     if response.mobility_width > 0:
         bins *= math.sqrt(2 * math.pi) / _CELLS_PER_BIN
-    return per_bin * bins * rate.course[row // _PHASES, t]
+    return per_bin * bins * course_at(rate, mz)[t]
+
+
+@step
+def course_at(rate: Rate, mz: float) -> Floats:
+    """The course of the noise near an m/z, by cell of time."""
+    return rate.course[min(max(int((mz - rate.lowest_mz) / _PERIOD), 0), len(rate.course) - 1)]
 
 
 @step

@@ -14,7 +14,9 @@ _SAMPLED_SCANS = 16
 _log = logging.getLogger(__name__)
 
 
-def reduced(scans: Scans, *, mobility: str = "separate", threads: int = 1, progress: Progress = silent) -> Scans:
+def reduced(
+    scans: Scans, *, mobility: str = "separate", threads: int = 1, progress: Progress = silent
+) -> Scans:
     """Scans with one centroid per ion trace and scan. Those that are so already come back as they are.
 
     With `mobility="sum"` the result has no mobility.

@@ -105,7 +105,9 @@ def _ion_height(frames: Frames) -> float:
 
 
 def _first_guess(frames: Frames, height: float) -> Response:
-    return Response(height, _FIRST_MZ_WIDTH, _mobility_width(frames, _FIRST_RESOLVING_POWER), _FIRST_TIME_WIDTH)
+    return Response(
+        height, _FIRST_MZ_WIDTH, _mobility_width(frames, _FIRST_RESOLVING_POWER), _FIRST_TIME_WIDTH
+    )
 
 
 def _mobility_width(frames: Frames, resolving_power: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from pepnodes.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.counting.grid import REACH, Response, Slab
-from pepnodes.signal.counting.rate import Rate, expected_sum
+from pepnodes.signal.counting.rate import Rate, course_at, expected_sum
 
 NODE = record(  # a trace in one cell of time; positions are in the slab's cells
     trace="i4",
@@ -34,9 +34,12 @@ _VALLEY = 3.0  # standard deviations that the sums must rise again for a second 
 _VALLEY_SHARE = 0.1  # and by this share, since strong peaks are rougher than counting makes them
 _FOOT = 0.02  # of its top, where a peak ends along mobility
 _STEADY_CELLS = 14  # of time: six peak widths, in fewer of which a broad peak passes for a steady ion
+_STEADY_ROUNDS, _STEADY_CLIPPING = 8, 1.5  # a mean over time, cut off this many deviations above itself
 
 
 class Tune(NamedTuple):
+    """Thresholds, in standard deviations of the noise."""
+
     start: float = 3.5
     stop: float = 1.0
     follow: float = 3.5
@@ -45,6 +48,9 @@ class Tune(NamedTuple):
     steady_high: float = 6.0
     flank: float = 1.0
     gate: float = 2.5
+    waver: float = 0.1
+    steady_cells: float = 14.0
+    blur: float = 0.0
 
 
 class Sums(NamedTuple):
@@ -63,7 +69,8 @@ def _score(sums: Sums, total: float, noise: float, t: int) -> float:
     expected = max(noise * sums.rate.ions_per_sum[t], sums.tune.least)
     if seen <= expected:
         return 0.0
-    return math.sqrt(max(2 * (seen * math.log(seen / expected) - seen + expected), 0.0))
+    deviance = max(2 * (seen * math.log(seen / expected) - seen + expected), 0.0)
+    return math.sqrt(deviance / (1 + sums.tune.blur**2 * expected))
 
 
 @step
@@ -120,7 +127,7 @@ def follow_ridges(sums: Sums, summits: Ints) -> Records:
         if claimed[x, t, y]:
             continue
         steady = _steady_level(sums, x, t, y)
-        if _score(sums, values[x, t, y], steady, t) > sums.tune.start:
+        if _score(sums, values[x, t, y], steady * course_at(sums.rate, _mz(sums, x))[t], t) > sums.tune.start:
             first = count
             count = _follow(sums, (x, t, y), steady, claimed, nodes, count)
             for node in nodes[first:count]:
@@ -135,16 +142,24 @@ def _steady_level(sums: Sums, x: int, t: int, y: int) -> float:
 
     It is 0 for a strong one: that gives an unbroken trace, which the finders know for background.
     """
-    values, level = sums.slab.sums, np.inf
-    if values.shape[1] < _STEADY_CELLS:
+    values, course, level = sums.slab.sums, course_at(sums.rate, _mz(sums, x)), np.inf
+    if values.shape[1] < sums.tune.steady_cells:
         return 0.0
-    for _ in range(6):
-        ceiling = level + 1.5 * math.sqrt(level / sums.rate.ions_per_sum[t])
-        level = 0.0
+    for _ in range(_STEADY_ROUNDS):
+        total = exposure = 0.0
         for other in range(values.shape[1]):
-            level += min(values[x, other, y], ceiling) / values.shape[1]
-    score = _score(sums, level, _noise(sums, x, t, y), t)
+            expected = level * max(course[other], 1e-6)
+            spread = math.sqrt(expected / sums.rate.ions_per_sum[other] + (sums.tune.waver * expected) ** 2)
+            total += min(values[x, other, y], expected + _STEADY_CLIPPING * spread)
+            exposure += course[other]
+        level = total / exposure
+    score = _score(sums, level * course[t], _noise(sums, x, t, y), t)
     return level if sums.tune.steady_low < score < sums.tune.steady_high else 0.0
+
+
+@step
+def _mz(sums: Sums, x: int) -> float:
+    return math.exp((x + sums.slab.first_x) * sums.response.mz_width)
 
 
 @step
@@ -158,7 +173,7 @@ def _follow(
         t -= direction < 0
         while 0 <= t < values.shape[1]:
             node = nodes[count]
-            noise = max(_noise(sums, x, t, y), steady)
+            noise = max(_noise(sums, x, t, y), steady * course_at(sums.rate, _mz(sums, x))[t])
             score = _score(sums, values[x, t, y], noise, t)
             clear = score > sums.tune.follow or count == top
             if clear:
@@ -193,7 +208,10 @@ def _locate(sums: Sums, x: int, t: int, y: int, claimed: Bools, node: Records) -
         total += max(values[x, t, j] - half, 0.0)
         moment += max(values[x, t, j] - half, 0.0) * (j - y)
         if j > node.low:
-            lower, upper = min(values[x, t, j - 1], values[x, t, j]), max(values[x, t, j - 1], values[x, t, j])
+            lower, upper = (
+                min(values[x, t, j - 1], values[x, t, j]),
+                max(values[x, t, j - 1], values[x, t, j]),
+            )
             width += min(max((upper - half) / (upper - lower + 1e-9), 0.0), 1.0)
     node.y, node.y_fwhm = y + moment / total, width
 

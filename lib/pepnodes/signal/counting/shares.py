@@ -34,10 +34,14 @@ def share_out(sums: Sums, nodes: Records) -> Records:
         for index in range(len(nodes)):
             node = nodes[index]
             earliest = max(int((node.t - 0.5) * sums.response.time_width), 0)
-            for frame in range(earliest, min(earliest + int(sums.response.time_width) + 2, len(slab.start) - 1)):
+            for frame in range(
+                earliest, min(earliest + int(sums.response.time_width) + 2, len(slab.start) - 1)
+            ):
                 if time_cell(sums.response, frame) != node.t:
                     continue
-                first = first_from(positions, slab.start[frame], slab.start[frame + 1], node.x - sums.tune.gate)
+                first = first_from(
+                    positions, slab.start[frame], slab.start[frame + 1], node.x - sums.tune.gate
+                )
                 end = first_from(positions, first, slab.start[frame + 1], node.x + sums.tune.gate)
                 if not dividing:
                     for ion in slab.ions[first:end]:

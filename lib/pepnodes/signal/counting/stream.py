@@ -4,6 +4,7 @@ import numpy as np
 
 from pepnodes.arrays import Records
 from pepnodes.signal.counting.response import Gauge, packed
+from pepnodes.signal.counting.satellites import is_satellite
 from pepnodes.signal.counting.tracing import trace_frames
 from pepnodes.signal.scans import PeakList
 
@@ -53,8 +54,8 @@ class Reducer:
         frames = packed(self._frames)
         response = self.gauge.measure(frames)
         centroids = trace_frames(frames, response, self._threads)
-        centroids = centroids.compress(centroids["count"] >= _LEAST_COUNT)
         centroids = centroids.take(np.lexsort((centroids["mz"], centroids["frame"])))
+        centroids = centroids.compress((centroids["count"] >= _LEAST_COUNT) & ~is_satellite(centroids))
         ends = np.searchsorted(centroids["frame"], np.arange(self._done, end + 1))
         return [
             _peak_list(part, response.ion_height, len(frames.mobility) > 0)
@@ -63,5 +64,12 @@ class Reducer:
 
 
 def _peak_list(centroids: Records, ion_height: float, mobility: bool) -> PeakList:
-    peaks, root = PeakList(centroids["mz"].copy(), centroids["count"] * ion_height), centroids["root_mobility"]
-    return peaks._replace(mobility=root**2, mobility_fwhm=2 * root * centroids["root_fwhm"]) if mobility else peaks
+    peaks, root = (
+        PeakList(centroids["mz"].copy(), centroids["count"] * ion_height),
+        centroids["root_mobility"],
+    )
+    return (
+        peaks._replace(mobility=root**2, mobility_fwhm=2 * root * centroids["root_fwhm"])
+        if mobility
+        else peaks
+    )
