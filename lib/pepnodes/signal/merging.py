@@ -8,8 +8,8 @@ from pepnodes.arrays import Floats
 from pepnodes.signal.scans import PeakList
 
 UNMERGED = (
-    "One ion gives several peaks a few ppm apart in each scan, as in mobility frames that lost their mobility "
-    "array. They were joined. To use mobility, convert the run again with that array."
+    "One ion gives several peaks a few ppm apart in each scan, as in mobility frames that lost their "
+    "mobility array. They were joined. To use mobility, convert the run again with that array."
 )
 
 _SCATTER = 10e-6  # of one ion's m/z between the mobility steps of a time-of-flight frame, relative

@@ -52,8 +52,8 @@ class Scans:
     ) -> Self:
         """Collect (RT in seconds, m/z, intensity) triples, given in any order.
 
-        Profile scans are centroided; `peak_type` is "auto", "profile" or "centroid". An ion mobility frame has
-        a fourth item: each peak's mobility, in `mobility_unit` ("1/K0" or "ms").
+        Profile scans are centroided; `peak_type` is "auto", "profile" or "centroid". An ion mobility frame
+        has a fourth item: each peak's mobility, in `mobility_unit` ("1/K0" or "ms").
         """
         from pepnodes.signal.intake import checked_spectra  # centroiding builds on this module
 

@@ -25,7 +25,8 @@ def survey_scans(path: FilePath, records: Iterable[Record]) -> Iterator[Record]:
         record = ahead.popleft()
         # An energy that steps up once, as between two segments of a method, has lower ones on one side only.
         sides = [any(_is_survey_of(other, record) for other in side) for side in (before, ahead)]
-        if any(sides) and (sides[0] or len(before) < _CYCLE) and (sides[1] or len(ahead) < _CYCLE):
+        ending = bool(energies) and len(ahead) < _CYCLE
+        if any(sides) and (sides[0] or len(before) < _CYCLE) and (sides[1] or ending):
             energies.append(_energy(record))
         else:
             yield record

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -9,14 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from pepnodes.arrays import Floats
-from pepnodes.io.spectra.records import Peaks, Record, finite_and_sorted
+from pepnodes.io.spectra.records import DRIFT_TIME, INVERSE_K0, Peaks, Record, finite_and_sorted
+from pepnodes.io.text.sources import FilePath
 from pepnodes.signal.centroiding import centroid, is_profile
 from pepnodes.signal.intake import clean_frame, is_profile_frame
 from pepnodes.signal.merging import merged_centroids
 from pepnodes.signal.scans import PeakList
 
 _FRAME = re.compile(r"\bframe=(\d+)")
+_HIGHEST_INVERSE_K0 = 3.0  # V s/cm2; instruments end near 2, and drift times run to tens of ms
 _PEAKS_TO_VARY = 20  # this many peaks of one mobility are no frame: the separation was off
+_log = logging.getLogger(__name__)
 
 
 def whole_frames(records: Iterable[Record]) -> Iterator[Record]:
@@ -30,14 +34,21 @@ def whole_frames(records: Iterable[Record]) -> Iterator[Record]:
             yield replace(steps[0], decode=frame.decode, decode_mobility=frame.mobilities, _peaks=None)
 
 
-def summed_frames(records: Iterable[Record]) -> Iterator[Record]:
+def summed_frames(path: FilePath, records: Iterable[Record]) -> Iterator[Record]:
     """Ordinary records as they are, and one centroided record without mobility for each frame."""
+    summed = False
     for record in whole_frames(records):
+        summed |= record.mobility
         if record.mobility:
             decode = functools.partial(_summed, record)
             yield replace(record, decode=decode, decode_mobility=None, profile=False, _peaks=None)
         else:
             yield record
+    if summed:
+        _log.warning(
+            f"'{path}' has ion mobility, which was summed over for each frame: "
+            "ions that differ only in mobility give one feature."
+        )
 
 
 def frame_peaks(record: Record) -> PeakList:
@@ -49,6 +60,11 @@ def frame_peaks(record: Record) -> PeakList:
         return PeakList(*finite_and_sorted(*_summed(record)))
     profile = record.profile is not False and bool(is_profile_frame(mz, intensity, mobility))
     return clean_frame(mz, intensity, mobility, profile)
+
+
+def likely_unit(mobility: Floats) -> str:
+    """The unit of values whose file states none."""
+    return INVERSE_K0 if mobility.max(initial=0) < _HIGHEST_INVERSE_K0 else DRIFT_TIME
 
 
 class _Steps:

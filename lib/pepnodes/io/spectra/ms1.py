@@ -1,11 +1,10 @@
 """The MS1 spectra of a file, one at a time and as recorded."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterator
 
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.io.spectra.mobility import summed_frames
+from pepnodes.io.spectra.mobility import summed_frames, whole_frames
 from pepnodes.io.spectra.mzml import mzml_records
 from pepnodes.io.spectra.mzxml import mzxml_records
 from pepnodes.io.spectra.peak_types import judged
@@ -16,8 +15,6 @@ from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.scans import clean_peaks
 from pepnodes.spectra import Spectrum
-
-_log = logging.getLogger(__name__)
 
 
 def read_ms1_spectra(
@@ -44,9 +41,12 @@ def read_ms1_spectra(
         )
 
 
-def ms1_records(path: FilePath, peak_type: str = "auto", progress: Progress = silent) -> Iterator[Record]:
-    """The MS1 records, with their peak type judged and ion mobility frames summed."""
-    return summed_frames(judged(with_times_checked(path, _only_ms1(path, progress)), peak_type))
+def ms1_records(
+    path: FilePath, peak_type: str = "auto", progress: Progress = silent, *, summed: bool = True
+) -> Iterator[Record]:
+    """The MS1 records, with their peak type judged, and one for each ion mobility frame: summed, or whole."""
+    records = judged(with_times_checked(path, _only_ms1(path, progress)), peak_type)
+    return summed_frames(path, records) if summed else whole_frames(records)
 
 
 def _only_ms1(path: FilePath, progress: Progress) -> Iterator[Record]:
@@ -55,19 +55,12 @@ def _only_ms1(path: FilePath, progress: Progress) -> Iterator[Record]:
         yield text_record(path)
         return
     levels: Counter[int] = Counter()
-    mobility = False
     for record in (mzml_records if kind is Kind.MZML else mzxml_records)(path, 1, progress):
         levels[record.level] += 1
         if record.level == 1:
-            mobility |= record.mobility
             yield record
     if not levels[1]:
         raise IncompatibleInputError(_no_ms1(path, levels))
-    if mobility:
-        _log.warning(
-            f"'{path}' has ion mobility, which was summed over for each frame: "
-            "ions that differ only in mobility give one feature."
-        )
 
 
 def _no_ms1(path: FilePath, levels: Counter[int]) -> str:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
-from pepnodes.errors import IncompatibleInputError, ParameterError
+from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.all_ions import survey_scans
 from pepnodes.io.spectra.frames import FrameReduction, InseparableError
-from pepnodes.io.spectra.mobility import frame_peaks
+from pepnodes.io.spectra.mobility import frame_peaks, likely_unit
 from pepnodes.io.spectra.ms1 import ms1_records
 from pepnodes.io.spectra.records import Record, Window
 from pepnodes.io.spectra.resolution import coarseness, lacks_isotopes, width_of_tallest_peak
@@ -27,6 +27,7 @@ from pepnodes.io.spectra.two_columns import is_text_spectrum
 from pepnodes.io.text.sources import FilePath, Kind, identify, require
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding import centroid
+from pepnodes.signal.counting.reduction import sums_mobility
 from pepnodes.signal.merging import UNMERGED, is_unmerged, merged_centroids
 from pepnodes.signal.scans import PeakList, clean_peaks
 
@@ -72,10 +73,8 @@ def read_run(
     if identify(path) is Kind.TEXT and is_text_spectrum(path):
         raise SingleSpectraError(f"'{path}' is one spectrum, not an LC-MS run. {_SINGLE_SPECTRA}")
     require(path, Kind.MZML, Kind.MZXML)
-    if mobility not in ("separate", "sum"):
-        raise ParameterError(f"Mobility must be 'separate' or 'sum', not {mobility!r}.")
     try:
-        scans, reduction = _read_scans(path, peak_type, mobility == "sum", threads, progress)
+        scans, reduction = _read_scans(path, peak_type, sums_mobility(mobility), threads, progress)
     except InseparableError as reason:
         _log.warning(f"'{path}': ion mobility cannot be used, because {reason}.")
         scans, reduction = _read_scans(path, peak_type, True, threads, progress)
@@ -176,7 +175,7 @@ def _scan(record: Record) -> Scan:
         windows,
         width,
         mobility,
-        mobility_unit="" if mobility is None else record.mobility_unit,
+        mobility_unit="" if mobility is None else record.mobility_unit or likely_unit(mobility),
     )
 
 

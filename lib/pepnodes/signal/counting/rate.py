@@ -64,7 +64,8 @@ def estimate_rate(frames: Frames, response: Response) -> Rate:
     course = np.einsum("mf,tf->mt", course / np.maximum(course.mean(axis=1, keepdims=True), 1e-9), weights)
     across = 2.0 if len(frames.mobility) else math.sqrt(2)  # a Gaussian's sum over its sum of squares
     comb /= count
-    return Rate(comb, course, across * weights.sum(axis=1) / (weights**2).sum(axis=1), lowest, first_y)
+    ions_per_sum = across * weights.sum(axis=1) / (weights**2).sum(axis=1)
+    return Rate(comb, np.ascontiguousarray(course), ions_per_sum, lowest, first_y)
 
 
 def _without_isotopes(comb: Floats) -> Floats:
@@ -124,13 +125,14 @@ def expected_sum(rate: Rate, response: Response, x: float, t: int, y: float) -> 
     bins = math.sqrt(2 * math.pi) * mz * response.mz_width * _PHASES / _PERIOD
     if response.mobility_width > 0:
         bins *= math.sqrt(2 * math.pi) / _CELLS_PER_BIN
-    return per_bin * bins * course_at(rate, mz)[t]
+    return per_bin * bins * rate.course[row // _PHASES, t]
 
 
 @step
-def course_at(rate: Rate, mz: float) -> Floats:
-    """The course of the noise near an m/z, by cell of time."""
-    return rate.course[min(max(int((mz - rate.lowest_mz) / _PERIOD), 0), len(rate.course) - 1)]
+def tooth_of(rate: Rate, response: Response, x: float) -> int:
+    """The row of `Rate.course` for a position in cells from the origin of m/z."""
+    tooth = int((math.exp(x * response.mz_width) - rate.lowest_mz) / _PERIOD)
+    return min(max(tooth, 0), len(rate.course) - 1)
 
 
 @step

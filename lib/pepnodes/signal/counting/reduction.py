@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 
+from pepnodes.errors import ParameterError
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.counting.grid import Response
 from pepnodes.signal.counting.recognition import keeps_single_ions
@@ -21,7 +22,7 @@ def reduced(
 
     With `mobility="sum"` the result has no mobility.
     """
-    if scans.mobility is not None and mobility == "sum":
+    if sums_mobility(mobility) and scans.mobility is not None:
         scans = _merged(scans)
     if scans.ion_height or scans.mobility_fwhm is not None or not len(scans.mz):
         return scans
@@ -43,6 +44,13 @@ def reduced(
     traced = Scans.from_peaks(scans.rt_seconds, frames, scans.polarity, scans.mobility_unit)
     _log.info(f"Most peaks are single ions: {summary(response, len(scans.mz), len(traced.mz))}.")
     return replace(traced, ion_height=response.ion_height)
+
+
+def sums_mobility(mobility: str) -> bool:
+    """Whether this setting asks for frames to be added up."""
+    if mobility not in ("separate", "sum"):
+        raise ParameterError(f"Mobility must be 'separate' or 'sum', not {mobility!r}.")
+    return mobility == "sum"
 
 
 def summary(response: Response, peaks: int, centroids: int) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from pepnodes.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.counting.grid import REACH, Response, Slab
-from pepnodes.signal.counting.rate import Rate, course_at, expected_sum
+from pepnodes.signal.counting.rate import Rate, expected_sum, tooth_of
 
 NODE = record(  # a trace in one cell of time; positions are in the slab's cells
     trace="i4",
@@ -32,6 +32,7 @@ MARGIN = _FLANK[1] + 3 * REACH
 
 _VALLEY = 3.0  # standard deviations that the sums must rise again for a second conformer
 _VALLEY_SHARE = 0.1  # and by this share, since strong peaks are rougher than counting makes them
+_LEAST_FLANK = 0.1  # of the top, in the cell beside it; the filter alone leaves over a third there
 _FOOT = 0.02  # of its top, where a peak ends along mobility
 _STEADY_CELLS = 14  # of time: six peak widths, in fewer of which a broad peak passes for a steady ion
 _STEADY_ROUNDS, _STEADY_CLIPPING = 8, 1.5  # a mean over time, cut off this many deviations above itself
@@ -107,10 +108,11 @@ def find_summits(sums: Sums) -> Ints:
         if value > least and value > flat[cell - np.uint64(plane)] and value >= flat[cell + np.uint64(plane)]:
             x, rest = divmod(np.int64(cell), plane)
             t, y = divmod(rest, values.shape[2])
-            if _uphill(values, x, t, y) == (x, y):
-                if _score(sums, value, _noise(sums, x, t, y), t) > sums.tune.start:
-                    summits[count] = cell
-                    count += 1
+            if _uphill(values, x, t, y) != (x, y):
+                continue
+            if _score(sums, value, _noise(sums, x, t, y), t) > sums.tune.start:
+                summits[count] = cell
+                count += 1
     return summits[:count]
 
 
@@ -126,10 +128,11 @@ def follow_ridges(sums: Sums, summits: Ints) -> Records:
         t, y = divmod(rest, values.shape[2])
         if claimed[x, t, y]:
             continue
-        steady = _steady_level(sums, x, t, y)
-        if _score(sums, values[x, t, y], steady * course_at(sums.rate, _mz(sums, x))[t], t) > sums.tune.start:
+        course = sums.rate.course[tooth_of(sums.rate, sums.response, x + sums.slab.first_x)]
+        steady = _steady_level(sums, (x, t, y), course)
+        if _score(sums, values[x, t, y], steady * course[t], t) > sums.tune.start:
             first = count
-            count = _follow(sums, (x, t, y), steady, claimed, nodes, count)
+            count = _follow(sums, (x, t, y), (steady, course), claimed, nodes, count)
             for node in nodes[first:count]:
                 node.trace = traces
             traces += 1
@@ -137,12 +140,12 @@ def follow_ridges(sums: Sums, summits: Ints) -> Records:
 
 
 @step
-def _steady_level(sums: Sums, x: int, t: int, y: int) -> float:
+def _steady_level(sums: Sums, summit: tuple[int, int, int], course: Floats) -> float:
     """The level of a faint ion that is there all the time, and would pass the threshold now and then.
 
     It is 0 for a strong one: that gives an unbroken trace, which the finders know for background.
     """
-    values, course, level = sums.slab.sums, course_at(sums.rate, _mz(sums, x)), np.inf
+    values, (x, t, y), level = sums.slab.sums, summit, np.inf
     if values.shape[1] < sums.tune.steady_cells:
         return 0.0
     for _ in range(_STEADY_ROUNDS):
@@ -158,22 +161,22 @@ def _steady_level(sums: Sums, x: int, t: int, y: int) -> float:
 
 
 @step
-def _mz(sums: Sums, x: int) -> float:
-    return math.exp((x + sums.slab.first_x) * sums.response.mz_width)
-
-
-@step
 def _follow(
-    sums: Sums, summit: tuple[int, int, int], steady: float, claimed: Bools, nodes: Records, count: int
+    sums: Sums,
+    summit: tuple[int, int, int],
+    background: tuple[float, Floats],
+    claimed: Bools,
+    nodes: Records,
+    count: int,
 ) -> int:
     """Add one trace's nodes. Where it is too faint to show its own position, it keeps the last one."""
-    values, top = sums.slab.sums, count
+    values, top, (steady, course) = sums.slab.sums, count, background
     for direction in (1, -1):
         (x, t, y), last = summit, top
         t -= direction < 0
         while 0 <= t < values.shape[1]:
             node = nodes[count]
-            noise = max(_noise(sums, x, t, y), steady * course_at(sums.rate, _mz(sums, x))[t])
+            noise = max(_noise(sums, x, t, y), steady * course[t])
             score = _score(sums, values[x, t, y], noise, t)
             clear = score > sums.tune.follow or count == top
             if clear:
@@ -196,24 +199,38 @@ def _follow(
 
 @step
 def _locate(sums: Sums, x: int, t: int, y: int, claimed: Bools, node: Records) -> None:
-    """The m/z from a Gaussian through three cells; the mobility from the part above half height."""
-    values = sums.slab.sums
-    top = max(values[x, t, y] - node.noise, 1e-6)
-    left = math.log(max((values[x - 1, t, y] - node.noise) / top, 0.1))
-    right = math.log(max((values[x + 1, t, y] - node.noise) / top, 0.1))
-    node.x = x + min(max(0.5 * (left - right) / min(left + right, -0.1), -0.5), 0.5)
+    """The m/z from three cells; the mobility and its width from the part above half height.
+
+    Where a conformer hides one side, the other is mirrored.
+    """
+    values, noise = sums.slab.sums, node.noise
+    node.x = x + _apex(values[x - 1, t, y] - noise, values[x, t, y] - noise, values[x + 1, t, y] - noise)
     node.low, node.high = _foot(sums, (x, t, y), -1, claimed, node), _foot(sums, (x, t, y), 1, claimed, node)
-    half, total, moment, width = node.noise + 0.5 * top, 1e-9, 0.0, 0.0
-    for j in range(node.low, node.high + 1):
-        total += max(values[x, t, j] - half, 0.0)
-        moment += max(values[x, t, j] - half, 0.0) * (j - y)
-        if j > node.low:
-            lower, upper = (
-                min(values[x, t, j - 1], values[x, t, j]),
-                max(values[x, t, j - 1], values[x, t, j]),
-            )
-            width += min(max((upper - half) / (upper - lower + 1e-9), 0.0), 1.0)
-    node.y, node.y_fwhm = y + moment / total, width
+    row, half = values[x, t], (values[x, t, y] + noise) / 2
+    below, above = _crossing(row, y, node.low, half), _crossing(row, y, node.high, half)
+    if below > 0 and above > 0:
+        node.y, node.y_fwhm = y + (above - below) / 2, above + below
+    else:
+        shift = _apex(row[max(y - 1, 0)] - noise, row[y] - noise, row[min(y + 1, len(row) - 1)] - noise)
+        node.y, node.y_fwhm = y + shift, 2 * max(below + shift, above - shift)
+
+
+@step
+def _apex(left: float, top: float, right: float) -> float:
+    """Where the Gaussian through three cells peaks, from the middle one."""
+    left, right = math.log(max(left / top, _LEAST_FLANK)), math.log(max(right / top, _LEAST_FLANK))
+    return min(max(0.5 * (left - right) / min(left + right, -_LEAST_FLANK), -0.5), 0.5)
+
+
+@step
+def _crossing(row: Floats, top: int, end: int, level: float) -> float:
+    """How far from `top` towards `end` the row last falls below a level; 0 if it is still above it there."""
+    outward, j = 1 if end > top else -1, end
+    if row[end] >= level or row[top] <= level:
+        return 0.0
+    while row[j] < level:
+        j -= outward
+    return abs(j - top) + (row[j] - level) / (row[j] - row[j + outward])
 
 
 @step
@@ -228,7 +245,7 @@ def _foot(sums: Sums, cell: tuple[int, int, int], direction: int, claimed: Bools
         if value < lowest:
             valley = j
         elif value - lowest > max(_VALLEY * math.sqrt(value / per_sum), _VALLEY_SHARE * value):
-            return valley - direction * (abs(valley - y) > 0 and direction < 0)
+            return valley
         if value < floor and abs(j - y) >= REACH:
             return j
         j += direction

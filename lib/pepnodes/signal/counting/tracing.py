@@ -74,7 +74,9 @@ def _trace_slab(frames: Frames, response: Response, rate: Rate, first_x: int, ce
     found["miss"] = shares["miss"] * response.mz_width
     found["root_mobility"] = (nodes["y"] + first_y) * response.mobility_width
     unfiltered = np.maximum(nodes["y_fwhm"] ** 2 - FWHM_PER_SIGMA**2, (_NARROWEST * FWHM_PER_SIGMA) ** 2)
-    found["root_fwhm"] = np.sqrt(unfiltered) * response.mobility_width
+    weight = shares["count"].astype(float) ** 2  # a faint stretch of a trace shows its width poorly
+    width = np.bincount(nodes["trace"], weight * np.sqrt(unfiltered))[nodes["trace"]]
+    found["root_fwhm"] = width / np.bincount(nodes["trace"], weight)[nodes["trace"]] * response.mobility_width
     for name in ("trace", "score", "noise"):
         found[name] = nodes[name]
     for name in ("frame", "count", "tallest"):
