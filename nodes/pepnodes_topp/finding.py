@@ -31,6 +31,7 @@ def find_in_run(job: Job[P], finder: "Callable[..., Detection]") -> None:
     run = read_run(
         job.input("in"),
         peak_type=job.parameters.peak_type,
+        mobility=job.parameters.mobility,
         threads=job.threads,
         progress=job.progress,
         force=job.force,
