@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats, Ints, pointers, take_rows
+from pepnodes.arrays import Bools, Floats, Ints, owners, pointers, take_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyopenms
 
 _COLUMNS = ("mz", "rt_seconds", "charge", "intensity", "quality", "fwhm_seconds")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Features:
     """One row per charge state of a peptide.
 
@@ -33,7 +37,72 @@ class Features:
     def __len__(self) -> int:
         return len(self.mz)
 
-    def take(self, rows: NDArray[Any]) -> Self:
+    def __repr__(self) -> str:
+        return f"<Features: {len(self):,} rows; meta values {', '.join(self.meta) or 'none'}>"
+
+    def __getitem__(self, rows: Any) -> Self:
+        """The features that a mask, indices or a slice select. One index gives a table of one row."""
+        if isinstance(rows, str):
+            raise TypeError(f"Select rows by a mask or indices. For a column, use .to_pandas()[{rows!r}].")
+        if not isinstance(rows, slice):
+            rows = np.atleast_1d(rows) if np.size(rows) else np.empty(0, np.int64)
+        return self.take(rows)
+
+    @property
+    def is_background(self) -> Bools:
+        """The features that their finder flags as ions of the background rather than peptides."""
+        return self.numbers("background") == 1
+
+    def numbers(self, name: str) -> Floats:
+        """A meta column as floats; all NaN if there is none of that name, or it holds text."""
+        column = self.meta.get(name, np.empty(0, np.str_))
+        return column.astype(np.float64) if column.dtype.kind in "biuf" else np.full(len(self), np.nan)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The columns of the TSV but its `id`: the fixed ones, then the meta values."""
+        first, last = np.full(len(self), np.nan), np.full(len(self), np.nan)
+        np.fmin.at(first, owners(self.hull_start), self.hulls[:, 0])
+        np.fmax.at(last, owners(self.hull_start), self.hulls[:, 1])
+        fixed = {name: getattr(self, name) for name in _COLUMNS}
+        fixed |= {"rt_start_seconds": first, "rt_end_seconds": last, "isotopes": np.diff(self.hull_start)}
+        return fixed | {name: column for name, column in self.meta.items() if name not in fixed}
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """One row a feature, in the same order, so that a mask on the frame selects from this table too."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def to_feature_map(self) -> "pyopenms.FeatureMap":
+        """The same features for pyopenms, with their hulls, meta values and new unique ids."""
+        import pyopenms
+
+        outlines = self.hulls[:, [[0, 2], [0, 3], [1, 3], [1, 2]]]
+        meta = {name: column.tolist() for name, column in self.meta.items()}
+        feature_map = pyopenms.FeatureMap()
+        rows = zip(*(getattr(self, name).tolist() for name in _COLUMNS), strict=True)
+        for row, (mz, rt_seconds, charge, intensity, quality, fwhm_seconds) in enumerate(rows):
+            feature = pyopenms.Feature()
+            feature.setMZ(mz)
+            feature.setRT(rt_seconds)
+            feature.setCharge(charge)
+            feature.setIntensity(intensity)
+            feature.setOverallQuality(quality)
+            feature.setWidth(fwhm_seconds)
+            hulls = []
+            for outline in outlines[self.hull_start[row] : self.hull_start[row + 1]]:
+                hulls.append(pyopenms.ConvexHull2D())
+                hulls[-1].setHullPoints(np.ascontiguousarray(outline))
+            feature.setConvexHulls(hulls)
+            for name, column in meta.items():
+                if (value := column[row]) == value and value not in ("", None):
+                    feature.setMetaValue(name, int(value) if isinstance(value, bool) else value)
+            feature_map.push_back(feature)
+        feature_map.setUniqueIds()
+        feature_map.updateRanges()
+        return feature_map
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
         """The features with these indices, or where this mask is true."""
         rows = np.arange(len(self))[rows]
         hull_start, hull_rows = take_rows(self.hull_start, rows)
