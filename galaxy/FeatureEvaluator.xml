@@ -11,7 +11,7 @@
     #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv'}.get($dataset.ext, 'dat'))
     #silent $links_in.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -29,7 +29,7 @@
     #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'ids/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
     #silent $links_ids.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -84,6 +84,9 @@ FeatureEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="mz_tolerance" value=${quoteattr(str($algorithm['mz_tolerance']))}/>
 <ITEM name="rt_tolerance" value=${quoteattr(str($algorithm['rt_tolerance']))}/>
 <ITEM name="id_rt_tolerance" value=${quoteattr(str($algorithm['id_rt_tolerance']))}/>
+<ITEM name="mobility_tolerance" value=${quoteattr(str($algorithm['mobility_tolerance']))}/>
+<ITEM name="id_max_q_value" value=${quoteattr(str($algorithm['id_max_q_value']))}/>
+<ITEM name="id_run" value=${quoteattr(str($algorithm['id_run']))}/>
 <ITEM name="enzyme" value=${quoteattr(str($algorithm['enzyme']))}/>
 <ITEM name="missed_cleavages" value=${quoteattr(str($algorithm['missed_cleavages']))}/>
 <ITEM name="cysteine" value=${quoteattr(str($algorithm['cysteine']))}/>
@@ -91,15 +94,20 @@ FeatureEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 ]]></configfile>
     </configfiles>
     <inputs>
-        <param name="in" type="data" format="featurexml" optional="false" multiple="true" label="Features of one run, from one finder or more"/>
+        <param name="in" type="data" format="featurexml,tabular,tsv,csv" optional="false" multiple="true" label="Features of one run, from one finder or more"/>
         <param name="truth" type="data" format="featurexml,tabular,tsv,csv" optional="true" multiple="false" label="The ions that are really there"/>
-        <param name="ids" type="data" format="idxml,tabular,tsv,csv" optional="true" multiple="false" label="Confident MS2 identifications of the run"/>
+        <param name="ids" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="MS2 identifications of the run, as a search engine wrote them"/>
         <param name="fasta" type="data" format="fasta" optional="true" multiple="false" label="The proteins of the sample"/>
-        <param name="spectra" type="data" format="mzml,mzxml" optional="true" multiple="false" label="The run, for pictures in the report"/>
+        <param name="spectra" type="data" format="mzml,mzxml" optional="true" multiple="false" label="The run, for its signal and ion current"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="mz_tolerance" type="float" value="10.0" min="0.001" max="10000.0" label="Mz tolerance" help="How far a feature's monoisotopic m/z may be off. [ppm]"/>
             <param name="rt_tolerance" type="float" value="9.0" min="0.0" label="Rt tolerance" help="How far a feature's apex may lie from the true one. [s]"/>
             <param name="id_rt_tolerance" type="float" value="5.0" min="0.0" label="Id rt tolerance" help="How far an identification may lie outside a feature's hulls. [s]"/>
+            <param name="mobility_tolerance" type="float" value="3.0" min="0.001" label="Mobility tolerance" help="How far a feature's ion mobility may be off, where the reference has one too. [%]"/>
+            <param name="id_max_q_value" type="float" value="0.0" min="0.0" max="1.0" label="Id max q value" help="Highest q-value of an identification that is used. 0: 0.01, but an idXML, mzIdentML, pepXML or mzTab file that was already filtered at 0.05 or less is used whole."/>
+            <param name="id_run" type="text" value="" optional="false" label="Id run" help="This run's name in identifications of many runs; if empty, file names and features tell it.">
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="enzyme" type="text" value="Trypsin" optional="false" label="Enzyme" help="The enzyme that digests the FASTA, by its OpenMS name.">
                 <sanitizer sanitize="false"/>
             </param>
@@ -114,7 +122,7 @@ FeatureEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>
         <param name="extra_outputs" type="select" multiple="true" optional="true" display="checkboxes" label="Also write">
-            <option value="out_html">A report with plots</option>
+            <option value="out_html">A report to explore in a browser</option>
             <option value="out_features">The first input, with verdicts</option>
         </param>
     </inputs>
@@ -154,12 +162,14 @@ FeatureEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 
 Against known truth it gives recall, precision, their curves, errors by kind, and whether qualities and q-values are honest. Against MS2 identifications it gives the share that have a feature, the shadows on their second isotopes, and the matches expected by chance. Against a FASTA it gives protein coverage. With none of these it shows the distributions that tell whether a result is sane.
 
-Given the spectra, the HTML report also draws the first input's features on the raw signal.
+Features come as featureXML, or as a table of pepnodes, Dinosaur or biosaur2. When hardly anything matches, a warning names the likely cause.
+
+The HTML report has a map that zooms and a table to search, of the first input. Given the spectra, it shows the chromatograms and the spectrum of each feature and of each ion that was missed, and the share of the ion current that is explained.
 
 **Outputs**
 
 - The measures (json)
-- A report with plots (html, optional)
+- A report to explore in a browser (html, optional)
 - The first input, with verdicts (featureXML, optional)
 ]]></help>
     <citations>

@@ -1,4 +1,4 @@
-"""Peptide feature detection and ETD de novo sequencing.
+"""Peptide feature detection, quantification and de novo sequencing.
 
 The names in `__all__` are the public API (docs/python.md); all else may change between releases. They are
 imported on first use, so that importing the package loads neither numba nor pyopenms.
@@ -8,42 +8,66 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pepnodes.bpda.lcms.finder2d import find_features
+    from pepnodes.api.evaluating import Evaluation, evaluate_features
+    from pepnodes.api.files import write_features
+    from pepnodes.api.finding import find_features, find_features_in_spectra, pick_features
     from pepnodes.bpda.parameters import BPDA2dParameters
+    from pepnodes.bpda.spectrum.parameters import BPDAParameters
     from pepnodes.errors import PepnodesError
+    from pepnodes.evaluation.parameters import FeatureEvaluationParameters
     from pepnodes.features import Detection, Features
     from pepnodes.icpd.parameters import ICPDParameters
-    from pepnodes.icpd.picker import pick_features
-    from pepnodes.io.features.featurexml import read_features
+    from pepnodes.io.features.reader import read_features
+    from pepnodes.io.quantification.cohort import quantify_peptides
     from pepnodes.io.spectra.runs import read_run
+    from pepnodes.quantification.parameters import QuantificationParameters
+    from pepnodes.quantification.table import Quantification
     from pepnodes.signal.scans import Scans
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BPDA2dParameters",
+    "BPDAParameters",
     "Detection",
+    "Evaluation",
+    "FeatureEvaluationParameters",
     "Features",
     "ICPDParameters",
     "PepnodesError",
+    "Quantification",
+    "QuantificationParameters",
     "Scans",
+    "evaluate_features",
     "find_features",
+    "find_features_in_spectra",
     "pick_features",
+    "quantify_peptides",
     "read_features",
     "read_run",
+    "write_features",
 ]
 
 _MODULES = {
     "BPDA2dParameters": "bpda.parameters",
+    "BPDAParameters": "bpda.spectrum.parameters",
     "Detection": "features",
+    "Evaluation": "api.evaluating",
+    "FeatureEvaluationParameters": "evaluation.parameters",
     "Features": "features",
     "ICPDParameters": "icpd.parameters",
     "PepnodesError": "errors",
+    "Quantification": "quantification.table",
+    "QuantificationParameters": "quantification.parameters",
     "Scans": "signal.scans",
-    "find_features": "bpda.lcms.finder2d",
-    "pick_features": "icpd.picker",
-    "read_features": "io.features.featurexml",
+    "evaluate_features": "api.evaluating",
+    "find_features": "api.finding",
+    "find_features_in_spectra": "api.finding",
+    "pick_features": "api.finding",
+    "quantify_peptides": "io.quantification.cohort",
+    "read_features": "io.features.reader",
     "read_run": "io.spectra.runs",
+    "write_features": "api.files",
 }
 
 
@@ -51,3 +75,7 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'pepnodes' has no attribute '{name}'")
     return getattr(importlib.import_module(f"pepnodes.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
+from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
 
 if TYPE_CHECKING:
-    from pepnodes.evaluation.judgement import References
-    from pepnodes.signal.scans import Scans
+    from pepnodes.evaluation.judgement import Judgement
 
 FORMAT, VERSION = "pepnodes feature evaluation", 1
 _log = logging.getLogger(__name__)
@@ -21,18 +21,28 @@ _log = logging.getLogger(__name__)
 
 def run(job: Job[FeatureEvaluationParameters]) -> None:
     """Load, judge each input, store."""
+    from pepnodes.api.evaluating import read_references
     from pepnodes.evaluation.judgement import judge_features
-    from pepnodes.io.features.annotation import annotate_features
-    from pepnodes.io.features.featurexml import read_features
+    from pepnodes.io.features.reader import read_features_and_runs
     from pepnodes.io.text.json_report import write_json
     from pepnodes.reporting.features.report import feature_report, headline
 
-    references, paths = _references(job), job.inputs["in"]
+    paths = job.inputs["in"]
+    tables, runs = zip(*map(read_features_and_runs, paths), strict=True)
+    run_names = [*(name for names in runs for name in names), *map(str, paths)]
+    truth, ids, fasta, spectra = (
+        job.input(port) if port in job.inputs else None for port in ("truth", "ids", "fasta", "spectra")
+    )
+    references = read_references(
+        max(tables, key=len), run_names, job.parameters, truth, ids, fasta, spectra, job.threads, job.progress
+    )
     judgements = []
-    for name, path in zip(_names(paths), paths, strict=True):
-        judgements.append(judge_features(name, read_features(path), references, job.parameters))
+    for name, path, features in zip(_names(paths), paths, tables, strict=True):
+        judgements.append(judge_features(name, features, references, job.parameters))
         job.report("Measured", headline(judgements[-1]))
-        if not len(judgements[-1].features):
+        for warning in judgements[-1].measures["warnings"]:
+            _log.warning(f"'{path}': {warning}")
+        if not len(features):
             _log.warning(f"'{path}' holds no features.")
 
     document = {
@@ -44,41 +54,28 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
     }
     write_json(job.outputs["out"], document)
     if "out_features" in job.outputs:
-        annotate_features(paths[0], job.outputs["out_features"], judgements[0].verdicts, job.provenance)
+        _store_verdicts(job, judgements[0])
     if "out_html" in job.outputs:
-        page = feature_report(judgements, _scans(job))
+        page = feature_report(judgements, references.run, job.parameters)
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
 
 
-def _references(job: Job[FeatureEvaluationParameters]) -> "References":
-    from pepnodes.evaluation.coverage import digest_proteins
-    from pepnodes.evaluation.judgement import References
-    from pepnodes.io.identifications.fasta import read_fasta
-    from pepnodes.io.identifications.reader import read_identifications
-    from pepnodes.io.identifications.truth import read_truth
+def _store_verdicts(job: Job[FeatureEvaluationParameters], judgement: "Judgement") -> None:
+    """featureXML is copied with all that it holds; a table becomes featureXML."""
+    from pepnodes.io.features.annotation import annotate_features
+    from pepnodes.io.features.featurexml import write_features
 
-    proteins = (
-        [protein.sequence for protein in read_fasta(job.input("fasta"))] if "fasta" in job.inputs else None
-    )
-    return References(
-        read_truth(job.input("truth")) if "truth" in job.inputs else None,
-        read_identifications(job.input("ids")) if "ids" in job.inputs else None,
-        digest_proteins(proteins, job.parameters) if proteins is not None else None,
-    )
+    source, target = job.inputs["in"][0], job.outputs["out_features"]
+    if _is_featurexml(source):
+        annotate_features(source, target, judgement.verdicts, job.provenance)
+    else:
+        write_features(target, judgement.features.with_meta(**judgement.verdicts), job.provenance)
 
 
-def _scans(job: Job[FeatureEvaluationParameters]) -> list["Scans"]:
-    from pepnodes.io.spectra.runs import SingleSpectraError, read_run
+def _is_featurexml(path: Path) -> bool:
+    from pepnodes.io.text.sources import Kind, identify
 
-    if "spectra" not in job.inputs:
-        return []
-    path = job.input("spectra")
-    try:
-        series = read_run(path, threads=job.threads, progress=job.progress, force=True).series
-    except SingleSpectraError:
-        _log.warning(f"'{path}' holds single spectra, not an LC-MS run, so the report does not draw it.")
-        return []
-    return [each.scans for each in series]
+    return identify(path) is Kind.FEATUREXML
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
@@ -87,7 +84,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
     names = [path.stem for path in paths]
     if len(set(names)) < len(names):
-        names = [read_finder_name(path) or path.stem for path in paths]
+        names = [(_is_featurexml(path) and read_finder_name(path)) or path.stem for path in paths]
     return [f"{name} ({number})" if names.count(name) > 1 else name for number, name in enumerate(names, 1)]
 
 
@@ -100,19 +97,27 @@ NODE = Node(
         "shadows on their second isotopes, and the matches expected by chance. Against a FASTA it gives "
         "protein coverage. With none of these it shows the distributions that tell whether a result is "
         "sane.\n\n"
-        "Given the spectra, the HTML report also draws the first input's features on the raw signal."
+        "Features come as featureXML, or as a table of pepnodes, Dinosaur or biosaur2. When hardly anything "
+        "matches, a warning names the likely cause.\n\n"
+        "The HTML report has a map that zooms and a table to search, of the first input. Given the spectra, "
+        "it shows the chromatograms and the spectrum of each feature and of each ion that was missed, and "
+        "the share of the ion current that is explained."
     ),
     category="Quality Control",
     inputs=(
-        InputPort("in", ("featureXML",), "Features of one run, from one finder or more.", multiple=True),
+        InputPort(
+            "in", ("featureXML", "tsv"), "Features of one run, from one finder or more.", multiple=True
+        ),
         InputPort("truth", ("featureXML", "tsv"), "The ions that are really there.", required=False),
-        InputPort("ids", ("idXML", "tsv"), "Confident MS2 identifications of the run.", required=False),
+        InputPort(
+            "ids", FORMATS, "MS2 identifications of the run, as a search engine wrote them.", required=False
+        ),
         InputPort("fasta", ("fasta",), "The proteins of the sample.", required=False),
-        InputPort("spectra", ("mzML", "mzXML"), "The run, for pictures in the report.", required=False),
+        InputPort("spectra", ("mzML", "mzXML"), "The run, for its signal and ion current.", required=False),
     ),
     outputs=(
         OutputPort("out", "json", "The measures."),
-        OutputPort("out_html", "html", "A report with plots.", required=False),
+        OutputPort("out_html", "html", "A report to explore in a browser.", required=False),
         OutputPort("out_features", "featureXML", "The first input, with verdicts.", required=False),
     ),
     parameters=FeatureEvaluationParameters,

@@ -11,6 +11,7 @@ from pepnodes.evaluation.coverage import digest_proteins
 from pepnodes.evaluation.judgement import References, judge_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.io.features.featurexml import read_features, write_features
+from pepnodes.io.features.tsv import write_feature_tsv
 from pepnodes.provenance import Provenance
 from pepnodes_topp import feature_evaluator, lcms_simulator
 
@@ -99,3 +100,24 @@ def test_every_output_for_full_partial_and_empty_inputs(tmp_path):
     assert "&lt;b&gt;$x" in page
     assert "On the raw signal" in page
     assert run(feature_evaluator, "-in", inputs[2], *references, "-out", out, "-out_html", report)[0] == 0
+
+
+def test_tables_are_judged_like_featurexml_and_a_wrong_time_unit_is_named(tmp_path):
+    ions = [(400 + 7 * n, 600 + 30 * n, 2) for n in range(20)]
+    write_feature_tsv(table := tmp_path / "yeast.tsv", features_of(ions, IM=[1.0] * 20))
+    rows = [f"{'A' * n}K\t2\t{mz}\t{rt / 60}\t" for n, (mz, rt, _) in enumerate(ions)]
+    body = "".join(f"{row}yeast\n" for row in rows) + "WWWK\t2\t999\t5\thuman\n"
+    out, ids, judged = tmp_path / "out.json", tmp_path / "ids.tsv", tmp_path / "out.featureXML"
+    report, arguments = tmp_path / "out.html", ["-in", table, "-ids", ids, "-out", out]
+
+    ids.write_text("sequence\tcharge\tmz\trt_min\tRaw file\n" + body)
+    code, printed = run(feature_evaluator, *arguments, "-out_features", judged)
+    assert code == 0 and "matches 20 of 20" in printed
+    assert set(read_features(judged).meta["id_verdict"]) == {"identified"}
+    assert "matches 0 of 1 " in run(feature_evaluator, *arguments, "-algorithm:id_run", "human")[1]
+
+    ids.write_text("sequence\tcharge\tmz\trt\tRaw file\n" + body)
+    code, printed = run(feature_evaluator, *arguments, "-out_html", report)
+    (warning,) = json.loads(out.read_text())["results"][0]["warnings"]
+    assert "if their times are minutes" in warning and warning in printed and warning in report.read_text()
+    assert "Ion mobility" in report.read_text()

@@ -4,14 +4,14 @@ import os
 import shutil
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
+_PATIENCE_MS = 90_000  # only a failing test waits this long
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
 @pytest.fixture(scope="module")
 def chromium():
-    from playwright.sync_api import sync_playwright
-
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not program:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs Chromium on the PATH")
@@ -33,6 +33,8 @@ def browser(chromium, tmp_path):
         tab.on("pageerror", lambda error: faults.append(error.stack))
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
         tab.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+        expect.set_options(timeout=_PATIENCE_MS)
+        tab.set_default_timeout(_PATIENCE_MS)
         tab.goto(report.as_uri())
         tab.wait_for_selector("body[data-ready]")
         assert not faults

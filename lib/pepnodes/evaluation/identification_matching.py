@@ -2,6 +2,7 @@
 
 The unit is an ion: a distinct sequence and charge. It is matched if a feature has its charge, its m/z within
 the tolerance, and one of its MS2 times (if it has any) within the RT tolerance of the feature's hulls.
+Where both have a mobility or a FAIMS voltage, that must agree too.
 Identifications cover few of the real features, so they measure recall; shadows and chance keep that honest.
 """
 
@@ -11,13 +12,15 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.neighbours import close_pairs, error_ppm, nearest
+from pepnodes.evaluation.neighbours import close_pairs, error_ppm, mobility_error_percent, nearest
+from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
 from pepnodes.evaluation.ranking import rt_spans
 from pepnodes.evaluation.statistics import median, share
 from pepnodes.features import Features
-from pepnodes.ions import Identifications
+from pepnodes.ions import Identifications, mobility_of
 
 CHANCE_SHIFT_MZ = 3.37  # no isotope spacing of a low charge
+_SAME_VOLTS = 0.5  # engines may round a FAIMS voltage to whole volts, or drop its sign
 
 
 @dataclass(frozen=True)
@@ -57,15 +60,20 @@ def match_identifications(
     identifications: Identifications,
     tolerance_ppm: float = 10.0,
     rt_tolerance_seconds: float = 5.0,
+    mobility_tolerance_percent: float = MOBILITY_TOLERANCE_PERCENT,
 ) -> IdentificationMatch:
     """Match identifications to features."""
     first, last = rt_spans(features)
     charge, times = np.abs(identifications.charge), identifications.rt_seconds
+    mobility, volts = mobility_of(features), features.numbers("FAIMS_CV")
 
     def pairs(mz: Floats, margin_seconds: float) -> tuple[Ints, Ints]:
         def keep(rows: Ints, spectra: Ints) -> Bools:
             outside = np.maximum(first[rows] - times[spectra], times[spectra] - last[rows])
-            return (np.abs(features.charge[rows]) == charge[spectra]) & ~(outside > margin_seconds)
+            drift = np.abs(mobility_error_percent(mobility[rows], identifications.mobility[spectra]))
+            apart = (outside > margin_seconds) | (drift > mobility_tolerance_percent)
+            apart |= np.abs(np.abs(volts[rows]) - np.abs(identifications.faims_cv[spectra])) > _SAME_VOLTS
+            return (np.abs(features.charge[rows]) == charge[spectra]) & ~apart
 
         return close_pairs(features.mz, mz, tolerance_ppm, keep)
 

@@ -1,21 +1,29 @@
 """One table of features, judged against whatever references there are."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pepnodes.arrays import Bools
 from pepnodes.evaluation.coverage import Digest, measure_coverage
+from pepnodes.evaluation.diagnosis import likely_cause
 from pepnodes.evaluation.identification_matching import match_identifications
+from pepnodes.evaluation.ion_current import measure_ion_current
 from pepnodes.evaluation.measures import (
     describe_features,
     measure_against_identifications,
     measure_against_truth,
 )
+from pepnodes.evaluation.missed import Missed, missed_identifications, missed_truth
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.truth.matching import match_truth
+from pepnodes.evaluation.windows import Series
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Strings, Truth
+
+_LEAST_EXPLAINED = 0.02  # of the ion current; shifted or foreign features cover less than this by chance
 
 
 class References(NamedTuple):
@@ -24,36 +32,75 @@ class References(NamedTuple):
     truth: Truth | None = None
     identifications: Identifications | None = None
     digest: Digest | None = None
+    run: Sequence[Series] = ()
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """The features, columns of verdicts on them by name, and the measures."""
+    """The features, columns of verdicts on them by name, the measures, and the ions that have no feature."""
 
     name: str
     features: Features
     verdicts: dict[str, Strings]
     measures: dict[str, Any]
+    missed: dict[str, Missed] = field(default_factory=dict)  # under `truth` and `identifications`
 
 
 def judge_features(
     name: str, features: Features, references: References, parameters: FeatureEvaluationParameters
 ) -> Judgement:
-    """Compare the features with each reference."""
-    measures, ppm = {"name": name, **describe_features(features)}, parameters.mz_tolerance
-    truth, identifications, digest = references
-    verdicts: dict[str, Strings] = {}
+    """Compare the features with each reference. Background ions are counted, but match nothing."""
+    flagged = features.is_background
+    peptides, background = features[~flagged], features[flagged]
+    measures = {"name": name, **describe_features(peptides), "background_features": len(background)}
+    ppm, mobility = parameters.mz_tolerance, parameters.mobility_tolerance
+    truth, identifications, digest, run = references
+    verdicts, missed, warnings = {}, {}, []
     if truth is not None:
-        match = match_truth(features, truth, ppm, parameters.rt_tolerance)
-        measures |= measure_against_truth(features, truth, match)
-        verdicts |= {"verdict": match.verdict, "true_sequence": np.append(truth.sequence, "")[match.ion]}
+        match = match_truth(peptides, truth, ppm, parameters.rt_tolerance, mobility)
+        measures |= measure_against_truth(peptides, truth, match)
+        verdicts["verdict"] = _for_all(match.verdict, flagged, "background")
+        verdicts["true_sequence"] = _for_all(np.append(truth.sequence, "")[match.ion], flagged, "")
+        missed["truth"] = missed_truth(truth, match, background, parameters)
+        if cause := likely_cause(peptides, truth, ppm, parameters.rt_tolerance, mobility):
+            warnings.append(
+                f"Only {match.found.sum():,} of {measures['true_ions']:,} true ions match. {cause}"
+            )
     if identifications is not None:
-        found = match_identifications(features, identifications, ppm, parameters.id_rt_tolerance)
-        measures["identifications"] = measure_against_identifications(features, identifications, found, ppm)
-        verdicts["id_verdict"] = np.where(
-            found.identification >= 0, "identified", np.where(found.shadow, "shadow", "unidentified")
+        found = match_identifications(peptides, identifications, ppm, parameters.id_rt_tolerance, mobility)
+        measures["identifications"] = measure_against_identifications(peptides, identifications, found, ppm)
+        verdict = np.select(
+            [found.identification >= 0, found.shadow], ["identified", "shadow"], "unidentified"
         )
-        verdicts["id_sequence"] = np.append(identifications.sequence, "")[found.identification]
+        sequence = np.append(identifications.sequence, "")[found.identification]
+        verdicts["id_verdict"] = _for_all(verdict, flagged, "background")
+        verdicts["id_sequence"] = _for_all(sequence, flagged, "")
+        missed["identifications"] = missed_identifications(
+            identifications, found, peptides, background, parameters
+        )
+        if cause := likely_cause(peptides, identifications, ppm, parameters.id_rt_tolerance, mobility):
+            warnings.append(
+                f"Only {found.matched.sum():,} of {len(found.row):,} identified ions match. {cause}"
+            )
     if digest is not None:
-        measures["coverage"] = measure_coverage(features, digest, ppm)
-    return Judgement(name, features, verdicts, measures)
+        measures["coverage"] = measure_coverage(peptides, digest, ppm)
+    if run:
+        measures["ion_current"] = measure_ion_current(features, run, parameters)
+        warnings += _doubts_about_run(features, run, measures["ion_current"])
+    return Judgement(name, features, verdicts, measures | {"warnings": warnings}, missed)
+
+
+def _for_all(of_peptides: Strings, flagged: Bools, of_background: str) -> Strings:
+    return np.append(of_peptides, of_background)[np.where(flagged, -1, np.cumsum(~flagged) - 1)]
+
+
+def _doubts_about_run(features: Features, run: Sequence[Series], current: dict[str, Any]) -> list[str]:
+    if not len(features) or not current["explained"] + current["background"] < _LEAST_EXPLAINED:
+        return []
+    times = np.concatenate([series.scans.rt_seconds for series in run])
+    return [
+        f"The features hold only {current['explained']:.1%} of the ion current. Unless they are a small "
+        f"selection or have no hulls, they are of another run or in another time unit: they span "
+        f"{features.rt_seconds.min():.0f} to {features.rt_seconds.max():.0f} s, and the spectra "
+        f"{times.min():.0f} to {times.max():.0f} s."
+    ]

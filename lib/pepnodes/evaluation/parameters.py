@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pepnodes.identification_formats import Q_VALUE_HELP
 from pepnodes.parameters import Parameters, parameter
 
 MOBILITY_TOLERANCE_PERCENT = 3.0
@@ -20,6 +21,21 @@ class FeatureEvaluationParameters(Parameters):
     )
     id_rt_tolerance: float = parameter(
         5.0, "How far an identification may lie outside a feature's hulls.", minimum=0.0, unit="s"
+    )
+    mobility_tolerance: float = parameter(
+        MOBILITY_TOLERANCE_PERCENT,
+        "How far a feature's ion mobility may be off, where the reference has one too.",
+        minimum=0.001,
+        unit="%",
+    )
+    id_max_q_value: float = parameter(
+        0.0,
+        Q_VALUE_HELP,
+        minimum=0.0,
+        maximum=1.0,
+    )
+    id_run: str = parameter(
+        "", "This run's name in identifications of many runs; if empty, file names and features tell it."
     )
     enzyme: str = parameter("Trypsin", "The enzyme that digests the FASTA, by its OpenMS name.")
     missed_cleavages: int = parameter(1, "Most missed cleavages in that digest.", minimum=0, maximum=5)

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from pepnodes.arrays import Floats
 
+STEPS_PER_OCTAVE = 16  # of `log_steps`, so a height is kept to within 2%
+
 _KEPT_BITS = np.uint32(0xFFFFFE00)  # of a float32: 14 of the fraction, which hold four decimal digits
 
 
@@ -27,6 +29,11 @@ class Rounded(NamedTuple):
 def packed(data: Any) -> str:
     """JSON that can stand inside a script element. Arrays of numbers and of strings may occur anywhere."""
     return json.dumps(_plain(data), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def log_steps(heights: Floats) -> NDArray[np.int16]:
+    """Heights as whole steps on a logarithmic scale, for `fromLogSteps` to undo. Zero is taken for one."""
+    return np.rint(STEPS_PER_OCTAVE * np.log2(np.where(heights > 0, heights, 1))).astype(np.int16)
 
 
 def printable(text: str) -> str:

@@ -91,7 +91,8 @@ def match_truth(
 
     verdict = np.full(len(features), "unexplained", "U12")
     verdict[claims] = np.where(truth.contaminant[ion[claims]], "contaminant", "right")
-    for kind, pointed_at in _near_misses(search):
+    for kind, pairs in _near_misses(search):
+        pointed_at = nearest(*pairs, len(features))
         fresh = (ion < 0) & (pointed_at >= 0)
         verdict[fresh], ion[fresh] = kind, pointed_at[fresh]
     late = np.flatnonzero(verdict == "apex_off")
@@ -105,6 +106,21 @@ def match_truth(
     ion_verdict[truth.contaminant] = "contaminant"
     on_mobility = bool(np.any(mobility_of(features) > 0) and np.any(truth.mobility > 0))
     return TruthMatch(verdict, ion, ion_verdict, feature, on_mobility)
+
+
+def reported_near(
+    features: Features,
+    ions: Truth,
+    tolerance_ppm: float,
+    rt_tolerance_seconds: float,
+    mobility_tolerance_percent: float,
+) -> NDArray[np.str_]:
+    """For each ion, the first of `MISTAKES` that would put any feature there, or `missed` if none would."""
+    search = _Search(features, ions, tolerance_ppm, rt_tolerance_seconds, mobility_tolerance_percent)
+    found = np.full(len(ions), "missed", "U12")
+    for kind, (_, near, _) in _near_misses(search):
+        found[near[found[near] == "missed"]] = kind
+    return found
 
 
 @dataclass(frozen=True)
@@ -158,12 +174,11 @@ def _claim(search: _Search, order: Ints) -> Ints:
     return np.array(claimed, np.int64)
 
 
-def _near_misses(search: _Search) -> Iterator[tuple[str, Ints]]:
-    count = len(search.features)
-    yield "apex_off", nearest(*search.pairs(rt_scale=_NEAR_MISS), count)
-    yield "mass_off", nearest(*search.pairs(mz_scale=_NEAR_MISS), count)
+def _near_misses(search: _Search) -> Iterator[tuple[str, tuple[Ints, Ints, Floats]]]:
+    yield "apex_off", search.pairs(rt_scale=_NEAR_MISS)
+    yield "mass_off", search.pairs(mz_scale=_NEAR_MISS)
     for isotope in _ISOTOPE_ERRORS:
-        yield "isotope_off", nearest(*search.pairs(isotope), count)
+        yield "isotope_off", search.pairs(isotope)
     for isotope in range(_ISOTOPES):
-        yield "wrong_charge", nearest(*search.pairs(isotope, same_charge=False), count)
-    yield "mobility_off", nearest(*search.pairs(mobility_scale=np.inf), count)
+        yield "wrong_charge", search.pairs(isotope, same_charge=False)
+    yield "mobility_off", search.pairs(mobility_scale=np.inf)

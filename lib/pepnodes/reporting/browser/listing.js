@@ -2,6 +2,8 @@
 "use strict";
 
 const ROWS_ON_A_PAGE = 10;
+// In brackets, or in parentheses as OpenMS writes it. ProForma's (?AE) holds residues, which stay.
+const MODIFICATION = /\((?!\?)(?:[^()]|\([^()]*\))*\)|\[[^\]]*\]/g;
 const NO_VALUE = "\u2013";
 
 function cellValue({ values }, row) {
@@ -19,7 +21,7 @@ function cellText(column, row) {
 /** Text is found whatever its case, and a sequence also without its modifications. */
 function textTest({ values, isobaric }, word) {
   const folded = (text) => (isobaric ? text.toUpperCase().replaceAll("I", "L") : text.toUpperCase());
-  const bare = (text) => text.replace(/\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]/g, "");
+  const bare = (text) => text.replace(MODIFICATION, "").replace(/[(?)]/g, "");
   const wanted = folded(word);
   const found = values.distinct.map(folded).map((text) => text.includes(wanted) || bare(text).includes(wanted));
   return (row) => found[values.index[row]];
@@ -76,11 +78,8 @@ class Listing {
     const numbers = titles.length ? [`${titles.join(" or ")} (650.33 or 650-660)`] : [];
     const charges = this.columns.some((column) => column.charge) ? ["charge (2+)"] : [];
     const texts = this.columns.filter(({ values }) => values.distinct).map(({ title }) => title.toLowerCase());
+    texts.splice(1, Infinity, ...(texts.length > 1 ? ["any other text"] : []));
     return `Search by ${[...numbers, ...charges, ...texts].join(", ")}`;
-  }
-
-  column(title) {
-    return this.columns.find((column) => column.title === title);
   }
 
   /** Keep the rows that match every word. */
@@ -130,7 +129,10 @@ class Listing {
     this.body.replaceChildren();
     for (const row of shown) {
       const line = add(this.body, "tr", row === this.row ? "chosen" : "");
-      this.columns.forEach((column, place) => add(line, "td", this.headers[place].className, cellText(column, row)));
+      this.columns.forEach((column, place) => {
+        const cell = add(line, "td", this.headers[place].className, cellText(column, row));
+        if (column.values.distinct) cell.title = cell.textContent;
+      });
       line.addEventListener("click", () => this.choose(row));
     }
     const span = `${counted(first + 1)} to ${counted(first + shown.length)} of ${counted(total)}`;

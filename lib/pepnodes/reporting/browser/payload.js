@@ -6,6 +6,12 @@ const ARRAY_TYPES = {
   u4: Uint32Array, i4: Int32Array, f4: Float32Array, f8: Float64Array,
 };
 
+const STEPS_PER_OCTAVE = 16;
+
+function fromLogSteps(steps) {
+  return 2 ** (steps / STEPS_PER_OCTAVE);
+}
+
 async function inflated(base64) {
   const text = atob(base64), bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);

@@ -5,6 +5,7 @@ const STYLE = getComputedStyle(document.documentElement);
 const COLOURS = STYLE.getPropertyValue("--series").trim().split(" ");
 const GREY = STYLE.getPropertyValue("--grey").trim();
 const INK = STYLE.getPropertyValue("--ink").trim();
+const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 
 /** Append a new element. Text is only ever set as text. */
 function add(parent, tag, className = "", text = "") {
@@ -38,13 +39,23 @@ function draw(element, traces, layout, config = {}) {
   const style = {
     margin: { l: 64, r: 12, t: 28, b: 44 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: LEGEND,
     hovermode: "closest",
     height: element.clientHeight,
   };
   const buttons = [["toImage", "zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]];
   const tools = { modeBarButtons: buttons, showSendToCloud: false, displaylogo: false, showTips: false };
   return Plotly.react(element, traces, { ...style, ...layout }, { ...tools, responsive: true, ...config });
+}
+
+/** Call `redraw({x, y})` with the new limits after a zoom, and `redraw(null)` for the whole view. */
+function onZoom(plot, redraw) {
+  plot.on("plotly_doubleclick", () => redraw(null));
+  plot.on("plotly_relayout", (change) => {
+    if (change["xaxis.autorange"] || change["xaxis.range"]) return redraw(null);
+    if (!Object.keys(change).some((key) => key.includes("axis.range"))) return undefined;
+    return redraw({ x: [...plot.layout.xaxis.range], y: [...plot.layout.yaxis.range] });
+  });
 }
 
 /** One trace of upright lines, as peaks are drawn. `texts` appear on hovering over their tips. */
@@ -58,6 +69,10 @@ function sticks(x, y, colour, width, name, texts = []) {
     name,
     hovertemplate: "%{text} m/z %{x:.4f}<extra></extra>",
   };
+}
+
+function evenEdges([low, high], cells) {
+  return range(cells + 1).map((i) => low + ((high - low) * i) / cells);
 }
 
 function range(count) {

@@ -1,0 +1,112 @@
+"""The feature finders, on a file, an MSExperiment or scans."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pepnodes.api.files import SpectraSource, as_file, chosen
+from pepnodes.bpda.parameters import BPDA2dParameters
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.features import Detection, Features
+from pepnodes.finder_parameters import FinderParameters
+from pepnodes.icpd.parameters import ICPDParameters
+from pepnodes.io.spectra.ms1 import read_ms1_spectra
+from pepnodes.io.spectra.runs import Run, read_run
+from pepnodes.progress import Progress, silent
+from pepnodes.signal.scans import Scans
+
+
+def find_features(
+    scans: "Scans | Run | SpectraSource",
+    parameters: BPDA2dParameters | None = None,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    force: bool = False,
+) -> Detection:
+    """Find the peptides of an LC-MS run with BPDA2d. A feature's quality is the probability that it is real.
+
+    `scans` is the path of an mzML or mzXML file, a pyopenms MSExperiment, what `read_run` returns, or
+    `Scans`. `force` admits data that seem not to resolve isotopes. `threads` does not change the result.
+    """
+    from pepnodes.bpda.lcms import finder2d
+
+    return detect(
+        finder2d.find_features, scans, chosen(parameters, BPDA2dParameters), threads, progress, force
+    )
+
+
+def pick_features(
+    scans: "Scans | Run | SpectraSource",
+    parameters: ICPDParameters | None = None,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    force: bool = False,
+) -> Detection:
+    """Find the peptides of an LC-MS run with ICPD, which is faster than `find_features` and only ranks them.
+
+    The arguments are those of `find_features`.
+    """
+    from pepnodes.icpd import picker
+
+    return detect(picker.pick_features, scans, chosen(parameters, ICPDParameters), threads, progress, force)
+
+
+def find_features_in_spectra(
+    spectra: SpectraSource,
+    parameters: BPDAParameters | None = None,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    force: bool = False,
+) -> Detection:
+    """Find the peptides of single spectra, such as MALDI spots, with BPDA.
+
+    `spectra` is the path of an mzML, mzXML or two-column text file, or a pyopenms MSExperiment. Each is
+    analysed on its own, and the meta values `spot` and `spectrum_index` say whose a feature is. To average
+    the scans of an infusion instead, set the parameter `mode`.
+    """
+    from pepnodes.bpda.spectrum.finder import find_in_spectra
+    from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
+
+    parameters = chosen(parameters, BPDAParameters)
+    if parameters.mode not in ("auto", "separate"):
+        return detect(find_in_mean_spectra, spectra, parameters, threads, progress, force)
+    with as_file(spectra) as path:
+        each = read_ms1_spectra(path, peak_type=parameters.peak_type)
+        return find_in_spectra(each, parameters, threads=threads, progress=progress, force=force)
+
+
+def detect(
+    finder: Callable[..., Detection],
+    source: "Scans | Run | SpectraSource",
+    parameters: FinderParameters,
+    threads: int,
+    progress: Progress,
+    force: bool,
+    report: Callable[[str, str], None] = lambda label, text: None,
+) -> Detection:
+    """Read a run and call the finder on each series. `report` is told what was read, and estimated."""
+    if isinstance(source, Scans):
+        return finder(source, parameters, threads=threads, progress=progress)
+    if not isinstance(source, Run):
+        with as_file(source) as path:
+            source = read_run(
+                path,
+                peak_type=parameters.peak_type,
+                mobility=parameters.mobility,
+                threads=threads,
+                progress=progress,
+                force=force,
+            )
+    report("Read", source.description)
+    parts, estimates = [], []
+    for series in source.series:
+        detection = finder(series.scans, parameters, threads=threads, progress=progress)
+        labels = {name: np.full(len(detection.features), value) for name, value in series.labels.items()}
+        parts.append(detection.features.with_meta(**labels))
+        where = ", ".join(f"{name} {value}" for name, value in series.labels.items())
+        estimates.append(f"{where}: {detection.estimates}" if where else detection.estimates)
+        report("Estimated", estimates[-1])
+    return Detection(Features.concatenate(parts), "\n".join(estimates))

@@ -1,0 +1,265 @@
+"""The part of the report that is explored: a map of the run, tables, and the signal of the chosen row."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Ints, owners
+from pepnodes.chemistry.masses import neutral_mass
+from pepnodes.evaluation.judgement import Judgement
+from pepnodes.evaluation.missed import Missed
+from pepnodes.evaluation.parameters import FeatureEvaluationParameters
+from pepnodes.evaluation.ranking import rt_spans
+from pepnodes.evaluation.statistics import median
+from pepnodes.evaluation.windows import Series
+from pepnodes.features import Features
+from pepnodes.ions import Strings, mobility_of
+from pepnodes.reporting.features.excerpts import Detail, cut_excerpts, detail_for
+from pepnodes.reporting.listing import Column, listing_data
+from pepnodes.reporting.page import Page
+from pepnodes.reporting.payload import Rounded, log_steps
+
+INSTEAD = {
+    "missed": "nothing",
+    "apex_off": "a feature at another time",
+    "mass_off": "a feature just off in m/z",
+    "isotope_off": "a feature on another isotope",
+    "wrong_charge": "a feature of another charge",
+    "mobility_off": "a feature of another mobility or voltage",
+    "background": "a background ion",
+}
+"""What can stand in the place of a missed ion, in words."""
+
+_MISSED_TITLES = {"identifications": "Missed identifications", "truth": "Missed true ions"}
+_SERIES_COLUMNS = {"FAIMS_CV": "FAIMS (V)", "spot": "Spot"}
+_LISTED = 300_000  # rows of a table, at about 25 bytes each
+_MISSED_WITH_SIGNAL = 5_000
+_MAP_CENTROIDS = 800_000  # at about 3 bytes each
+_MAP_STEP_PPM = 4.0
+_MAP_COARSENING = 4  # the map's shades are this many of `log_steps` apart
+_USUAL_SPAN_SECONDS = 30.0  # shown around a missed ion when there is no feature to take a width from
+
+
+class _Table(NamedTuple):
+    """Rows in the order in which they are listed."""
+
+    title: str
+    caption: str
+    features: Features
+    columns: list[Column]
+    kind: Strings  # decides a row's marker on the map
+    missed: bool
+
+
+def add_explorer(
+    page: Page, judgement: Judgement, run: Sequence[Series], parameters: FeatureEvaluationParameters
+) -> None:
+    """Add the explorer of one input, and say what it leaves out."""
+    ppm = parameters.mz_tolerance
+    tables = [_feature_table(judgement, ppm)]
+    tables += [
+        _missed_table(title, judgement.missed[key], judgement.features, ppm)
+        for key, title in _MISSED_TITLES.items()
+        if key in judgement.missed and len(judgement.missed[key].ions)
+    ]
+    missed = [min(len(table.features), _MISSED_WITH_SIGNAL) for table in tables[1:]]
+    detail = detail_for(len(tables[0].features) + sum(missed))
+    counts = [min(len(tables[0].features), detail.excerpts - sum(missed)), *missed]
+    reach_ppm = max(ppm, _hull_reach_ppm(judgement.features))
+
+    data: dict[str, Any] = {"tables": [_table_data(table) for table in tables], "series": [], "map": None}
+    if run:
+        for table, count, entry in zip(tables, counts, data["tables"], strict=True):
+            entry["signal"] = cut_excerpts(
+                table.features[:count], run, detail, reach_ppm, parameters.mobility_tolerance
+            )
+        data["series"] = [Rounded(series.scans.rt_seconds, 3) for series in run]
+        data["map"] = _map_data(run)
+    data["mobility_label"] = mobility_label(judgement.features, run)
+
+    page.section("On the raw signal" if run else "Map and table")
+    page.note(
+        f"{judgement.name}. Drag on the map to zoom, and double-click to zoom out. Click a marker or a row "
+        "to see its signal. A search narrows the map too."
+    )
+    page.view("explorer", "features", data, ("map", "signal", "features"))
+    if run:
+        page.note(
+            f"Chromatograms take {reach_ppm:.0f} ppm to either side of each isotope. The fit is this "
+            "report's, not the finder's: the isotope pattern of an unlabelled peptide of that mass, times a "
+            "peak with the feature's apex, fitted in height and in the width of each side. Signal on "
+            "M\N{MINUS SIGN}1 that rises and falls with the rest means a wrong monoisotope, or a label."
+        )
+    page.note(_left_out(judgement, tables, counts, run, detail))
+
+
+def mobility_label(features: Features, run: Sequence[Series] = ()) -> str:
+    """The title of a mobility axis."""
+    units = [*np.unique(features.meta.get("IM_unit", [])), *(series.scans.mobility_unit for series in run)]
+    unit = next(filter(None, map(str, units)), "")
+    return f"mobility ({unit})" if unit else "mobility"
+
+
+def _feature_table(judgement: Judgement, ppm: float) -> _Table:
+    """Identified features first, so that they keep their signal where not all can; background ions last."""
+    everything = judgement.features.with_meta(**judgement.verdicts)
+    identified = _text(everything, "id_verdict") == "identified"
+    features = everything[
+        np.lexsort((-everything.intensity, everything.is_background, ~identified))[:_LISTED]
+    ]
+    verdict, by_ids = (
+        _text(features, name if name in judgement.verdicts else "") for name in ("verdict", "id_verdict")
+    )
+    false = ~np.isin(verdict, ("", "right", "contaminant")) | (by_ids == "shadow")
+    kind = np.select(
+        [features.is_background, false, by_ids == "identified"],
+        ["background", "false", "identified"],
+        "feature",
+    )
+    by_ids = np.where(by_ids == "unidentified", "", by_ids)
+    both = np.char.add(np.char.add(verdict, np.where((verdict != "") & (by_ids != ""), ", ", "")), by_ids)
+    sequence = _text(features, "sequence")
+    for name in ("true_sequence", "id_sequence"):
+        sequence = np.where(_text(features, name) != "", _text(features, name), sequence)
+    optional = [
+        Column("q-value", features.numbers("q_value"), 4),
+        *(
+            Column(title, features.meta[name])
+            for name, title in _SERIES_COLUMNS.items()
+            if name in features.meta
+        ),
+        Column("Verdict", np.where(features.is_background, "background", both)),
+    ]
+    columns = [
+        *_position_columns(sequence, features, ppm),
+        Column("Mass (Da)", neutral_mass(features.mz, features.charge), 3),
+        Column("Intensity", features.intensity, scientific=True),
+        Column("Quality", features.quality, 3),
+        Column("FWHM (s)", features.fwhm_seconds, 1),
+        *filter(_has_values, optional),
+    ]
+    caption = "One row a feature, identified and strong ones first. Click a heading to sort."
+    return _Table("Features", caption, features, columns, kind, False)
+
+
+def _missed_table(title: str, missed: Missed, found: Features, ppm: float) -> _Table:
+    """A missed ion is shown for as long to either side of its time as a usual feature lasts."""
+    ions, (first, last) = missed.ions.take(np.arange(len(missed.ions))[:_LISTED]), rt_spans(found)
+    span = median((last - first)[last > first])
+    span = span if span > 0 else _USUAL_SPAN_SECONDS
+    zeros, times = np.zeros(len(ions)), ions.rt_seconds
+    hulls = np.column_stack([times - span, times + span, ions.mz, ions.mz])
+    features = Features(
+        ions.mz,
+        times,
+        ions.charge,
+        zeros,
+        zeros,
+        zeros,
+        np.arange(len(ions) + 1),
+        hulls,
+        {"IM": ions.mobility},
+    )
+    columns = [
+        *_position_columns(ions.sequence, features, ppm),
+        *filter(_has_values, [Column("True intensity", ions.intensity, scientific=True)]),
+        Column("In its place", np.array([INSTEAD[kind] for kind in missed.instead[:_LISTED].tolist()])),
+    ]
+    caption = "Known ions that no feature matches, and what was reported near them instead."
+    return _Table(title, caption, features, columns, np.full(len(ions), "missed"), True)
+
+
+def _position_columns(sequence: Strings, features: Features, ppm: float) -> list[Column]:
+    """The page's scripts find these by their titles."""
+    return [
+        *filter(_has_values, [Column("Sequence", sequence, isobaric=True)]),
+        Column("m/z", features.mz, 4, search_ppm=ppm),
+        Column("Charge", features.charge, charge=True),
+        Column("RT (s)", features.rt_seconds, 1),
+        *filter(_has_values, [Column("Mobility", mobility_of(features), 3)]),
+    ]
+
+
+def _text(features: Features, name: str) -> Strings:
+    return features.meta[name].astype(np.str_) if name in features.meta else np.full(len(features), "")
+
+
+def _has_values(column: Column) -> bool:
+    values = column.values
+    return bool(np.any(np.isfinite(values) if values.dtype.kind in "biuf" else values != ""))
+
+
+def _table_data(table: _Table) -> dict[str, Any]:
+    features, (first, last) = table.features, rt_spans(table.features)
+    top_mz = features.mz.copy()
+    np.maximum.at(top_mz, owners(features.hull_start), features.hulls[:, 3])
+    return {
+        **listing_data(table.columns, table.caption),
+        "title": table.title,
+        "missed": table.missed,
+        "kind": table.kind,
+        "before": Rounded(features.rt_seconds - first, 1),
+        "after": Rounded(last - features.rt_seconds, 1),
+        "above": Rounded(top_mz - features.mz, 2),
+    }
+
+
+def _hull_reach_ppm(features: Features) -> float:
+    """Half the width of a usual hull, which shows how far this run's centroids scatter; 0 without any."""
+    low, high = features.hulls[:, 2:].T
+    return float(np.nan_to_num(median(1e6 * (high - low)[high > 0] / (2 * high[high > 0]))))
+
+
+def _map_data(run: Sequence[Series]) -> dict[str, Any]:
+    """The strongest centroids, scan by scan, each as its steps in m/z from the one before."""
+    total, parts = sum(len(series.scans.mz) for series in run), []
+    for series in run:
+        scans = series.scans
+        kept = _strongest(scans.intensity, _MAP_CENTROIDS * len(scans.mz) // max(total, 1))
+        start = np.searchsorted(kept, scans.start)
+        place = np.rint(np.log(scans.mz[kept].clip(1)) / (_MAP_STEP_PPM * 1e-6)).astype(np.int64)
+        steps = np.diff(place, prepend=0)
+        opening = start[:-1][np.diff(start) > 0]
+        steps[opening] = place[opening]
+        parts.append(
+            {
+                "counts": np.diff(start).astype(np.uint32),
+                "mz_steps": steps.astype(np.uint32),
+                "shade": log_steps(scans.intensity[kept]) // _MAP_COARSENING,
+                "mobility": None if scans.mobility is None else Rounded(scans.mobility[kept], 3),
+            }
+        )
+    return {"step_ppm": _MAP_STEP_PPM, "parts": parts}
+
+
+def _strongest(intensity: np.ndarray, count: int) -> Ints:
+    if len(intensity) <= count:
+        return np.arange(len(intensity))
+    return np.sort(np.argpartition(-intensity, count)[:count])
+
+
+def _left_out(
+    judgement: Judgement,
+    tables: Sequence[_Table],
+    counts: Sequence[int],
+    run: Sequence[Series],
+    detail: Detail,
+) -> str:
+    cuts = []
+    if max([len(judgement.features), *(len(one.ions) for one in judgement.missed.values())]) > _LISTED:
+        cuts.append(f"a table lists only its first {_LISTED:,} rows")
+    if not run:
+        return " ".join(["Give the run as -spectra to see the signal.", *(f"Also, {cut}." for cut in cuts)])
+    if (total := sum(len(series.scans.mz) for series in run)) > _MAP_CENTROIDS:
+        cuts.append(f"the map has the {_MAP_CENTROIDS:,} strongest of {total:,} centroids")
+    cuts += [
+        f"only the first {count:,} of the {len(table.features):,} {table.title.lower()} have their signal"
+        for table, count in zip(tables, counts, strict=True)
+        if count < len(table.features)
+    ]
+    cuts.append(
+        f"a chromatogram is averaged to {detail.points} points at most, a spectrum keeps {detail.peaks} "
+        f"peaks around {detail.isotopes} isotopes, and heights are rounded to a few percent"
+    )
+    return f"To keep this file small, {'; '.join(cuts)}."
