@@ -7,7 +7,14 @@ import numpy as np
 from pepnodes.arrays import Floats, Ints, Records, pointers, record
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.features import Features
-from pepnodes.signal.background.baselines import Plan, eluting, fit_baselines, plan_for
+from pepnodes.signal.background.baselines import (
+    SPACING,
+    SPACING_REACH,
+    Plan,
+    eluting,
+    fit_baselines,
+    plan_for,
+)
 from pepnodes.signal.background.channels import Channels, centroids_on, find_channels
 from pepnodes.signal.limits import limit_factors
 from pepnodes.signal.noise import Noise
@@ -20,7 +27,6 @@ TRACE = record(
 
 _CHANGE = record(peak="i8", mz="f8", intensity="f4")
 _VALUES_AT_ONCE = 500_000
-_SPACING, _SPACING_REACH = 1.0, 0.008  # Da; isotopes of silicon, sulphur and carbon lie 0.996 to 1.004 apart
 _CHARGES = (1, 2, 3, 4)
 _LEAST_REST = 0.2  # of the baseline; less than this is its noise
 
@@ -31,7 +37,7 @@ def remove_background(scans: Scans, noise: Noise) -> tuple[Scans, Records]:
     if plan is None:
         return scans, np.empty(0, TRACE)
     channels = find_channels(scans, noise, plan.cell_scans, plan.plateau_cells)
-    between_ions = np.flatnonzero(np.diff(channels.mz) > _SPACING + _SPACING_REACH) + 1
+    between_ions = np.flatnonzero(np.diff(channels.mz) > SPACING + SPACING_REACH) + 1
     cuts = between_ions[np.diff(between_ions * len(scans) // _VALUES_AT_ONCE, prepend=0) > 0]
     parts = [
         _subtract(scans, noise, plan, Channels(mz, reach))
@@ -47,7 +53,7 @@ def remove_background(scans: Scans, noise: Noise) -> tuple[Scans, Records]:
 def _subtract(scans: Scans, noise: Noise, plan: Plan, channels: Channels) -> tuple[Records, Records]:
     peaks = centroids_on(scans, channels)
     heights = np.where(peaks >= 0, scans.intensity[peaks], np.nan)
-    baseline, scatter = fit_baselines(heights, plan)
+    baseline, scatter = fit_baselines(heights, channels.mz, plan)
     kept = baseline.any(axis=1)
     if not kept.any():
         return np.empty(0, _CHANGE), np.empty(0, TRACE)
@@ -106,7 +112,7 @@ def group_isotopes(traces: Records) -> list[tuple[int, list[int]]]:
         rows = [row]
         while True:
             last = traces[rows[-1]]
-            middle, reach = last["mz"] + _SPACING / charge, _SPACING_REACH / charge + last["reach"] / 2
+            middle, reach = last["mz"] + SPACING / charge, SPACING_REACH / charge + last["reach"] / 2
             near = [
                 other
                 for other in range(*np.searchsorted(mz, [middle - reach, middle + reach]))
