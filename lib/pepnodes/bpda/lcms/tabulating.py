@@ -7,8 +7,10 @@ from pepnodes.bpda.lcms.candidates import Candidates
 from pepnodes.bpda.lcms.decoys import LEAST_COMPARED
 from pepnodes.bpda.lcms.inference import Posterior
 from pepnodes.bpda.lcms.measured import Measured
+from pepnodes.bpda.lcms.pieces import without_pieces
 from pepnodes.bpda.lcms.positions import isotope_offset
 from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.bpda.lcms.quantity import total_intensity
 from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.verdicts import Verdicts
 from pepnodes.chemistry.averagine import AveragineTable
@@ -22,6 +24,7 @@ _HULL = record(first="i4", last="i4", low="f8", high="f8")
 _LEAST_PROFILE = 0.02  # of its apex: how far along a shared peak an ion's hull reaches
 _WHOLE = 0.9  # the share from which a peak is the ion's alone
 _SOURCE_WEIGHT = 1e-3  # keeps the source's m/z where all the ion's peaks are shared
+_BROAD, _TOP = 2.0, 0.6  # a peak this many times as wide as usual has its apex amid what is above this height
 
 
 def to_features(
@@ -52,11 +55,11 @@ def to_features(
     mass = np.bincount(group, weight * neutral_mass(measures["mz"], charge)) / np.bincount(group, weight)
     meta = {"peptide_group": group, "neutral_mass": mass[group], "misread": verdicts.misread[chosen]}
     if scans.mobility is not None:
-        source = run.peaks.take(candidates.details["source_peak"][chosen])
-        meta |= {"IM": source["mobility"].astype(float), "IM_fwhm": source["mobility_fwhm"].astype(float)}
+        peaks = run.peaks.take(candidates.details["source_peak"][chosen])
+        meta |= {"IM": peaks["mobility"].astype(float), "IM_fwhm": peaks["mobility_fwhm"].astype(float)}
         meta["IM_unit"] = np.full(len(chosen), scans.mobility_unit)
     repeats = _intensity_of_repeats(run, priors, scope.averagine, posterior, verdicts)[chosen]
-    return Features(
+    features = Features(
         mz=measures["mz"].copy(),
         rt_seconds=np.interp(measures["apex"], run.noise.clock, rt_seconds),
         charge=charge,
@@ -69,6 +72,8 @@ def to_features(
         ),
         meta=meta,
     )
+    source, apex = (candidates.details[name][chosen].astype(np.int64) for name in ("source_peak", "apex"))
+    return without_pieces(features, run, source, apex)
 
 
 def _intensity_of_repeats(
@@ -127,6 +132,7 @@ def _measure(
     chosen: Ints,
 ) -> tuple[Records, Records]:
     measures, hulls, count = np.empty(len(chosen), _MEASURE), np.empty(len(candidates.links), _HULL), 0
+    seen = np.empty(len(run.noise.clock), np.bool_)
     for index in range(len(chosen)):
         ion, detail, measure = (
             candidates.ions[chosen[index]],
@@ -135,8 +141,11 @@ def _measure(
         )
         links, own_fits = candidates.links[ion.first_link : ion.end_link], fits[ion.first_link : ion.end_link]
         profile = candidates.profiles[detail.profile : detail.profile + detail.last - detail.first + 1]
-        measure.mz, measure.intensity = _mz(detail, links, own_fits), _intensity(links, own_fits)
-        measure.apex, measure.fwhm = _apex_and_width(run.noise.clock[detail.first : detail.last + 1], profile)
+        measure.mz = _mz(detail, links, own_fits)
+        measure.intensity = total_intensity(run, averagine, detail, profile, links, own_fits, seen)
+        measure.apex, measure.fwhm = _apex_and_width(
+            run.noise.clock[detail.first : detail.last + 1], profile, run.noise.fwhm_seconds
+        )
         measure.hulls = _draw_hulls(
             run.peaks, priors, averagine, detail, profile, links, own_fits, hulls[count:]
         )
@@ -157,18 +166,7 @@ def _mz(detail: Records, links: Records, fits: Records) -> float:
 
 
 @step
-def _intensity(links: Records, fits: Records) -> float:
-    """The ion's part of its peaks, scaled up by the part of its isotopes and scans that they cover."""
-    observed = covered = 0.0
-    for index in range(len(links)):
-        link, fit = links[index], fits[index]
-        observed += fit.clean * fit.share * link.area + (1 - fit.clean) * min(fit.predicted, link.area)
-        covered += link.expected
-    return observed / covered
-
-
-@step
-def _apex_and_width(time: Floats, profile: Floats) -> tuple[float, float]:
+def _apex_and_width(time: Floats, profile: Floats, usual_width: float) -> tuple[float, float]:
     top = 0
     for scan in range(len(profile)):
         if profile[scan] > profile[top]:
@@ -178,7 +176,14 @@ def _apex_and_width(time: Floats, profile: Floats) -> tuple[float, float]:
         rise = (profile[top] - profile[top - 1]) / (time[top] - time[top - 1])
         fall = (profile[top] - profile[top + 1]) / (time[top + 1] - time[top])
         apex = (time[top - 1] + time[top]) / 2 + rise / (rise + fall) * (time[top + 1] - time[top - 1]) / 2
-    return apex, _half_height(time, profile, top, 1) - _half_height(time, profile, top, -1)
+    width = _half_height(time, profile, top, 1) - _half_height(time, profile, top, -1)
+    if width > _BROAD * usual_width:  # the highest scan of a flat top is a matter of noise
+        moment = weight = 0.0
+        for scan in range(len(profile)):
+            above = max(profile[scan] - _TOP * profile[top], 0.0)
+            moment, weight = moment + above * time[scan], weight + above
+        apex = moment / weight
+    return apex, width
 
 
 @step

@@ -14,9 +14,10 @@ from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.noise import Noise
 
 # The right reading of a tangle of peaks is not always among the candidates. How often it is not was measured
-# on simulated runs: it falls by a factor e with each peak that is the ion's alone.
-_DOUBT_WITHOUT_OWN_PEAK = 0.2
-_DOUBT_WITHOUT_APEX = 0.1
+# on simulated runs: it falls by a factor e with each peak that is the ion's alone, and it is
+# six times as high if the monoisotope, on which the mass rests, is shared or unseen.
+_DOUBT_WITHOUT_OWN_PEAK, _MORE_WITHOUT_MONOISOTOPE = 0.1, 0.5
+_DOUBT_WITHOUT_APEX = 0.15
 _SHADOW_LOG_ODDS, _PER_OWN_PEAK, _PER_DEVIATION = 2.8, 1.5, 0.3  # a logistic regression on the same runs
 _SAME_APEX, _TAIL = 0.6, 1.2  # in typical peak widths
 _NEGLIGIBLE = 1e-4
@@ -44,13 +45,15 @@ def judge(run: Measured, priors: Priors, averagine: AveragineTable, posterior: P
 
     fits, source, apex = posterior.fits, run.peaks.take(details["source_peak"]), details["apex"]
     owner, reported = posterior.candidates.ion_of_link(), host == np.arange(len(host))
-    own_peaks = np.bincount(owner, fits["clean"] * fits["share"] ** 2, len(host)).astype(float)
+    own, first = fits["clean"] * fits["share"] ** 2, posterior.candidates.links["isotope"] == averagine.lead
+    own_peaks = np.bincount(owner, own, len(host)).astype(float)
+    monoisotope = np.minimum(np.bincount(owner, own * first, len(host)), 1.0)
     at_end = ((apex <= source["first"]) & (apex > 0)) | (
         (apex >= source["last"]) & (apex < len(run.noise.clock) - 1)
     )
     height = np.bincount(owner, fits["predicted"], len(host)).astype(float)
     height /= np.bincount(owner, posterior.candidates.links["expected"], len(host))
-    doubt = _DOUBT_WITHOUT_OWN_PEAK * np.exp(-own_peaks)
+    doubt = (_DOUBT_WITHOUT_OWN_PEAK + _MORE_WITHOUT_MONOISOTOPE * (1 - monoisotope)) * np.exp(-own_peaks)
     doubt = np.maximum(doubt, _shadow_doubt(run.noise, averagine, posterior, height, own_peaks))
     doubt += (1 - doubt) * _DOUBT_WITHOUT_APEX * (at_end & (source["count"] > 2))
     losers = np.where(sampled < 0.5, sampled, 0.0)
