@@ -29,7 +29,7 @@ from pepnodes.signal.scans import Scans
 MISFIT_DOUBT = 0.45
 """Where the patterns do not fit, a feature is right about as often as not. The surest are still reported."""
 
-_ENVELOPE_PPM = 4.0  # beyond the scatter, for the fine structure of isotopes
+ENVELOPE_PPM = 4.0  # beyond the scatter, for the fine structure of isotopes
 _LEAST_STRONG, _LEAST_WITH_ISOTOPES = 100, 0.03  # strong centroids, and the share that must have isotopes
 _MOST_CHARGE = 50  # that a parameter allows
 _log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) 
         notes.append(f"spray wavering by {np.log(gain).std():.0%}")
     if notes and len(scans.mz):
         noise = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds, limits)
-    patterns = check_patterns(scans, limits, _ENVELOPE_PPM + faint_ppm(noise), parameters)
+    patterns = check_patterns(scans, limits, ENVELOPE_PPM + faint_ppm(noise), parameters)
     if patterns.label != NO_LABEL:
         name = "isobaric tags" if parameters.label == "auto" else patterns.label.name
         notes.append(f"{name} with heavy atoms {1 - patterns.label.impurity:.1%} pure")

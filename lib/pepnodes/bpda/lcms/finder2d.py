@@ -18,6 +18,7 @@ from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
+from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.preparation import prepare
 from pepnodes.signal.scans import Scans
 
@@ -33,6 +34,7 @@ def find_features(
     `neutral_mass` and `q_value`. Features come in order of m/z.
     """
     parameters = parameters or BPDA2dParameters()
+    scans = reduced(scans, mobility=parameters.mobility, threads=threads, progress=progress)
     if not len(scans.mz):
         return Detection(no_features(scans, parameters), "nothing, for lack of peaks")
     # 1 and 2: clean the centroids, and measure their noise.
