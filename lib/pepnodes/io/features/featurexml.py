@@ -8,13 +8,14 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats, pointers
+from pepnodes.arrays import pointers
 from pepnodes.errors import InputCorruptError
 from pepnodes.features import Features
 from pepnodes.io.text.lines import quoted
@@ -42,13 +43,19 @@ def write_features(
     path: FilePath, features: Features, provenance: Provenance, run_path: FilePath | None = None
 ) -> None:
     """Write featureXML 1.9. Every meta column becomes a meta value, left out where it is NaN or empty."""
+    from pepnodes.io.features.feature_elements import feature_elements  # reading needs no numba
+
     ids = feature_ids(features)
-    with Path(path).open("w", encoding="utf-8", newline="") as file:
-        file.writelines(line + "\n" for line in _header(ids, provenance, run_path))
+    with Path(path).open("wb") as file, ThreadPoolExecutor(1) as disk:
+        header = "".join(line + "\n" for line in _header(ids, provenance, run_path))
+        written = disk.submit(file.write, header.encode())
         for first in range(0, len(features), _FEATURES_AT_ONCE):
             part = slice(first, first + _FEATURES_AT_ONCE)
-            file.write("".join(_feature_elements(features, part, ids[part])))
-        file.write("\t</featureList>\n</featureMap>\n")
+            text = feature_elements(features, part, ids[part])  # while the part before is being written
+            written.result()
+            written = disk.submit(file.write, text.data)
+        written.result()
+        file.write(b"\t</featureList>\n</featureMap>\n")
 
 
 def _header(ids: range, provenance: Provenance, run_path: FilePath | None) -> Iterator[str]:
@@ -72,61 +79,6 @@ def data_processing(provenance: Provenance, action: str) -> Iterator[str]:
     for name, value in provenance.parameters.items():
         yield "\t\t" + user_param(f"parameter: {name}", value)
     yield "\t</dataProcessing>"
-
-
-def _feature_elements(features: Features, part: slice, ids: range) -> Iterator[str]:
-    start = features.hull_start[part.start : part.stop + 1]
-    hulls = _hull_elements(features.hulls[start[0] : start[-1]], np.diff(start))
-    bounds = (start - start[0]).tolist()
-    meta = {**features.meta, "FWHM": features.fwhm_seconds}
-    columns = (features.rt_seconds, features.mz, features.intensity, features.quality, features.charge)
-    rows = zip(
-        ids,
-        *(column[part].tolist() for column in columns),
-        bounds[:-1],
-        bounds[1:],
-        map(
-            "".join, zip(*(_meta_elements(name, column[part]) for name, column in meta.items()), strict=True)
-        ),
-        strict=True,
-    )
-    for unique_id, rt, mz, intensity, quality, charge, first, last, meta_values in rows:
-        yield (
-            f'\t\t<feature id="f_{unique_id}">\n'
-            f'\t\t\t<position dim="0">{_double(rt)}</position>\n'
-            f'\t\t\t<position dim="1">{mz:.12g}</position>\n'
-            f"\t\t\t<intensity>{_double(intensity)}</intensity>\n"
-            f"\t\t\t<overallquality>{_double(quality)}</overallquality>\n"
-            f"\t\t\t<charge>{charge}</charge>\n"
-            f"{''.join(hulls[first:last])}{meta_values}\t\t</feature>\n"
-        )
-
-
-def _double(value: float) -> str:
-    return f"{value:.10g}" if math.isfinite(value) else str(value).upper().replace("NAN", "NaN")
-
-
-def _hull_elements(hulls: Floats, counts: NDArray[Any]) -> list[str]:
-    """Hulls share few distinct times, and formatting numbers is most of the work, so each is done once."""
-    times, time_index = np.unique(hulls[:, :2].ravel(), return_inverse=True)
-    time_text = np.array([_double(time) for time in times.tolist()], object)[time_index].tolist()
-    mz_text = [f"{mz:.6f}" for mz in hulls[:, 2:].ravel().tolist()]
-    numbers = (np.arange(len(hulls)) - np.repeat(pointers(counts)[:-1], counts)).tolist()
-    corners = zip(numbers, time_text[0::2], time_text[1::2], mz_text[0::2], mz_text[1::2], strict=True)
-    return [
-        f'\t\t\t<convexhull nr="{number}"><pt x="{first}" y="{low}"/><pt x="{first}" y="{high}"/>'
-        f'<pt x="{last}" y="{high}"/><pt x="{last}" y="{low}"/></convexhull>\n'
-        for number, first, last, low, high in corners
-    ]
-
-
-def _meta_elements(name: str, column: NDArray[Any]) -> list[str]:
-    if column.dtype.kind == "f":
-        opening = f'\t\t\t<UserParam type="float" name="{escaped(name)}" value="'
-        return [f'{opening}{value:.10g}"/>\n' if value == value else "" for value in column.tolist()]
-    values = (column.astype(np.int64) if column.dtype.kind == "b" else column).tolist()
-    lines = {value: f"\t\t\t{user_param(name, value)}\n" for value in set(values) - {"", None}}
-    return [lines.get(value, "") for value in values]
 
 
 class FeatureFile(NamedTuple):

@@ -15,6 +15,9 @@ from pepnodes.progress import Progress, silent
 
 Element = Any  # lxml's stubs type every attribute as text or bytes; it is always text
 
+LARGEST_INT = 2**31 - 1
+"""OpenMS reads whole numbers in 32 bits; larger ones are written as text."""
+
 _CHUNK_BYTES = 1 << 18
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""")
 _CODE_PAGES = ("cp", "iso8859", "mac", "koi8", "tis", "shift_jis", "euc", "gb", "big5")
@@ -120,7 +123,7 @@ def user_param(name: str, value: Value) -> str:
     elif isinstance(value, tuple):
         kind, text = "stringList", "[" + ",".join(item.replace(",", r"\|") for item in value) + "]"
     elif isinstance(value, int):
-        kind, text = "int" if abs(value) < 2**31 else "string", str(value)  # OpenMS reads 32 bits
+        kind, text = "int" if abs(value) <= LARGEST_INT else "string", str(value)
     else:
         kind, text = "float" if isinstance(value, float) else "string", str(value)
     return f'<UserParam type="{kind}" name="{escaped(name)}" value="{escaped(text)}"/>'
