@@ -4,6 +4,8 @@ Settings come, strongest first, from the command line, the INI and the defaults.
 checked is checked before the node's `run`, and the heavy libraries with it, is started.
 """
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -39,12 +41,15 @@ from pepnodes_topp.runtime.usage import usage
 Settings = Mapping[str, Value]
 
 _TEST_TIME = datetime(1999, 12, 31, 23, 59, 59)  # as in OpenMS
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _log = logging.getLogger(__name__)
 
 
 def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
     """Do what `arguments` (by default the process's own) ask of `node`, and return the TOPP exit code."""
+    if arguments is None:
+        _spare_the_collector()
     with Console() as console:
         try:
             _dispatch(node, sys.argv[1:] if arguments is None else arguments, console)
@@ -58,6 +63,12 @@ def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
             _log.error("%s", message)
             return code
     return exit_codes.SUCCESS
+
+
+def _spare_the_collector() -> None:
+    """The libraries make many objects that live to the end, and each full collection visits them all."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(node: Node[Any], arguments: Sequence[str], console: Console) -> None:

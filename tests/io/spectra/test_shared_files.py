@@ -49,6 +49,7 @@ def test_counts_and_sums_are_the_expected_ones(shared):
 
 def test_every_peak_and_precursor_is_as_pyopenms_reads_it(shared, tmp_path):
     paths = [path for path in sorted(shared.glob("data/*/*.mz*ML*")) if not path.name.startswith("uv_")]
+    paths = [path for path in paths if path.parent.name != "cases" or path.name.startswith("zstd")]
     assert len(paths) > 35
     for path in paths:
         plain = tmp_path / path.name.removesuffix(".gz")

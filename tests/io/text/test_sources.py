@@ -161,7 +161,7 @@ def test_xml_encodings(saved, content):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_the_bytes_of_xml_overrule_its_declaration(saved, monkeypatch, declared, encoding):
     content = f'\n<?xml version="1.0" encoding="{declared}"?><IdXML><a>{"é€, " * 50}</a></IdXML>'
-    monkeypatch.setattr(xml, "_CHUNK_BYTES", 25)  # so that chunks end inside characters
+    monkeypatch.setattr(sources, "_PIECE_BYTES", 25)  # so that chunks end inside characters
     assert [found.text for found in xml.elements(saved(content, encoding=encoding), "a")] == ["é€, " * 50]
 
 

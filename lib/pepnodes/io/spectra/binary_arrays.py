@@ -1,5 +1,6 @@
 """Decoding the base64 arrays of mzML and mzXML."""
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ MAX_ARRAY_BYTES = 400 * 10**6
 # kilobytes of such arrays would fill the memory. Small arrays can do no harm, and may swell as they like.
 MAX_SWELLING = 50
 HARMLESS_BYTES = 16 * 10**6
+
+Buffer = bytes | bytearray
 
 _WIDEST_NUMBER_BYTES = 8
 _DICTIONARY_HEADER_BYTES = 16
@@ -27,7 +30,7 @@ class Coding(NamedTuple):
 class EncodedArray(NamedTuple):
     """An array as the file holds it."""
 
-    text: str
+    text: str | bytes
     dtype: str  # as numpy spells it; ignored under numpress
     coding: Coding = Coding()
     stated_length: int = 0  # not always true
@@ -47,7 +50,7 @@ class EncodedArray(NamedTuple):
         if not data:
             return np.empty(0)
         if layout.isupper():
-            return _from_numpress(data, layout)
+            return _from_numpress(bytes(data), layout)
         if not self.dtype:
             raise ValueError("its number type is not stated")
         if layout == "dictionary":
@@ -61,18 +64,19 @@ def _too_large(limit: int) -> ValueError:
     return ValueError(f"an array unpacks to over {limit / 1e6:.0f} MB, far past the limit for what is stored")
 
 
-def _from_base64(text: str) -> bytes:
+def _from_base64(text: str | bytes) -> Buffer:
+    """The result can be written to, so that an array need not copy it."""
     try:
-        return pybase64.b64decode(text, validate=True)
+        return pybase64.b64decode_as_bytearray(text, validate=True)
     except ValueError:
         pass
-    try:
-        return pybase64.b64decode(text)  # slower, but passes over line breaks
-    except ValueError:
-        raise ValueError("an array is not valid base64") from None
+    with contextlib.suppress(ValueError):
+        if text.isascii():
+            return pybase64.b64decode(text)  # slower, but passes over line breaks
+    raise ValueError("an array is not valid base64")
 
 
-def _from_zlib(data: bytes, limit: int) -> bytes:
+def _from_zlib(data: Buffer, limit: int) -> bytes:
     inflater = isal_zlib.decompressobj()
     try:
         data = inflater.decompress(data, limit)
@@ -83,7 +87,7 @@ def _from_zlib(data: bytes, limit: int) -> bytes:
     return data
 
 
-def _from_zstd(data: bytes, limit: int) -> bytes:
+def _from_zstd(data: Buffer, limit: int) -> bytes:
     import zstandard  # few files need it
 
     try:
@@ -94,19 +98,19 @@ def _from_zstd(data: bytes, limit: int) -> bytes:
         raise ValueError("damaged zstd data, or more of it than the limit") from None
 
 
-def _numbers(data: bytes, dtype: str) -> NDArray[Any]:
+def _numbers(data: Buffer, dtype: str) -> NDArray[Any]:
     if len(data) % np.dtype(dtype).itemsize:
         raise ValueError("an array ends in the middle of a number")
     return np.frombuffer(data, dtype)
 
 
-def _unshuffled(data: bytes, dtype: str) -> NDArray[Any]:
+def _unshuffled(data: Buffer, dtype: str) -> NDArray[Any]:
     """Stored are the first bytes of all numbers, then all second bytes, and so on."""
     planes = _numbers(data, dtype).view(np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return planes.T.copy().view(dtype).ravel()
 
 
-def _from_dictionary(data: bytes, dtype: str, stated_length: int) -> NDArray[Any]:
+def _from_dictionary(data: Buffer, dtype: str, stated_length: int) -> NDArray[Any]:
     """Stored are where the indices start, the count of distinct values, those, and an index for each point.
 
     Values and indices are shuffled. Indices are as narrow as the count allows; at exactly 256 and 65,536

@@ -7,12 +7,14 @@ decodes every scan where a finder needs only MS1. The tests compare the two read
 import functools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from pepnodes.errors import InputCorruptError
 from pepnodes.io.spectra import mzml_arrays
 from pepnodes.io.spectra.activation import ACCESSIONS, activation_of
-from pepnodes.io.spectra.binary_arrays import EncodedArray
+from pepnodes.io.spectra.binary_arrays import Coding, EncodedArray
 from pepnodes.io.spectra.mzml_arrays import INTENSITY, MZ, Terms
+from pepnodes.io.spectra.mzml_shortcut import MARKER, ArrayLifter, LiftedArray
 from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record, number
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
@@ -29,6 +31,7 @@ _NOT_MASS_SPECTRA = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS
 _FAIMS_VOLTAGE = ("MS:1001581", "FAIMS compensation voltage", "FAIMS_CV")
 _MOBILITY_OF_SCAN = ("MS:1002815", "MS:1002476", "drift time")
 _COLLISION_ENERGY = ("MS:1000045", "MS:1000138", "MS:1000509")
+_MARKER = "{*}" + MARKER
 _FUNCTION = re.compile(r"\b(?:function|experiment)=\d+")
 _BRUKER_SPOT = re.compile(r"(?:^|[/\\=])\d+_([A-Z]{1,2}\d{1,2})[/\\]")
 
@@ -37,22 +40,34 @@ def mzml_records(path: FilePath, level: int, progress: Progress = silent) -> Ite
     """Every spectrum; those of another MS level than `level` come with their index, id and level only."""
     reader = _Reader(path)
     index = 0
-    for element in elements(
-        path, "spectrum", "referenceableParamGroup", "chromatogram", "offset", progress=progress
-    ):
+    names = ("spectrum", "referenceableParamGroup", "chromatogram", "offset")
+    for element in elements(path, *names, progress=progress, rewrite=reader.lifter.filtered):
         name = local_name(element)
         if name == "spectrum":
             yield reader.record(element, index, level)
             index += 1
         elif name == "referenceableParamGroup":
             reader.groups[element.get("id")] = reader.terms(element)
+        elif name == "chromatogram":
+            reader.lifted_arrays(element)  # to let them go
         discard(element)
+
+
+class _ArrayKind(NamedTuple):
+    """What an array's terms say."""
+
+    key: str = ""  # of the term that tells what it holds; empty if we have no use for it
+    coding: tuple[str, Coding] = ("", Coding())  # with the number type before it
+    mobility_unit: tuple[str, float] | None = None  # with the factor to it
+    is_foreign: bool = False  # it shows that this is no mass spectrum
 
 
 class _Reader:
     def __init__(self, path: FilePath) -> None:
         self.path = path
         self.groups: dict[str, Terms] = {}
+        self.lifter = ArrayLifter()
+        self.kinds: dict[Element, _ArrayKind] = {}
 
     def terms(self, element: Element) -> Terms:
         """The parameters directly under an element, with those of the groups that it refers to."""
@@ -76,6 +91,7 @@ class _Reader:
     def record(self, spectrum: Element, index: int, wanted: int) -> Record:
         terms = self.terms(spectrum)
         record = Record(index, spectrum.get("id", f"index={index}"), _level(spectrum, terms))
+        lifted = self.lifted_arrays(spectrum)
         if record.level != wanted:
             return record
         scan = next(spectrum.iter("{*}scan"), None)
@@ -92,7 +108,7 @@ class _Reader:
         )
         if wanted > 1:
             self.add_precursor(record, spectrum, _text(terms, "MS:1000512"))
-        self.add_arrays(record, spectrum)
+        self.add_arrays(record, spectrum, lifted)
         return record
 
     def add_precursor(self, record: Record, spectrum: Element, filter_string: str) -> None:
@@ -114,32 +130,50 @@ class _Reader:
         ]
         record.activation = activation_of(methods, filter_string)
 
-    def add_arrays(self, record: Record, spectrum: Element) -> None:
+    def lifted_arrays(self, parent: Element) -> list[LiftedArray]:
+        marker = next(parent.iterchildren(_MARKER, reversed=True), None)
+        return [] if marker is None else self.lifter.arrays_at(marker)
+
+    def arrays(
+        self, spectrum: Element, lifted: list[LiftedArray]
+    ) -> Iterator[tuple[_ArrayKind, str | bytes]]:
+        """Each with its base64."""
+        for terms, text in lifted:
+            if terms not in self.kinds:
+                self.kinds[terms] = self.array_kind(terms)
+            yield self.kinds[terms], text
+        for array in () if lifted else spectrum.iter("{*}binaryDataArray"):
+            yield self.array_kind(array), array.findtext("{*}binary") or ""
+
+    def array_kind(self, array: Element) -> _ArrayKind:
+        terms = self.terms(array)
+        key = mzml_arrays.kind_of(terms)
+        if key in (MZ, INTENSITY):
+            return _ArrayKind(key, mzml_arrays.coding_of(self.path, terms, key))
+        if not key or not _NOT_MASS_SPECTRA.isdisjoint(terms):
+            return _ArrayKind(is_foreign=not _NOT_MASS_SPECTRA.isdisjoint(terms))
+        return _ArrayKind(
+            key, mzml_arrays.coding_of(self.path, terms, key), mzml_arrays.mobility_unit(key, terms[key])
+        )
+
+    def add_arrays(self, record: Record, spectrum: Element, lifted: list[LiftedArray]) -> None:
         arrays = {}
         promised = int(number(spectrum.get("defaultArrayLength")) or 0)
-        for array in spectrum.iter("{*}binaryDataArray"):
-            terms = self.terms(array)
-            kind = mzml_arrays.kind_of(terms)
-            if kind in (MZ, INTENSITY):
-                arrays[kind] = self.encoded(array, terms, kind, promised)
-            elif not _NOT_MASS_SPECTRA.isdisjoint(terms):
+        for kind, text in self.arrays(spectrum, lifted):
+            if kind.is_foreign:
                 record.level = NOT_A_MASS_SPECTRUM
                 return
-            elif kind:
-                record.mobility = True
-                record.mobility_unit, factor = mzml_arrays.mobility_unit(kind, terms[kind])
-                values = self.encoded(array, terms, kind, promised)
+            if kind.mobility_unit:
+                record.mobility, (record.mobility_unit, factor) = True, kind.mobility_unit
+                values = EncodedArray(text, *kind.coding, promised)
                 record.decode_mobility = functools.partial(
                     mzml_arrays.decode_mobility, self.path, record.native_id, values, factor
                 )
+            elif kind.key:
+                arrays[kind.key] = EncodedArray(text, *kind.coding, promised)
         record.decode = functools.partial(
             mzml_arrays.decode_peaks, self.path, record.native_id, arrays, promised
         )
-
-    def encoded(self, array: Element, terms: Terms, kind: str, promised: int) -> EncodedArray:
-        binary = next(array.iterchildren("{*}binary"), None)
-        text = "" if binary is None else binary.text or ""
-        return EncodedArray(text, *mzml_arrays.coding_of(self.path, terms, kind), promised)
 
 
 def _level(spectrum: Element, terms: Terms) -> int:

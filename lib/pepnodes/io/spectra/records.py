@@ -90,14 +90,22 @@ class Record:
 
 def finite_and_sorted(mz: Floats, intensity: Floats) -> Peaks:
     """Points by rising m/z, as float64 and float32, without those that are not finite in these types."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        mz, intensity = mz.astype(np.float64), intensity.astype(np.float32)
-    ordered = len(mz) and mz[0] > 0 and mz[-1] < np.inf and (mz[1:] >= mz[:-1]).all()
-    if ordered and np.isfinite(intensity).all():
-        return mz, intensity
+    mz, intensity = _as_plain_array(mz, np.float64), _as_plain_array(intensity, np.float32)
+    if len(mz) and mz[0] > 0 and mz[-1] < np.inf:
+        sound = np.count_nonzero(mz[1:] >= mz[:-1]) + 1, np.count_nonzero(np.isfinite(intensity))
+        if sound == (len(mz), len(mz)):  # counting is several times as quick as `all` on one scan
+            return mz, intensity
     usable = np.flatnonzero(np.isfinite(mz) & np.isfinite(intensity) & (mz > 0))
     usable = usable[np.argsort(mz[usable], kind="stable")]
     return mz[usable], intensity[usable]
+
+
+def _as_plain_array(values: Floats, dtype: type) -> Floats:
+    """Contiguous and writable too, as any other array makes a kernel compile again."""
+    if values.dtype == dtype and values.flags.carray:
+        return values
+    with np.errstate(over="ignore", invalid="ignore"):
+        return values.astype(dtype)
 
 
 def number(text: str | None) -> float | None:

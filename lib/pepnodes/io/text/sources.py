@@ -2,18 +2,19 @@
 
 import bz2
 import codecs
-import gzip
 import lzma
 import re
 import stat
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
+
+from isal import igzip, isal_zlib
 
 from pepnodes.errors import (
     IncompatibleInputError,
@@ -27,6 +28,7 @@ FilePath = str | Path
 
 MAX_FILE_BYTES = 100 * 10**9
 HEAD_BYTES = 1 << 18
+_PIECE_BYTES = 1 << 19  # small enough to stay in the processor's cache
 
 
 class Kind(Enum):
@@ -45,7 +47,7 @@ class Kind(Enum):
 
 
 _PACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": igzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
@@ -102,6 +104,7 @@ class Source:
     stream: BinaryIO
     position: Callable[[], int]
     size: int
+    is_packed: bool
 
 
 @contextmanager
@@ -112,13 +115,25 @@ def opened(path: FilePath) -> Iterator[Source]:
         with Path(path).open("rb") as raw:
             magic = raw.peek(8)
             unpack = next((packer for mark, packer in _PACKERS.items() if magic.startswith(mark)), None)
-            yield Source(unpack(raw) if unpack else raw, raw.tell, size)
+            yield Source(unpack(raw) if unpack else raw, raw.tell, size, unpack is not None)
     except (FileNotFoundError, NotADirectoryError):
         raise InputNotFoundError(f"'{path}' does not exist. Check the path.") from None
-    except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+    except (EOFError, isal_zlib.error, lzma.LZMAError, OSError) as error:
         if isinstance(error, OSError) and error.errno is not None:
             raise InputUnreadableError(f"'{path}' cannot be read: {error.strerror}.") from None
         raise InputCorruptError(f"'{path}' is a truncated or damaged archive. Copy it again.") from None
+
+
+def pieces_of(source: Source) -> Generator[bytes, None, None]:
+    """A file's unpacked bytes. A thread unpacks the next piece while the caller works on this one."""
+    if not source.is_packed:
+        yield from iter(lambda: source.stream.read(_PIECE_BYTES), b"")
+        return
+    with ThreadPoolExecutor(1) as unpacker:
+        coming = unpacker.submit(source.stream.read, _PIECE_BYTES)
+        while piece := coming.result():
+            coming = unpacker.submit(source.stream.read, _PIECE_BYTES)
+            yield piece
 
 
 def _checked_size(path: Path) -> int:

@@ -2,14 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from typing import Any
 
 from lxml import etree
 
 from pepnodes.errors import InputCorruptError
-from pepnodes.io.text.sources import FilePath, encoding_of, head_of, identify, opened
+from pepnodes.io.text.sources import FilePath, encoding_of, head_of, identify, opened, pieces_of
 from pepnodes.parameters import Value
 from pepnodes.progress import Progress, silent
 
@@ -18,7 +18,6 @@ Element = Any  # lxml's stubs type every attribute as text or bytes; it is alway
 LARGEST_INT = 2**31 - 1
 """OpenMS reads whole numbers in 32 bits; larger ones are written as text."""
 
-_CHUNK_BYTES = 1 << 18
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""")
 _CODE_PAGES = ("cp", "iso8859", "mac", "koi8", "tis", "shift_jis", "euc", "gb", "big5")
 _WESTERN = ("iso8859-1", "cp1252")
@@ -29,12 +28,16 @@ _ESCAPE_TABLE = str.maketrans(_ESCAPES)
 
 
 def elements(
-    path: FilePath, *names: str, progress: Progress = silent, verbatim: bool = False
+    path: FilePath,
+    *names: str,
+    progress: Progress = silent,
+    verbatim: bool = False,
+    rewrite: Callable[[Iterator[bytes]], Iterator[bytes]] = iter,
 ) -> Iterator[Element]:
     """The elements with these names, in any namespace, each once it is complete.
 
     Pass each to `discard` when done with it, or the whole document stays in memory. Comments and the
-    blanks between elements are kept only if `verbatim`.
+    blanks between elements are kept only if `verbatim`. `rewrite` may change the UTF-8 before it is parsed.
     """
     identify(path)  # refuses a DOCTYPE, the only place where entities can be declared
     parser = etree.XMLPullParser(
@@ -49,8 +52,8 @@ def elements(
         remove_comments=not verbatim,
         collect_ids=False,
     )
-    with opened(path) as source:
-        chunks = _utf8_chunks(source.stream, _true_encoding(head_of(path)))
+    with opened(path) as source, closing(pieces_of(source)) as pieces:
+        chunks = rewrite(_utf8_chunks(pieces, _true_encoding(head_of(path))))
         try:
             chunk = next(chunks, b"").removeprefix(codecs.BOM_UTF8).lstrip()
             while chunk:
@@ -81,14 +84,14 @@ def _true_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _utf8_chunks(stream: BinaryIO, encoding: str) -> Iterator[bytes]:
+def _utf8_chunks(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     """In UTF-8, stray bytes are taken as Windows-1252.
 
     OpenMS 2 declares Latin-1 and writes UTF-8; some converters declare UTF-8 and write the Windows code page.
     """
     is_utf8 = encoding == "utf-8"
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if is_utf8 else "replace")
-    while chunk := stream.read(_CHUNK_BYTES):
+    for chunk in pieces:
         if is_utf8 and chunk.isascii() and not decoder.getstate()[0]:
             yield chunk
         else:
