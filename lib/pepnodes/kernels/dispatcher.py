@@ -18,7 +18,7 @@ from pepnodes.kernels.lean import lean_compilation
 
 _LAYOUT = 1  # of an entry; raise it when what `_packed` writes, or how kernels are optimised, changes
 _COMPILING = "Compiling kernels. This takes up to a minute, and they are kept for later runs."
-_NOT_KEPT = (
+NOT_KEPT = (
     "The compiled kernels cannot be kept, as every folder for them is read-only or full. "
     "Set NUMBA_CACHE_DIR to one with room."
 )
@@ -50,7 +50,7 @@ class Kernel(CPUDispatcher):
                 entry_point = super().compile(sig)
             result = next(one for one in self.overloads.values() if one.entry_point is entry_point)
             if not result.library.has_dynamic_globals and not store.write(name, _packed(result)):
-                _say_once(logging.WARNING, _NOT_KEPT)
+                _say_once(logging.WARNING, NOT_KEPT)
         return entry_point
 
     def _load(self, name: str) -> Any:

@@ -11,7 +11,7 @@ import stat
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 if sys.platform != "win32":
@@ -67,10 +67,10 @@ def _private_temporary_folder(create: bool) -> Iterator[Path]:
 
 def read(name: str) -> bytes | None:
     """The first sound copy of an entry."""
-    return next(filter(None, (read_from(folder, name) for folder in folders())), None)
+    return next(filter(None, (_read_from(folder, name) for folder in folders())), None)
 
 
-def read_from(folder: Path, name: str) -> bytes | None:
+def _read_from(folder: Path, name: str) -> bytes | None:
     """An entry, if this folder has it whole."""
     try:
         data = (folder / name).read_bytes()
@@ -80,19 +80,31 @@ def read_from(folder: Path, name: str) -> bytes | None:
     return content if data[:_CHECKSUM_BYTES] == _checksum(name, content) else None
 
 
-def write(name: str, content: bytes) -> Path | None:
-    """Keep an entry. Returns its folder, or None if every one is read-only or full."""
-    for folder in folders(create=True):
-        draft = folder / f"{os.urandom(8).hex()}.part"
-        try:
-            draft.write_bytes(_checksum(name, content) + content)
-            draft.replace(folder / name)
-        except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-        else:
-            return folder
-    return None
+def write(name: str, content: bytes) -> bool:
+    """Keep an entry, unless every folder is read-only or full."""
+    return any(_write_to(folder, name, content) for folder in folders(create=True))
+
+
+def gather(names: Collection[str]) -> Path | None:
+    """The best folder that has all these entries, or takes those that it lacks. None if there is none."""
+
+    def supplied(folder: Path, name: str) -> bool:
+        return bool(
+            _read_from(folder, name) or ((content := read(name)) and _write_to(folder, name, content))
+        )
+
+    return next((one for one in folders(create=True) if all(supplied(one, name) for name in names)), None)
+
+
+def _write_to(folder: Path, name: str, content: bytes) -> bool:
+    draft = folder / f"{os.urandom(8).hex()}.part"
+    try:
+        draft.write_bytes(_checksum(name, content) + content)
+        draft.replace(folder / name)
+    except OSError:
+        _remove(draft)
+        return False
+    return True
 
 
 def _checksum(name: str, content: bytes) -> bytes:
