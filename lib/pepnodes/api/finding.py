@@ -8,7 +8,7 @@ from pepnodes.api.files import SpectraSource, as_file, chosen
 from pepnodes.bpda.parameters import BPDA2dParameters
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.features import Detection, Features
-from pepnodes.finder_parameters import FinderParameters
+from pepnodes.finder_parameters import FinderParameters, RunParameters
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from pepnodes.io.spectra.runs import Run, read_run
@@ -95,7 +95,7 @@ def detect(
             source = read_run(
                 path,
                 peak_type=parameters.peak_type,
-                mobility=parameters.mobility,
+                mobility=parameters.mobility if isinstance(parameters, RunParameters) else "sum",
                 threads=threads,
                 progress=progress,
                 force=force,

@@ -48,10 +48,16 @@ def test_our_own_table_comes_back_with_its_meta_values(tmp_path, rows):
     np.testing.assert_equal(*({k: v.tolist() for k, v in one.columns().items()} for one in (back, features)))
 
 
-def test_a_table_saved_from_a_spreadsheet(tmp_path):
-    features = read(tmp_path, "My run\r\n\r\nm/z;Charge;RT [min];Note\r\n500,25;2+;1,5;\xb5\r\n", "utf-16")
+def test_a_table_saved_from_a_spreadsheet(tmp_path, caplog):
+    features = read(
+        tmp_path, "My run\r\n\r\nm/z;Charge;RT [min];Note;Q value;\r\n500,25;2+;1,5;\xb5;0,01;\r\n", "utf-16"
+    )
     assert (features.mz[0], features.charge[0], features.rt_seconds[0]) == (500.25, 2, 90)
-    assert list(features.meta["Note"]) == ["\xb5"]
+    assert {name: list(column) for name, column in features.meta.items()} == {
+        "Note": ["\xb5"],
+        "q_value": [0.01],
+    }
+    assert "no column named intensity" in caplog.text
 
 
 @pytest.mark.parametrize(

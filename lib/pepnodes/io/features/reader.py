@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import itertools
+import logging
 from collections import Counter
 from typing import Any
 
@@ -44,10 +45,25 @@ _DINOSAUR = {  # biosaur2 took over its column names
     "IM": ("im",),
     "FAIMS_CV": ("faims",),
 }
+_USED_META = (
+    "peptide_group",
+    "neutral_mass",
+    "q_value",
+    "background",
+    "sequence",
+    "spot",
+    "FAIMS_CV",
+    "IM",
+    "IM_fwhm",
+    "IM_unit",
+)
+_META_NAMES = {simplified(name): name for name in _USED_META} | {"mobility": "IM"}  # however they are spelt
 _HEADER_ROWS = 200  # the header is looked for among these
 _MOST_ISOTOPES = 1000
 _SLOWEST_CYCLE_MINUTES = 0.15  # no LC-MS method waits over 9 s between survey scans
 _WIDEST_PEAK_MINUTES = 3.0  # nor do half of its features last longer than this
+
+_log = logging.getLogger(__name__)
 
 
 def read_features(path: FilePath) -> Features:
@@ -73,9 +89,15 @@ def _from_table(path: FilePath) -> Features:
         return _from_dinosaur(table_in(path, text, _DINOSAUR, ("mz", "charge", "rt", "first", "last")))
     names = Counter(map(simplified, header))
     taken = {next((alias for alias in aliases if alias in names), "") for aliases in _OURS.values()}
-    further = [name for name in header if simplified(name) not in taken and names[simplified(name)] == 1]
-    columns = {**_OURS, **{f"meta {name}": (simplified(name),) for name in further}}
+    further = {
+        _META_NAMES.get(key, name): key
+        for name, key in zip(header, map(simplified, header), strict=True)
+        if key and key not in taken and names[key] == 1
+    }
+    columns = {**_OURS, **{f"meta {name}": (key,) for name, key in further.items()}}
     table = table_in(path, text, columns, ("mz", "charge", "rt"))
+    if "intensity" not in table.cells:
+        _log.warning(f"'{path}' has no column named intensity, so all its features get 0.")
     meta = {name: _meta_column(table, f"meta {name}") for name in further}
     return _features(table, np.nan_to_num(rt_seconds_in(table)), 1.0, meta)
 
