@@ -25,7 +25,7 @@ _REACH_PPM = 20.0  # beyond the scatter, for the jumps of a lock mass
 _PEAKS_PER_ION = 3.0  # isotopes and charges of one peptide, which rise and fall together
 _MEDIAN_LOSS = math.pi / 2  # the variance of a median over that of a mean
 _SLOW_WIDTHS = 3.0  # a shift that holds for this many peak widths on either side is left alone
-_LEAST_SHIFT_PPM, _LEAST_GAIN = 0.3, 0.02  # root mean squares that are not worth taking out
+_LEAST_SHIFT, _LEAST_GAIN = 0.25, 0.02  # not worth taking out: of a faint centroid's scatter, and in ln
 _CLEAR_JUMP = 3.0  # standard errors
 
 
@@ -40,7 +40,7 @@ def scan_shifts(scans: Scans, noise: Noise) -> Floats | None:
     shift = np.cumsum(step * expected / (expected + variance))
     reach = max(round(_SLOW_WIDTHS * noise.fwhm_scans), 1)
     shift -= _running_mean(running_median(shift, reach), reach)
-    return shift if np.sqrt(np.mean(shift**2)) > _LEAST_SHIFT_PPM else None
+    return shift if np.sqrt(np.mean(shift**2)) > _LEAST_SHIFT * faint_ppm(noise) else None
 
 
 def scan_gains(scans: Scans, noise: Noise) -> Floats | None:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, pointers, record
-from pepnodes.chemistry.masses import neutral_mass
+from pepnodes.arrays import Bools, Floats, Ints, Records, pointers, record
+from pepnodes.chemistry.mass_defect import off_peptide_masses
+from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
 from pepnodes.features import Features
 from pepnodes.signal.background.baselines import (
     SPACING,
@@ -29,6 +30,7 @@ _CHANGE = record(peak="i8", mz="f8", intensity="f4")
 _VALUES_AT_ONCE = 500_000
 _CHARGES = (1, 2, 3, 4)
 _LEAST_REST = 0.2  # of the baseline; less than this is its noise
+_WITH_ISOTOPE = 0.3  # of a plateau's scans; by chance a dense run has a centroid there in a tenth
 
 
 def remove_background(scans: Scans, noise: Noise) -> tuple[Scans, Records]:
@@ -55,6 +57,9 @@ def _subtract(scans: Scans, noise: Noise, plan: Plan, channels: Channels) -> tup
     heights = np.where(peaks >= 0, scans.intensity[peaks], np.nan)
     baseline, scatter = fit_baselines(heights, channels.mz, plan)
     kept = baseline.any(axis=1)
+    kept[kept] = ~_are_peptides(
+        scans, Channels(*(one[kept] for one in channels)), (baseline * (peaks >= 0))[kept]
+    )
     if not kept.any():
         return np.empty(0, _CHANGE), np.empty(0, TRACE)
     peaks, heights, baseline, scatter = peaks[kept], heights[kept], baseline[kept], scatter[kept]
@@ -71,6 +76,18 @@ def _subtract(scans: Scans, noise: Noise, plan: Plan, channels: Channels) -> tup
     # A centroid of two ions lies at their weighted mean. For a small rest that would only magnify its noise.
     changes["mz"] = mz + (scans.mz[changes["peak"]] - mz) * (1 + under / np.maximum(rest, under))
     return changes, traces
+
+
+def _are_peptides(scans: Scans, channels: Channels, baseline: Floats) -> Bools:
+    """Whether each plateau is a lingering peptide: multiply charged, and with a peptide mass defect."""
+    lingering, on_plateau = np.zeros(len(baseline), bool), baseline > 0
+    for charge in _CHARGES[1:]:
+        rows = np.flatnonzero(~off_peptide_masses(neutral_mass(channels.mz, charge * scans.polarity)))
+        for side in (-1, 1):
+            beside = Channels(channels.mz[rows] + side * CARBON_13_SHIFT / charge, channels.reach[rows])
+            seen = (centroids_on(scans, beside) >= 0) & on_plateau[rows]
+            lingering[rows] |= seen.sum(axis=1) > _WITH_ISOTOPE * on_plateau[rows].sum(axis=1)
+    return lingering
 
 
 def _describe(scans: Scans, peaks: Ints, baseline: Floats, reach: Floats) -> Records:
