@@ -62,6 +62,12 @@ def variance_factor(precision: MzPrecision, mz: float) -> float:
     return (mz / precision.reference_mz) ** (2 * precision.scatter_exponent)
 
 
+@step
+def merge_distance(precision: MzPrecision, mz: float) -> float:
+    """In ppm: two ions closer than this give one centroid here."""
+    return precision.merge_ppm * (mz / precision.reference_mz) ** precision.merge_exponent
+
+
 def level_terms(level: Floats) -> Floats:
     """The three terms of `Scatter`, shape (n, 3)."""
     inverse = 1.0 / np.maximum(level, _LOWEST_LEVEL)

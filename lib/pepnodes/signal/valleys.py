@@ -8,7 +8,7 @@ from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.limits import limit_factor
 from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
-from pepnodes.signal.scatter import variance_at
+from pepnodes.signal.scatter import merge_distance, variance_at
 
 _LEAST_RISE = 1.15  # the paper's threshold
 _SIGNIFICANCE = 3.5  # standard deviations of the smoothed trace
@@ -109,7 +109,7 @@ def _cut_at_mz_steps(points: Records, noise: Noise, begins: Bools) -> None:
     A smaller step will do in a peak that is also too wide for one ion.
     """
     precision, first = noise.precision, 0
-    merge_ppm = precision.merge_ppm * (points[0].mz / precision.reference_mz) ** precision.merge_exponent
+    merge_ppm = merge_distance(precision, points[0].mz)
     least_ppm = max(
         min(_LEAST_STEP * merge_ppm, _STEP_DEVIATIONS * math.sqrt(precision.scatter.steady)), LEAST_STEP_PPM
     )

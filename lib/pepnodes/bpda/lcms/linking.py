@@ -36,6 +36,7 @@ from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.limits import limit_factor
 from pepnodes.signal.noise import Noise
 from pepnodes.signal.peak_grid import peaks_in_box
+from pepnodes.signal.scatter import merge_distance
 from pepnodes.signal.student import T3_PEAK
 
 DETAIL = record(
@@ -99,8 +100,7 @@ def start_draft(
     noise: Noise, priors: Priors, source: Records, decoy: bool, profile: Floats, covered: Bools, found: Ints
 ) -> Draft:
     """What all candidates from one source have in common."""
-    precision = noise.precision
-    merge = precision.merge_ppm * (source.mz / precision.reference_mz) ** precision.merge_exponent
+    merge = merge_distance(noise.precision, source.mz)
     shift = decoy_ppm(noise, priors, source) if decoy else 0.0
     return Draft(profile, covered, found, search_ppm(noise, priors, source), merge, shift)
 

@@ -6,7 +6,7 @@ from pepnodes.chemistry.averagine import MASS_STEP, AveragineTable
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import step
 from pepnodes.signal.noise import Noise
-from pepnodes.signal.scatter import variance_at_limit, variance_factor
+from pepnodes.signal.scatter import merge_distance, variance_at_limit, variance_factor
 
 GATE = 4.0
 """How many standard deviations from its predicted m/z a peak can lie."""
@@ -61,8 +61,7 @@ def search_ppm(noise: Noise, priors: Priors, source: Records) -> float:
 @step
 def decoy_ppm(noise: Noise, priors: Priors, source: Records) -> float:
     """How far a decoy's other peaks lie from any that its source's ion could have."""
-    precision = noise.precision
-    merge = precision.merge_ppm * (source.mz / precision.reference_mz) ** precision.merge_exponent
+    merge = merge_distance(noise.precision, source.mz)
     shift = max(
         _DECOY_REACHES * search_ppm(noise, priors, source), _DECOY_MERGES * merge, _DECOY_MZ * 1e6 / source.mz
     )

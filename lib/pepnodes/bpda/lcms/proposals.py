@@ -16,6 +16,7 @@ from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.peak_grid import peaks_in_box
+from pepnodes.signal.scatter import merge_distance
 from pepnodes.signal.student import T5_ROUGH
 
 PROPOSAL = record(source="i4", charge="i2", isotope="i2")
@@ -29,7 +30,8 @@ _SPACING = 1.0029  # between neighbouring isotopes of a peptide
 # These only spare the work of building hopeless candidates, so each errs on the side of proposing.
 _SHORT = 3  # centroids; a longer source is always tried
 _LEAST_MONOISOTOPE = 0.2  # of the highest isotope, for a source to be tried as the first one
-_SURELY_SEEN = 2.0  # the level from which a missing lighter isotope rules out a position
+_SURELY_SEEN = 2.0  # the level from which a missing isotope rules out a position
+_LEAST_ROOM = 0.25  # of its expected area; a smaller peak is as good as missing
 _SIBLING_WIDTHS = 0.35  # how far from an ion's apex its sibling's peak must be present
 _LEAST_SIBLING_RATE = 0.002
 _SIBLING_SOURCE_SHARE = 0.7  # of the highest isotope, for another to be tried as a sibling's source
@@ -81,7 +83,8 @@ def _propose_while_room(
         if odds < _LEAST_ODDS:
             continue
         shares = priors.charge_share[charge_band(run.crowding, source.mz)]
-        reach = search_ppm(run.noise, priors, source) * 1e-6 * source.mz
+        search, merge = search_ppm(run.noise, priors, source), merge_distance(run.noise.precision, source.mz)
+        reach = search * 1e-6 * source.mz, max(search, merge) * 1e-6 * source.mz
         shift = decoy_ppm(run.noise, priors, source) * 1e-6 * source.mz if decoy else 0.0
         for charge in range(scope.min_charge, scope.max_charge + 1):
             if (
@@ -125,18 +128,30 @@ def _best_odds(run: Measured, priors: Priors, source: Records) -> float:
 
 
 @step
-def _has_partner(run: Measured, source: Records, mz: float, reach: float, found: Ints) -> bool:
-    """Whether a peak lies there that could be the next isotope.
+def _look(
+    run: Measured, source: Records, mz: float, reach: tuple[float, float], found: Ints
+) -> tuple[bool, float]:
+    """Whether a peak lies within the first reach that could be the next isotope, and how much signal lies
+    within the second, relative to the source. Outside the scan range that is taken as endless.
 
     A speck is no partner for a strong source, and is not tried as the source of a much longer peak.
     """
     least_area = _LEAST_PARTNER_AREA * source.area if source.level > _STRONG_LEVEL else 0.0
-    partners = 0
-    for index in found[: peaks_in_box(run.grid, mz, reach, source.first, source.last, found)]:
+    partner, area = False, 0.0
+    for index in found[: peaks_in_box(run.grid, mz, reach[1], source.first, source.last, found)]:
         peak = run.peaks[index]
-        if peak.area > least_area and same_mobility(source, peak):
-            partners += source.count > 2 or peak.count <= 2 * source.count
-    return partners > 0
+        if same_mobility(source, peak):
+            area += peak.area
+            if peak.area > least_area and abs(peak.mz - mz) <= reach[0]:
+                partner |= source.count > 2 or peak.count <= 2 * source.count
+    in_range = run.noise.limits.lowest_mz <= mz <= run.noise.limits.highest_mz
+    return partner, area / source.area if in_range else np.inf
+
+
+@step
+def _has_room(source: Records, found: float, expected: float) -> bool:
+    """Whether what was found beside the source could hold an isotope that is `expected` times as high."""
+    return found > _LEAST_ROOM * expected or source.level * expected < _SURELY_SEEN
 
 
 @step
@@ -146,27 +161,38 @@ def _add_positions(
     source: Records,
     charge: int,
     spacing: float,
-    reach: float,
+    reach: tuple[float, float],
     found: Ints,
     out: Records,
     count: int,
 ) -> int:
-    """The isotope positions that the source can have, given which of its neighbours exist."""
+    """The isotope positions that the source can have, given its neighbours."""
     pattern = scope.averagine.abundance[
         averagine_row(scope.averagine, mass_of(scope.polarity, source.mz, charge))
     ]
-    highest = highest_isotope(pattern)
-    above = _has_partner(run, source, source.mz + spacing, reach, found)
-    first = scope.averagine.lead
-    if above and pattern[first] >= _LEAST_MONOISOTOPE * pattern[highest]:
+    first, highest = scope.averagine.lead, highest_isotope(pattern)
+    above, area_above = _look(run, source, source.mz + spacing, reach, found)
+    if (
+        above
+        and pattern[first] >= _LEAST_MONOISOTOPE * pattern[highest]
+        and _has_room(source, area_above, pattern[first + 1] / pattern[first])
+    ):
         out[count].isotope, count = first, count + 1
     if pattern[first + 1] < LEAST_SOURCE_SHARE * pattern[highest] and highest == first:
         return count
-    below = _has_partner(run, source, source.mz - spacing, reach, found)
-    for isotope in range(first + 1, len(pattern) if above or below else 0):
+    below, area_below = _look(run, source, source.mz - spacing, reach, found)
+    for isotope in range(first + 1, len(pattern) - 1 if above or below else 0):
         if pattern[isotope] >= LEAST_SOURCE_SHARE * pattern[highest]:
-            could_be_unseen = source.level * pattern[isotope - 1] / pattern[isotope] < _SURELY_SEEN
-            if below or could_be_unseen or source.mz - spacing < run.noise.limits.lowest_mz:
+            lighter, heavier = (
+                pattern[isotope - 1] / pattern[isotope],
+                pattern[isotope + 1] / pattern[isotope],
+            )
+            excused = source.level * lighter < _SURELY_SEEN or area_below == np.inf
+            if (
+                (below or excused)
+                and _has_room(source, area_below, lighter)
+                and _has_room(source, area_above, heavier)
+            ):
                 out[count].isotope, count = isotope, count + 1
     return count
 

@@ -90,6 +90,7 @@ _CHANCE_MISFIT = 0.2  # of two unrelated peaks that overlap
 _HEIGHT_PRECISION = 0.4  # of ln height, when no peak constrains it
 _SHAPE_TAILS = 12.0  # a misfit's degrees of freedom and directions together; set on simulated runs
 _HIDING_VARIANCE = 0.02  # of ln area: a peak must be about 15% too large before something else is in it
+_SETTLED_HEIGHT = 0.04  # a step in ln height that is small beside any area's scatter
 
 
 class Workspace(NamedTuple):
@@ -117,11 +118,16 @@ def score(
     if len(members) > MOST_CONNECTED:
         return IMPOSSIBLE
     used = _open_slots(ions, links, members, work)
-    for _ in range(2 if len(members) == 1 else 5):
-        _weigh_areas(ions, links, members, work, used)
-        for member in range(len(members)):
-            work.height[member] *= math.exp(_height_step(ions[members[member]], links, member, work))
     _weigh_areas(ions, links, members, work, used)
+    for _ in range(2 if len(members) == 1 else 5):
+        largest = 0.0
+        for member in range(len(members)):
+            change = _height_step(ions[members[member]], links, member, work)
+            work.height[member] *= math.exp(change)
+            largest = max(largest, abs(change))
+        _weigh_areas(ions, links, members, work, used)
+        if largest < _SETTLED_HEIGHT:
+            break
     _mix_positions_and_shapes(ions, links, cross, members, work)
 
     total = 0.0
