@@ -3,7 +3,7 @@
 import numpy as np
 
 from pepnodes.arrays import Records, spans
-from pepnodes.icpd.bins import extract
+from pepnodes.icpd.bins import ANY_MOBILITY, extract
 from pepnodes.icpd.ions import (
     Found,
     Search,
@@ -41,12 +41,14 @@ def _expand(search: Search, segments: Records, out: Found) -> None:
     for segment in segments:
         span = (segment.first, segment.last)
         for charge in range(search.min_charge, search.max_charge + 1):
-            mass, row = mass_at(search, segment.mz, charge), out.filled[0]
+            mass, row = mass_at(search, segment.mz, charge) - search.averagine.lead, out.filled[0]
+            out.mobility[charge] = segment.mobility
             if pattern_row(search, mass) >= 0:
                 _extract_ion(search, mass, charge, span, out)
             if out.filled[0] > row:
                 out.ions[row].leads = True
                 measure(search, out, out.ions[row], -1, span, pattern)
+            out.mobility[charge] = ANY_MOBILITY
 
 
 @step
@@ -54,11 +56,12 @@ def _extract_ion(search: Search, mass: float, charge: int, span: tuple[int, int]
     open_ion(out, mass, charge, span[0], span[1])
     first, _, end = isotope_range(search, mass)
     for isotope in range(first, end):
-        extract(search.bins, isotope_mz(search, mass, charge, isotope), span[0], span[1], out.found)
+        mz = isotope_mz(search, mass, charge, isotope)
+        extract(search.bins, mz, out.mobility[charge], span[0], span[1], out.found)
         begins = True
         for scan in range(span[0], span[1] + 1):
             if out.found[scan] >= 0:
-                centroid = search.bins.centroids[out.found[scan]]
-                add_centroid(out, centroid, centroid.intensity, begins)
+                intensity = search.bins.centroids[out.found[scan]].intensity
+                add_centroid(out, search.bins, out.found[scan], intensity, begins)
                 begins = False
     close_ion(out, search.noise.clock, span[0], span[1])

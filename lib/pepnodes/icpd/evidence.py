@@ -14,8 +14,18 @@ from pepnodes.icpd.ions import Search
 from pepnodes.kernels import step
 from pepnodes.signal.limits import limit_factor
 from pepnodes.signal.scatter import variance_at, variance_factor
+from pepnodes.signal.student import T5_ROUGH
 
-SEED = record(mz="f8", mz_variance="f8", height_variance="f8", shape_variance="f8", first="i8", last="i8")
+SEED = record(
+    mz="f8",
+    mz_variance="f8",
+    height_variance="f8",
+    shape_variance="f8",
+    mobility="f8",  # at which isotopes are looked for: its own, and then that of each other charge
+    first="i8",
+    apex="i8",  # the scan of its highest centroid
+    last="i8",
+)
 
 # Numbers with no derivation were tuned on the simulated and identified runs of docs/methods/icpd.md.
 _CLUSTERING = 3.0  # peptides' m/z crowd together at isotope spacings, this much above their mean density
@@ -31,7 +41,6 @@ _LOST_NEAR_LIMIT = 20.0  # an isotope at the detection limit goes missing this m
 _HIDDEN = 0.5  # the likelihood ratio of an isotope whose place another ion has taken...
 _HIDING_HEIGHT = 0.8  # ...with at least this share of the isotope's expected height
 _EVER_RECORDED = 0.97  # even a tall peak is missing from the odd scan
-_STUDENT_PEAK = 0.38  # the density at 0 of Student's t with five degrees of freedom, 8 / (3 pi root 5)
 
 
 class Scene(NamedTuple):
@@ -40,6 +49,7 @@ class Scene(NamedTuple):
     free: Floats  # (centroids,) the intensity that no ion has claimed
     crowding: Floats  # (scans,) centroids per ppm, to be multiplied by...
     crowding_by_mz: Floats  # ...this factor, in the bins of the detection limit
+    same_mobility: float  # the share of unrelated centroids that have an ion's mobility, which it includes
     noise_per_ion: float  # random centroids, each of which may grow into a segment by luck
     seed: Records  # (1,)
     shape: Floats  # (scans,) the seed's smoothed profile
@@ -75,10 +85,21 @@ def limit_at(search: Search, mz: float, scan: int) -> float:
 
 
 @step
+def free_signal(search: Search, scene: Scene, mz: float) -> float:
+    """What no ion has claimed at `mz` during the seed's scans, weighted by its shape."""
+    seed, observed = scene.seed[0], 0.0
+    if extract(search.bins, mz, seed.mobility, seed.first, seed.last, scene.found):
+        for scan in range(seed.first, seed.last + 1):
+            if scene.found[scan] >= 0:
+                observed += scene.shape[scan] * scene.free[scene.found[scan]]
+    return observed
+
+
+@step
 def sight(search: Search, scene: Scene, mz: float, offset_sd: float, with_claimed: bool) -> Sighting:
     """Look at `mz`, which is uncertain by `offset_sd`."""
     seed, noise = scene.seed[0], search.noise
-    if not extract(search.bins, mz, seed.first, seed.last, scene.found):
+    if not extract(search.bins, mz, seed.mobility, seed.first, seed.last, scene.found):
         return Sighting(0, mz, 0.0, 0.0, 0.0, 0.0, 0.0)
     factor, hits = limit_factor(noise.limits, mz), 0
     precision = shift = observed = recorded = squares = shape_squares = scatter = 0.0
@@ -139,9 +160,9 @@ def relative_height(search: Search, row: int, isotope: int, anchor: int) -> tupl
 
 
 @step
-def excess(seen: Sighting, expected: Expectation) -> float:
+def excess(observed: float, expected: Expectation) -> float:
     """The log of the observed height over the expected."""
-    return math.log((seen.observed + expected.half_centroid) / (expected.observed + expected.half_centroid))
+    return math.log((observed + expected.half_centroid) / (expected.observed + expected.half_centroid))
 
 
 @step
@@ -149,7 +170,7 @@ def likelihood_ratios(seen: Sighting, expected: Expectation, lost: float) -> tup
     """For the signal being the isotope, and for the isotope being too weak, hidden, or `lost`."""
     unseen = math.exp(-expected.hits)
     by_chance = _CHANCE_HEIGHT_DENSITY / math.sqrt(max(expected.level / _NEAR_LIMIT, 1.0))
-    by_height = student_density(excess(seen, expected), expected.log_variance) / by_chance
+    by_height = student_density(excess(seen.observed, expected), expected.log_variance) / by_chance
     lost *= 1.0 + _LOST_NEAR_LIMIT / (1.0 + (expected.level / _NEAR_LIMIT) ** 2)
     hidden = _HIDDEN if seen.recorded > _HIDING_HEIGHT * expected.observed else lost
     return (1.0 - unseen) * seen.resemblance * by_height, max(unseen, hidden)
@@ -158,7 +179,7 @@ def likelihood_ratios(seen: Sighting, expected: Expectation, lost: float) -> tup
 @step
 def student_density(deviation: float, variance: float) -> float:
     """With five degrees of freedom."""
-    return _STUDENT_PEAK / math.sqrt(variance) / (1.0 + deviation**2 / (5.0 * variance)) ** 3
+    return T5_ROUGH / math.sqrt(variance) / (1.0 + deviation**2 / (5.0 * variance)) ** 3
 
 
 @step

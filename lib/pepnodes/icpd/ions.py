@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, record
+from pepnodes.arrays import Floats, Ints, Records, join_records, record
 from pepnodes.chemistry.averagine import MASS_STEP, AveragineTable
 from pepnodes.chemistry.masses import PROTON
-from pepnodes.icpd.bins import Bins
+from pepnodes.icpd.bins import ANY_MOBILITY, Bins
 from pepnodes.kernels import step
 from pepnodes.signal.noise import Noise
 
 ION = record(
-    mass="f8",  # neutral, monoisotopic
+    mass="f8",  # neutral, of isotope 0 of the averagine table
     intensity="f8",
     apex_seconds="f8",  # on the clock of `Noise`
     fwhm_seconds="f8",
@@ -20,6 +20,9 @@ ION = record(
     misfit="f8",  # the sum of squares in equation 4
     volume="f8",
     top="f8",  # highest centroid
+    mobility="f8",  # and its width; 0 without mobility
+    mobility_fwhm="f8",
+    seed_area="f8",  # of the segment that led to its peptide
     charge="i4",
     hulls="i4",
     leads="?",  # whether it is the first ion of its peptide
@@ -29,11 +32,12 @@ _LEAST_ABUNDANCE = 0.01  # of an isotope worth looking for
 
 
 class Search(NamedTuple):
-    """A run, and what is looked for in it."""
+    """A block of a run, and what is looked for in it."""
 
     bins: Bins
     noise: Noise
     averagine: AveragineTable
+    isotopes: Ints  # (rows of that table, 3): see `isotope_range`
     min_charge: int
     max_charge: int
     polarity: int
@@ -48,19 +52,27 @@ class Found(NamedTuple):
     filled: Ints
     found: Ints  # (scans,) for `extract`
     profile: Floats  # (scans,) of the open ion, summed over its isotopes
+    mobility: Floats  # (charges,) at which each charge of the open peptide is looked for
 
     @classmethod
     def with_room(cls, search: Search, segments: int) -> "Found":
         """Enough for each of so many segments to give an ion of every charge."""
         ions, scans = segments * (search.max_charge - search.min_charge + 1), len(search.noise.clock)
         hulls = np.empty(ions * search.averagine.abundance.shape[1], HULL)
-        return cls(
-            np.zeros(ions, ION), hulls, np.zeros(2, np.int64), np.empty(scans, np.int64), np.empty(scans)
-        )
+        scratch = np.empty(scans, np.int64), np.empty(scans), np.full(search.max_charge + 1, ANY_MOBILITY)
+        return cls(np.zeros(ions, ION), hulls, np.zeros(2, np.int64), *scratch)
 
     def trimmed(self) -> tuple[Records, Records]:
         """The ions and hulls alone."""
-        return self.ions[: self.filled[0]].copy(), self.hulls[: self.filled[1]].copy()
+        return join_records([self.ions[: self.filled[0]]]), join_records([self.hulls[: self.filled[1]]])
+
+
+def isotope_ranges(table: AveragineTable) -> Ints:
+    """`isotope_range` for every row of a table. The isotope after the tallest is always looked for."""
+    tallest, columns = table.abundance.argmax(axis=1), table.abundance.shape[1]
+    worth = table.abundance >= np.minimum(table.abundance.max(axis=1, keepdims=True), _LEAST_ABUNDANCE)
+    end = np.maximum(columns - worth[:, ::-1].argmax(axis=1), np.minimum(tallest + 2, columns))
+    return np.column_stack([worth.argmax(axis=1), tallest, end])
 
 
 @step
@@ -86,16 +98,8 @@ def isotope_mz(search: Search, mass: float, charge: int, isotope: int) -> float:
 @step
 def isotope_range(search: Search, mass: float) -> tuple[int, int, int]:
     """The first isotope worth looking for, the most abundant, and one past the last."""
-    abundance = search.averagine.abundance[pattern_row(search, mass)]
-    tallest = 0
-    while tallest + 1 < len(abundance) and abundance[tallest + 1] >= abundance[tallest]:
-        tallest += 1
-    first, end = tallest, tallest + 2
-    while first > 0 and abundance[first - 1] >= _LEAST_ABUNDANCE:
-        first -= 1
-    while end < len(abundance) and abundance[end] >= _LEAST_ABUNDANCE:
-        end += 1
-    return first, tallest, min(end, len(abundance))
+    row = pattern_row(search, mass)
+    return search.isotopes[row, 0], search.isotopes[row, 1], search.isotopes[row, 2]
 
 
 @step
@@ -103,15 +107,19 @@ def open_ion(out: Found, mass: float, charge: int, first: int, last: int) -> Non
     """Begin an ion that elutes within these scans."""
     ion = out.ions[out.filled[0]]
     ion.mass, ion.charge, ion.hulls, ion.intensity = mass, charge, 0, 0.0
+    ion.mobility = ion.mobility_fwhm = 0.0
     for scan in range(first, last + 1):
         out.profile[scan] = 0.0
 
 
 @step
-def add_centroid(out: Found, centroid: Records, intensity: float, begins_isotope: bool) -> None:
+def add_centroid(out: Found, bins: Bins, index: int, intensity: float, begins_isotope: bool) -> None:
     """Give the open ion this much of a centroid. An isotope's centroids come in order of time."""
-    ion = out.ions[out.filled[0]]
+    ion, centroid = out.ions[out.filled[0]], bins.centroids[index]
     ion.intensity += intensity
+    if len(bins.mobility):
+        ion.mobility += (bins.mobility[index].centre - ion.mobility) * intensity / ion.intensity
+        ion.mobility_fwhm += (bins.mobility[index].fwhm - ion.mobility_fwhm) * intensity / ion.intensity
     out.profile[centroid.scan] += intensity
     if begins_isotope:
         hull = out.hulls[out.filled[1]]

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from pepnodes.finder_parameters import FinderParameters
+from pepnodes.finder_parameters import RunParameters
 from pepnodes.parameters import parameter
 
 
 @dataclass(frozen=True, kw_only=True)
-class ICPDParameters(FinderParameters):
+class ICPDParameters(RunParameters):
     """What can be set in ICPD. The defaults suit peptides on any instrument that resolves isotopes."""
 
     min_score: float = parameter(0.5, "Lowest quality of a reported feature.", minimum=0.0, maximum=1.0)

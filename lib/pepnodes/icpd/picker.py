@@ -4,48 +4,55 @@ A peptide's isotope pattern is summed over all its scans and charges before it i
 one, so that weak peptides are judged on all the signal they have.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, pointers
-from pepnodes.chemistry.averagine import averagine_table
+from pepnodes.arrays import Floats, Records, join_records, pointers
+from pepnodes.chemistry.averagine import AveragineTable, averagine_table
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.features import Detection, Features
-from pepnodes.icpd.bins import make_axis, make_bins
+from pepnodes.icpd.bins import Axis, make_axis, make_bins
 from pepnodes.icpd.candidates import list_candidates
-from pepnodes.icpd.ions import Search
+from pepnodes.icpd.ions import Search, isotope_ranges
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.rivals import resolve
 from pepnodes.icpd.score import MEDIAN_SCORE, NoiseLaw, fit_noise_law
 from pepnodes.icpd.segments import find_peak_segments, find_segments
+from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.noise import estimate_noise
+from pepnodes.signal.blocks import Block, cut_out, time_blocks
+from pepnodes.signal.counting.reduction import reduced
+from pepnodes.signal.noise import Noise
+from pepnodes.signal.preparation import Prepared, at_monoisotope, prepare, restore, with_background
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.side_lobes import Ions, side_lobe_doubt
+from pepnodes.signal.side_lobes import run_lobe_doubt
 
 MAX_MASS = 100_000.0
 _CONFIDENT_LOG_ODDS = 2.0  # about 7 to 1; such peptides set the scale of the score
-_META = {
-    "peptide_group": np.int64,
-    "neutral_mass": float,
-    "icpd_score": float,
-    "volume": float,
-    "top_intensity": float,
-}
 
 
 def pick_features(
     scans: Scans, parameters: ICPDParameters | None = None, *, threads: int = 1, progress: Progress = silent
 ) -> Detection:
-    """Find the features of a run. Their meta columns include `icpd_score`, `volume` and `top_intensity`."""
+    """Find the features of a run. The result does not depend on `threads`.
+
+    Their meta columns include `icpd_score`, `volume` and `top_intensity`.
+    """
     parameters = parameters or ICPDParameters()
+    scans = reduced(scans, mobility=parameters.mobility, threads=threads, progress=progress)
     if not len(scans.mz):
-        return Detection(Features.empty(**_META), "nothing, for want of peaks")
-    search = _prepare(scans, parameters)
-    peaks = find_peak_segments(search.bins, search.noise, parameters.min_scans, parameters.max_gap, threads)
-    ions, hulls = _joined(resolve(search, scans, peaks, progress))
-    confident = ions[ions["leads"] & (ions["log_odds"] > _CONFIDENT_LOG_ODDS)]
+        return Detection(_no_features(scans, parameters), "nothing, for want of peaks")
+    prepared = prepare(scans, parameters)
+    scans, noise, label = prepared.scans, prepared.noise, prepared.patterns.label
+    axis = make_axis(scans, noise, parameters.mz_tolerance)
+    table = averagine_table(min(parameters.max_charge * (noise.limits.highest_mz + 2), MAX_MASS), label)
+
+    ions, hulls = _resolved(prepared, axis, table, parameters, threads, progress)
+    confident = ions.compress(ions["leads"] & (ions["log_odds"] > _CONFIDENT_LOG_ODDS))
     law = fit_noise_law(confident["misfit"], confident["volume"], parameters.noise_exponent)
     if parameters.report == "candidates":
+        search = _search(scans, noise, axis, table, parameters)
         segments = find_segments(search.bins, parameters.min_scans, parameters.max_gap, threads)
         ions, hulls = _joined(list_candidates(search, segments, threads, progress))
     if not len(confident) and len(ions):
@@ -53,40 +60,68 @@ def pick_features(
 
     score = law.score(ions["misfit"], ions["volume"])
     if parameters.report == "candidates":
-        quality = 1 / (1 + score)
+        features = at_monoisotope(_features(scans, noise, ions, hulls, score, 1 / (1 + score)), label)
     else:
         quality = 1 / (1 + np.exp(-ions["log_odds"]) * (1 + score) / (1 + MEDIAN_SCORE))
-        mz = mz_of(ions["mass"], ions["charge"].astype(np.int64) * scans.polarity)
-        found = Ions(mz, ions["charge"], ions["apex_seconds"], ions["intensity"], quality > 0.5)
-        quality *= 1 - side_lobe_doubt(found, search.noise.fwhm_seconds)
-    features = _features(scans, search, ions, hulls, quality).with_meta(
-        icpd_score=score, volume=ions["volume"], top_intensity=ions["top"]
-    )
-    return Detection(_reported(features, parameters.min_score), _estimates(search, law))
+        features, doubt = restore(_features(scans, noise, ions, hulls, score, quality), prepared)
+        quality = features.quality * (1 - doubt) * (1 - run_lobe_doubt(features, noise.fwhm_seconds))
+        features = replace(features, quality=quality)
+    features = with_background(_reported(features, parameters.min_score), prepared)
+    return Detection(features, _estimates(prepared, axis, law))
 
 
-def _prepare(scans: Scans, parameters: ICPDParameters) -> Search:
-    noise = estimate_noise(scans, parameters.mz_tolerance)
-    return Search(
-        make_bins(scans, make_axis(noise, parameters.mz_tolerance)),
-        noise,
-        averagine_table(min(parameters.max_charge * (noise.limits.highest_mz + 2), MAX_MASS)),
-        parameters.min_charge,
-        parameters.max_charge,
-        scans.polarity,
-        parameters.single_scan,
-    )
+def _search(scans: Scans, noise: Noise, axis: Axis, table: AveragineTable, chosen: ICPDParameters) -> Search:
+    bins, charges = make_bins(scans, axis), (chosen.min_charge, chosen.max_charge)
+    return Search(bins, noise, table, isotope_ranges(table), *charges, scans.polarity, chosen.single_scan)
+
+
+def _resolved(
+    run: Prepared, axis: Axis, table: AveragineTable, chosen: ICPDParameters, threads: int, progress: Progress
+) -> tuple[Records, Records]:
+    """The ions and hulls of the default report. Each thread holds one block of time."""
+    blocks, unit = time_blocks(run.scans, run.noise.fwhm_scans), float(run.noise.limits.by_scan.max())
+
+    def search_block(block: Block) -> tuple[Records, Records]:
+        scans, noise = cut_out(run.scans, run.noise, block.first, block.end)
+        search, spare = _search(scans, noise, axis, table, chosen), max(threads // len(blocks), 1)
+        peaks = find_peak_segments(search.bins, noise, chosen.min_scans, chosen.max_gap, spare)
+        own = block.own_first - block.first, block.own_end - block.first
+        ions, hulls = _joined(resolve(search, scans, peaks, own, unit))
+        hulls["first"] += block.first
+        hulls["last"] += block.first
+        return ions, hulls
+
+    return _joined(in_parallel(search_block, blocks, threads, progress, "Resolving"))
 
 
 def _joined(parts: list[tuple[Records, Records]]) -> tuple[Records, Records]:
-    return np.concatenate([ions for ions, _ in parts]), np.concatenate([hulls for _, hulls in parts])
+    return join_records([ions for ions, _ in parts]), join_records([hulls for _, hulls in parts])
 
 
-def _features(scans: Scans, search: Search, ions: Records, hulls: Records, quality: Floats) -> Features:
+def _no_features(scans: Scans, parameters: ICPDParameters) -> Features:
+    columns: dict[str, type] = {"peptide_group": np.int64, "neutral_mass": float}
+    columns |= {"icpd_score": float, "volume": float, "top_intensity": float}
+    if scans.mobility is not None:
+        columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}
+    if parameters.background == "keep":
+        columns["background"] = int
+    return Features.empty(**columns)
+
+
+def _features(
+    scans: Scans, noise: Noise, ions: Records, hulls: Records, score: Floats, quality: Floats
+) -> Features:
+    """Peptides are numbered from the strongest seed down, or for the candidate list by rising m/z."""
     rt, charge = scans.rt_seconds, ions["charge"].astype(np.int64) * scans.polarity
+    rank = np.argsort(np.argsort(-ions["seed_area"][ions["leads"]], kind="stable"))
+    meta = {"peptide_group": rank[np.cumsum(ions["leads"]) - 1], "neutral_mass": ions["mass"]}
+    meta |= {"icpd_score": score, "volume": ions["volume"], "top_intensity": ions["top"]}
+    if scans.mobility is not None:
+        meta |= {"IM": ions["mobility"], "IM_fwhm": ions["mobility_fwhm"]}
+        meta["IM_unit"] = np.full(len(ions), scans.mobility_unit)
     return Features(
         mz=mz_of(ions["mass"], charge),
-        rt_seconds=np.interp(ions["apex_seconds"], search.noise.clock, rt),
+        rt_seconds=np.interp(ions["apex_seconds"], noise.clock, rt),
         charge=charge,
         intensity=ions["intensity"],
         quality=quality,
@@ -95,19 +130,19 @@ def _features(scans: Scans, search: Search, ions: Records, hulls: Records, quali
         hulls=np.column_stack(
             [rt[hulls["first"]], rt[hulls["last"]], hulls["lowest_mz"], hulls["highest_mz"]]
         ),
-        meta={"peptide_group": np.cumsum(ions["leads"]), "neutral_mass": ions["mass"]},
+        meta=meta,
     )
 
 
 def _reported(features: Features, min_score: float) -> Features:
-    """Step 5. Peptides come strongest first, or for the candidate list by rising m/z."""
-    kept = features.take(features.quality >= min_score)
+    """Step 5, in the order of the peptides' numbers."""
+    order = np.argsort(features.meta["peptide_group"], kind="stable")
+    kept = features.take(order[features.quality[order] >= min_score])
     return kept.with_meta(peptide_group=np.unique(kept.meta["peptide_group"], return_inverse=True)[1])
 
 
-def _estimates(search: Search, law: NoiseLaw) -> str:
-    axis = search.bins.axis
+def _estimates(prepared: Prepared, axis: Axis, law: NoiseLaw) -> str:
     return (
         f"tolerance {axis.tolerance_ppm:.1f} ppm at m/z {axis.reference_mz:.0f}, "
-        f"peaks {search.noise.fwhm_seconds:.1f} s wide, noise exponent {law.exponent:.2f}"
+        f"peaks {prepared.noise.fwhm_seconds:.1f} s wide, noise exponent {law.exponent:.2f}{prepared.notes}"
     )

@@ -69,7 +69,8 @@ def add_charge(
     first, _, end = isotope_range(search, mass)
     top = 0.0
     for isotope in range(first, end):
-        if extract(search.bins, isotope_mz(search, mass, charge, isotope), span[0], span[1], out.found):
+        mz = isotope_mz(search, mass, charge, isotope)
+        if extract(search.bins, mz, out.mobility[charge], span[0], span[1], out.found):
             for scan in range(span[0], span[1] + 1):
                 if out.found[scan] >= 0:
                     intensity = search.bins.centroids[out.found[scan]].intensity
@@ -84,7 +85,8 @@ def most_intense_scan(search: Search, out: Found, mass: float, charge: int, span
     first, _, end = isotope_range(search, mass)
     top, best = 0.0, span[0]
     for isotope in range(first, end):
-        extract(search.bins, isotope_mz(search, mass, charge, isotope), span[0], span[1], out.found)
+        mz = isotope_mz(search, mass, charge, isotope)
+        extract(search.bins, mz, out.mobility[charge], span[0], span[1], out.found)
         for scan in range(span[0], span[1] + 1):
             if out.found[scan] >= 0 and search.bins.centroids[out.found[scan]].intensity > top:
                 top, best = search.bins.centroids[out.found[scan]].intensity, scan

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
+from pepnodes.arrays import Bools, Floats, Ints, owners, spans, take_rows
+from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.features import Features
 from pepnodes.kernels import kernel, step
 
 _REACH_MZ = 0.12  # about ten peak widths of an Orbitrap at m/z 700 and a resolving power of 60,000
@@ -21,6 +23,12 @@ _CLASSES = _ISOTOPES * len(_HEIGHTS)
 _TOGETHER, _APART, _FARTHEST = 0.4, 0.7, 2.3  # in peak widths
 _SIGNIFICANCE = 3  # standard deviations
 _VARIANCE_PER_CHANCE = 1.25  # of a count less its estimate from a stretch of time four times as long
+_IONS_AT_ONCE = 20_000  # close in time, so that the cost of an ion does not grow with the gradient
+_ELSEWHERE = [
+    side * whole * MASS_PER_NUCLEON for side in (-1, 1) for whole in range(5, 13)
+]  # m/z; past the isotopes
+_LUCK = 0.01  # how often chance may give as many neighbours in a spectrum
+_CHARGE_SPAN = 1e7  # more than any m/z: keeps the charges apart on one axis
 
 
 class Ions(NamedTuple):
@@ -33,25 +41,75 @@ class Ions(NamedTuple):
     believed: Bools
 
 
+def run_lobe_doubt(features: Features, fwhm_seconds: float) -> Floats:
+    """`side_lobe_doubt` of features whose quality says how likely they are."""
+    charge, believed = np.abs(features.charge), features.quality > 0.5
+    ions = Ions(features.mz, charge, features.rt_seconds, features.intensity, believed)
+    return side_lobe_doubt(ions, fwhm_seconds)
+
+
 def side_lobe_doubt(ions: Ions, fwhm_seconds: float) -> Floats:
-    """The probability that each ion is a side lobe of another."""
-    order = np.lexsort((ions.mz, ions.charge))
-    charge, believed = ions.charge[order].astype(np.int64), ions.believed[order]
-    by_mz = Ions(ions.mz[order], charge, ions.rt_seconds[order], ions.intensity[order], believed)
-    kind, apart = _classify(by_mz, fwhm_seconds)
-    together = np.bincount(kind, believed, _CLASSES + 1)
+    """The probability that each ion of a run is a side lobe of another."""
+    kind, apart = np.empty(len(ions.mz), np.int64), np.zeros(_CLASSES + 1)
+    by_time = np.argsort(ions.rt_seconds, kind="stable")
+    rt, reach = ions.rt_seconds[by_time], _FARTHEST * fwhm_seconds
+    for first, end in spans(len(rt), _IONS_AT_ONCE) if len(rt) else []:
+        places = np.arange(
+            np.searchsorted(rt, rt[first] - reach), np.searchsorted(rt, rt[end - 1] + reach, "right")
+        )
+        places = places[np.lexsort((ions.mz[by_time[places]], ions.charge[by_time[places]]))]
+        rows, own = by_time[places], (first <= places) & (places < end)
+        part = Ions(*(column[rows] for column in ions))
+        found, counts = _classify(part._replace(charge=part.charge.astype(np.int64)), own, fwhm_seconds)
+        kind[rows[own]], apart = found[own], apart + counts
+    together = np.bincount(kind, ions.believed, _CLASSES + 1)
     chance = apart * _TOGETHER / (_FARTHEST - _APART)
     significant = together > chance + _SIGNIFICANCE * np.sqrt(_VARIANCE_PER_CHANCE * chance + 1)
     share = np.where(significant, 1 - (chance + 1) / (together + 1), 0.0)
     share[_CLASSES] = 0.0
-    doubt = np.empty(len(order))
-    doubt[order] = share[kind]
-    return doubt
+    return share[kind]
+
+
+def spectrum_lobe_doubt(features: Features) -> Floats:
+    """The same for the features of one spectrum, which has no earlier or later.
+
+    Chance neighbours are counted some whole m/z away instead, where peptides crowd alike. Only ions beside a
+    monoisotopic peak are doubted: beside the second isotope lies the deamidated peptide.
+    """
+    believed, classes = features.quality > 0.5, len(_HEIGHTS)
+    kind = _beside_stronger(features, believed, 0.0)
+    together = np.bincount(kind, believed, classes + 1)
+    elsewhere = np.concatenate(
+        [_beside_stronger(features, believed, shift)[believed] for shift in _ELSEWHERE]
+    )
+    chance = (np.bincount(elsewhere, minlength=classes + 1) + 0.5) / len(_ELSEWHERE)
+    terms = np.cumprod(chance[:, None] / np.arange(1, together.max() + 1), axis=1)  # of Poisson's law
+    as_few = np.exp(-chance) * (
+        1 + np.sum(terms * (np.arange(1, terms.shape[1] + 1) < together[:, None]), axis=1)
+    )
+    significant = (together > chance) & (as_few > 1 - _LUCK)
+    share = np.where(significant, 1 - (chance + 0.5) / (together + 0.5), 0.0)
+    share[classes] = 0.0
+    return share[kind]
+
+
+def _beside_stronger(features: Features, believed: Bools, shift: float) -> Ints:
+    """Each ion's class of height beside the strongest near one of its charge, were it `shift` m/z higher."""
+    position = features.mz + np.abs(features.charge) * _CHARGE_SPAN
+    hosts = np.flatnonzero(believed)[np.argsort(position[believed])]
+    same, far = features.mz * _SAME_PPM * 1e-6, np.full(len(position), _REACH_MZ)
+    bounds = np.searchsorted(
+        position[hosts], (position + shift)[:, None] + np.column_stack([-far, -same, same, far])
+    )
+    start, near = take_rows(np.maximum.accumulate(bounds, axis=1).ravel(), 2 * np.arange(2 * len(position)))
+    strongest = np.zeros(len(position))
+    np.maximum.at(strongest, owners(start) // 2, features.intensity[hosts[near]])
+    return np.sum(features.intensity[:, None] >= strongest[:, None] * _HEIGHTS, axis=1)
 
 
 @kernel
-def _classify(ions: Ions, fwhm_seconds: float) -> tuple[Ints, Floats]:
-    """Each ion's class, `_CLASSES` for none, and how many of each class elute apart."""
+def _classify(ions: Ions, own: Bools, fwhm_seconds: float) -> tuple[Ints, Floats]:
+    """Each ion's class, `_CLASSES` for none, and how many `own` ions of each class elute apart."""
     kind, apart = np.full(len(ions.mz), _CLASSES), np.zeros(_CLASSES + 1)
     for isotope in range(_ISOTOPES):
         first = 0
@@ -72,7 +130,7 @@ def _classify(ions: Ions, fwhm_seconds: float) -> tuple[Ints, Floats]:
                     if delay < _TOGETHER:
                         kind[ion] = min(kind[ion], found)
                     elif delay > _APART:
-                        apart[found] += ions.believed[ion]
+                        apart[found] += ions.believed[ion] and own[ion]
                 host += 1
     return kind, apart
 
