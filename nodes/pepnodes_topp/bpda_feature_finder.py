@@ -1,5 +1,6 @@
 """BPDAFeatureFinder: Bayesian peptide detection in MALDI and infusion spectra."""
 
+import functools
 import itertools
 import logging
 import sys
@@ -42,7 +43,7 @@ def run(job: Job[BPDAParameters]) -> None:
     else:
         from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
 
-        find_in_run(job, find_in_mean_spectra)
+        find_in_run(job, functools.partial(find_in_mean_spectra, force=job.force))
 
 
 def _reason_to_take_each(job: Job[BPDAParameters]) -> str | None:

@@ -12,6 +12,7 @@ from pepnodes.chemistry.averagine import MASS_STEP
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.student import T5_PEAK
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _LEAST_SOURCE_SHARE = 0.5  # of the tallest isotope
@@ -26,7 +27,6 @@ _MOST_TAKEN = 0.8  # of a peak, by another ion's isotope; what is left of more h
 _NEIGHBOUR_SDS = 0.75 * GATE  # within which the next isotope is sought
 _STEP_ERROR = 0.002  # Da; how far the step between isotopes varies with composition and isotope number
 _FARTHEST_MISS = 0.4  # Da; short of half way to the next isotope
-_STUDENT_PEAK = 0.3796  # the density at 0 of Student's t with five degrees of freedom, 8 / (3 pi root 5)
 
 
 def list_candidates(setting: Setting) -> Candidates:
@@ -82,7 +82,7 @@ def _propose(setting: Setting, done: int, batch: Candidates) -> tuple[int, int, 
             continue
         tallest = _highest(table.abundance[row])
         for reading in range(-1, most - 1):  # -1: the monoisotopic peak, less another ion's second isotope
-            isotope = max(reading, 0)
+            isotope = table.lead if reading < 0 else reading
             mz, height = (
                 _remainder(setting, source, charge, row)
                 if reading < 0
@@ -102,7 +102,7 @@ def _propose(setting: Setting, done: int, batch: Candidates) -> tuple[int, int, 
 @step
 def _is_promising(setting: Setting, source: int, charge: int, row: int) -> bool:
     peak = setting.spectrum.peaks[source]
-    if not setting.charge_share[charge] or 2 * peak.sd * charge > 1:
+    if not (setting.charge_share[charge] and setting.sources[source]) or 2 * peak.sd * charge > 1:
         return False
     if setting.thorough and row * MASS_STEP < _HEAVIEST_LONE:
         return True
@@ -119,9 +119,11 @@ def _remainder(setting: Setting, source: int, charge: int, row: int) -> tuple[fl
     where no such ion would move the peak.
     """
     peaks, table = setting.spectrum.peaks, setting.averagine
-    peak, spacing = peaks[source], table.offset[row, 1] / charge
+    peak, spacing = peaks[source], (table.offset[row, table.lead + 1] - table.lead) / charge
     below = peaks[nearest_peak(peaks, source, peak.mz - spacing)]
-    share = below.height * table.abundance[row, 1] / table.abundance[row, 0] / peak.height
+    share = (
+        below.height * table.abundance[row, table.lead + 1] / table.abundance[row, table.lead] / peak.height
+    )
     miss, scatter = peak.mz - below.mz - spacing, math.sqrt(peak.mz_variance) * 1e-6 * peak.mz
     if share < _MOST_TAKEN and abs(miss) < 2 * peak.sd and abs(miss) * share / (1 - share) > 2 * scatter:
         return peak.mz + miss * share / (1 - share), peak.height * (1 - share)
@@ -158,7 +160,11 @@ def _place(setting: Setting, row: int, mz: float, height: float, ion: Records, d
     detail.mz = mz - setting.averagine.offset[row, detail.source_isotope] / detail.charge
     detail.mass = (detail.mz - setting.polarity * PROTON) * detail.charge
     detail.mz_variance = source.mz_variance
-    mass_defect = _PEPTIDE_LIKE * peptide_mass_density(detail.mass) + 1 - _PEPTIDE_LIKE
+    mass_defect = (
+        _PEPTIDE_LIKE * peptide_mass_density(detail.mass + setting.averagine.to_unlabelled[row])
+        + 1
+        - _PEPTIDE_LIKE
+    )
     detail.density = (
         setting.ion_density[detail.source_peak] * setting.charge_share[detail.charge] * mass_defect
     )
@@ -167,4 +173,4 @@ def _place(setting: Setting, row: int, mz: float, height: float, ion: Records, d
         (int(detail.mz * 100) * 64 + detail.charge) * 1024 + 2 * detail.source_isotope + detail.remainder
     )
     # The ion's m/z was read off its source, so the source's agreement with it is no evidence.
-    ion.log_prior = math.log(detail.density * math.sqrt(source.mz_variance) / _STUDENT_PEAK)
+    ion.log_prior = math.log(detail.density * math.sqrt(source.mz_variance) / T5_PEAK)

@@ -7,24 +7,34 @@ model and where it departs from the paper are in docs/methods/bpda.md.
 import itertools
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pepnodes.arrays import Floats, owners
+from pepnodes.bpda.spectrum.acquisition import DEISOTOPED_ADVICE, looks_deisotoped
 from pepnodes.bpda.spectrum.inference import Ions, find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
-from pepnodes.bpda.spectrum.peaks import PeakList, centroid_peaks
+from pepnodes.bpda.spectrum.peaks import PeakList, centroid_peaks, check_size
 from pepnodes.bpda.spectrum.profile import Width, profile_peaks
+from pepnodes.chemistry.labels import NO_LABEL, Label
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding import clean_centroids, usable_points
+from pepnodes.signal.limits import estimate_limits
+from pepnodes.signal.patterns.envelopes import strongest_envelopes
+from pepnodes.signal.patterns.fit import Fit, fit_label
+from pepnodes.signal.preparation import at_monoisotope
+from pepnodes.signal.scans import Scans
+from pepnodes.signal.side_lobes import spectrum_lobe_doubt
 from pepnodes.spectra import Spectrum
 
 MAX_FWHM = 0.85  # m/z; wider peaks do not resolve the isotopes even of a singly charged ion
+_ENVELOPE_SDS, ENVELOPE_PPM = 3.0, 4.0  # how far from its place a strong ion's isotope is sought: the sum
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +42,9 @@ class _Result(NamedTuple):
     features: Features
     sd_ppm: float  # NaN for a spectrum without peaks
     width: Width | None
+    deisotoped: bool = False
+    label: Label = NO_LABEL
+    problem: str = ""  # why the patterns do not fit that label
 
 
 def find_in_spectra(
@@ -44,14 +57,16 @@ def find_in_spectra(
 ) -> Detection:
     """Find the peptides of each spectrum on its own. The meta columns `spot` and `spectrum_index` say whose.
 
-    Spectra too coarse to resolve isotopes are refused, if all are, unless `force` is set.
+    Spectra too coarse to resolve isotopes are refused, if all are, and so is one with more peaks than
+    `peaks.check_size` allows, unless `force` is set.
     """
     chosen, stream = parameters or BPDAParameters(), iter(spectra)
     results: list[_Result] = []
     while batch := list(itertools.islice(stream, 4 * max(threads, 1))):
-        results += in_parallel(lambda spectrum: _analyse(spectrum, chosen), batch, threads)
+        results += in_parallel(lambda spectrum: _analyse(spectrum, chosen, force), batch, threads)
         progress("Spectra", len(results), 0)
     _check_resolution(results, force)
+    _notice_deisotoping(results)
     return Detection(
         Features.concatenate([_nothing(), *(one.features for one in results)]), _estimates(results)
     )
@@ -76,12 +91,27 @@ def as_features(
     )
 
 
-def _analyse(spectrum: Spectrum, parameters: BPDAParameters) -> _Result:
+def likely(features: Features, doubt: Floats, min_probability: float) -> Features:
+    """The features that are still probable enough, given a further chance that each is wrong."""
+    quality = features.quality * (1 - doubt)
+    kept = replace(features, quality=quality).take((quality >= min_probability) & (quality > 0))
+    return kept.with_meta(peptide_group=np.unique(kept.meta["peptide_group"], return_inverse=True)[1])
+
+
+def label_note(label: Label) -> str:
+    """For the summary; empty, or begins with a comma."""
+    return "" if label == NO_LABEL else f", label {label.name} with heavy atoms {1 - label.impurity:.1%} pure"
+
+
+def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Result:
     found, width = _peaks_of(spectrum, parameters)
     if found is None:
         return _Result(_nothing(), np.nan, None)
+    if not force:
+        check_size(found)
     polarity, peaks = parameters.sign(spectrum.polarity), found.peaks
-    ions, rt = find_ions(found, polarity, parameters), spectrum.rt_seconds or 0.0
+    label, problem = _label_of(found, polarity, parameters.label)
+    ions, rt = find_ions(found, polarity, label, parameters), spectrum.rt_seconds or 0.0
     low = high = peaks["mz"]
     if len(found.point_mz):
         low, high = found.point_mz[peaks["first"]], found.point_mz[peaks["end"] - 1]
@@ -89,11 +119,22 @@ def _analyse(spectrum: Spectrum, parameters: BPDAParameters) -> _Result:
     features = as_features(
         ions, polarity, peaks["height"] * found.scale, boxes, np.full(count, rt), np.zeros(count)
     )
-    features = features.with_meta(
+    features = at_monoisotope(features, label).with_meta(
         spot=np.full(count, spectrum.spot or spectrum.native_id),
         spectrum_index=np.full(count, spectrum.index),
     )
-    return _Result(features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width)
+    features = likely(features, spectrum_lobe_doubt(features), parameters.min_probability)
+    deisotoped = not spectrum.profile and looks_deisotoped(peaks["mz"], peaks["height"])
+    return _Result(
+        features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width, deisotoped, label, problem
+    )
+
+
+def _label_of(spectrum: PeakList, polarity: int, asked: str) -> Fit:
+    peaks = spectrum.peaks
+    scans = Scans.from_spectra([(0.0, peaks["mz"], peaks["height"])], polarity)
+    reach_ppm = _ENVELOPE_SDS * spectrum.sd_ppm + ENVELOPE_PPM
+    return fit_label(strongest_envelopes(scans, estimate_limits(scans), reach_ppm)[0], asked)
 
 
 def _peaks_of(spectrum: Spectrum, parameters: BPDAParameters) -> tuple[PeakList | None, Width | None]:
@@ -126,6 +167,14 @@ def _check_resolution(results: list[_Result], force: bool) -> None:
     _log.warning(f"{len(coarse)} of {len(results)} spectra are too coarse to resolve isotopes ({reason}).")
 
 
+def _notice_deisotoping(results: list[_Result]) -> None:
+    """An export deisotopes all its spectra, so a few blank spots of a plate are no cause for a warning."""
+    count = sum(one.deisotoped for one in results)
+    if 2 * count > sum(np.isfinite(one.sd_ppm) for one in results):
+        which = "The peak list looks" if len(results) == 1 else f"{count} of {len(results)} peak lists look"
+        _log.warning(f"{which} deisotoped: {DEISOTOPED_ADVICE}")
+
+
 def _estimates(results: list[_Result]) -> str:
     scatter = [one.sd_ppm for one in results if np.isfinite(one.sd_ppm)]
     if not scatter:
@@ -137,4 +186,7 @@ def _estimates(results: list[_Result]) -> str:
     if widths:
         width = widths[len(widths) // 2]
         text += f", resolving power {width.reference_mz / width.fwhm:,.0f} at m/z {width.reference_mz:.0f}"
+    labels = [one.label for one in results if one.label != NO_LABEL]
+    if labels:
+        text += label_note(labels[0]) + (f" in {len(labels)} spectra" if len(results) > 1 else "")
     return text

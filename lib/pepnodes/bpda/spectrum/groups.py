@@ -12,16 +12,21 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, owners, pointers
 from pepnodes.bpda.spectrum.acquisition import INFUSION_SHARE, persisting_share
-from pepnodes.bpda.spectrum.finder import as_features
+from pepnodes.bpda.spectrum.finder import ENVELOPE_PPM, as_features, label_note, likely
 from pepnodes.bpda.spectrum.inference import find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
-from pepnodes.bpda.spectrum.peaks import centroid_peaks
+from pepnodes.bpda.spectrum.peaks import centroid_peaks, check_size
+from pepnodes.chemistry.labels import Label
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
+from pepnodes.signal.blocks import Block, cut_out, time_blocks
+from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.elution import find_elution_peaks
-from pepnodes.signal.noise import FWHM_PER_SIGMA, estimate_noise
+from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise, estimate_noise, faint_ppm
+from pepnodes.signal.preparation import Prepared, check_patterns, prepare, restore, with_background
 from pepnodes.signal.scans import Scans
+from pepnodes.signal.side_lobes import run_lobe_doubt, spectrum_lobe_doubt
 
 _GROUP_REACH = 0.35  # peak widths from a group's centre within which an apex joins it
 _MEAN_REACH = 0.7  # peak widths from the centre over which scans are averaged
@@ -34,7 +39,10 @@ _DRIFT_VARIANCE = 1.0  # ppm squared, between the pieces of one trace
 
 
 class _Run(NamedTuple):
-    """Elution peaks by rising m/z. Peak i has the running sums `summed[start[i]:start[i + 1] + 1]`."""
+    """The elution peaks of a stretch of a run, by rising m/z.
+
+    Peak i has the running sums `summed[start[i]:start[i + 1] + 1]`.
+    """
 
     rt_seconds: Floats
     peaks: Records
@@ -46,48 +54,105 @@ class _Run(NamedTuple):
     polarity: int
 
 
+class _Asked(NamedTuple):
+    parameters: BPDAParameters
+    label: Label
+    force: bool
+
+
 def find_in_mean_spectra(
-    scans: Scans, parameters: BPDAParameters | None = None, *, threads: int = 1, progress: Progress = silent
+    scans: Scans,
+    parameters: BPDAParameters | None = None,
+    *,
+    threads: int = 1,
+    progress: Progress = silent,
+    force: bool = False,
 ) -> Detection:
     """Find the peptides in the mean spectra of elution groups, or of all scans if `mode` is average.
 
-    Mode auto averages if the strong ions persist, and the estimates say so.
+    Mode auto averages if the strong ions persist, and the estimates say so. A mean spectrum with more peaks
+    than `peaks.check_size` allows is refused, unless `force` is set.
     """
-    chosen, nothing = (
-        parameters or BPDAParameters(),
-        Features.empty(peptide_group=np.int64, neutral_mass=float),
-    )
+    chosen, decision = parameters or BPDAParameters(), ""
+    scans = reduced(scans, mobility=chosen.mobility, threads=threads, progress=progress)
     if not len(scans.mz):
-        return Detection(nothing, "nothing, for want of peaks")
-    decision = ""
-    if chosen.mode == "auto":
-        share = persisting_share(scans)
-        chosen = replace(chosen, mode="average" if share >= INFUSION_SHARE else "lcms")
-        kind = "an infusion" if chosen.mode == "average" else "LC-MS"
-        decision = f"taken for {kind} (mode '{chosen.mode}'), as {share:.0%} of the strong ions persist; "
-    noise = estimate_noise(scans, chosen.mz_tolerance)
-    # A mean spectrum has no time axis on which to match the unmixed parts of different isotopes.
-    peaks = find_elution_peaks(scans, noise, threads, progress, unmix=False)
-    run = _describe(scans, *peaks, chosen.sign(scans.polarity))
-    group: Ints
-    if chosen.mode == "average":
-        group, spans = np.zeros(len(run.peaks), np.int64), [(0, len(scans) - 1)]
-        estimates = f"one mean spectrum of {len(scans)} scans"
+        found = Detection(_nothing(), "nothing, for want of peaks")
     else:
-        group, spans = _elution_groups(run, noise.fwhm_scans)
-        estimates = f"peaks {noise.fwhm_seconds:.1f} s wide, {len(spans)} elution groups"
-    parts = in_parallel(
-        lambda index: _analyse(run, group == index, spans[index], chosen) or nothing,
-        range(len(spans)),
-        threads,
-        progress,
-        "Mean spectra",
+        if chosen.mode == "auto":
+            share = persisting_share(scans)
+            chosen = replace(chosen, mode="average" if share >= INFUSION_SHARE else "lcms")
+            kind = "an infusion" if chosen.mode == "average" else "LC-MS"
+            decision = f"taken for {kind} (mode '{chosen.mode}'), as {share:.0%} of the strong ions persist; "
+        find = _find_in_infusion if chosen.mode == "average" else _find_in_run
+        found = find(replace(scans, polarity=chosen.sign(scans.polarity)), chosen, threads, progress, force)
+    features = found.features
+    if chosen.background == "keep" and "background" not in features.meta:
+        features = features.with_meta(background=np.zeros(len(features), int))
+    return Detection(features, decision + found.estimates)
+
+
+def _find_in_infusion(
+    scans: Scans, chosen: BPDAParameters, threads: int, progress: Progress, force: bool
+) -> Detection:
+    """All ions of an infusion last, so none is background; and the sum evens out the spray."""
+    noise = estimate_noise(scans, chosen.mz_tolerance)
+    patterns = check_patterns(scans, noise.limits, ENVELOPE_PPM + faint_ppm(noise), chosen)
+    run, asked = _describe(scans, noise, threads, progress), _Asked(chosen, patterns.label, force)
+    features = _analyse(run, np.ones(len(run.peaks), bool), (0, len(scans) - 1), asked)
+    features, doubt = restore(
+        features, Prepared(scans, noise._replace(fwhm_seconds=np.inf), patterns, None, None, "")
     )
-    return Detection(Features.concatenate([nothing, *parts]), decision + estimates)
+    doubt += (1 - doubt) * spectrum_lobe_doubt(features)
+    estimates = f"one mean spectrum of {len(scans)} scans{label_note(patterns.label)}"
+    return Detection(likely(features, doubt, chosen.min_probability), estimates)
 
 
-def _describe(scans: Scans, peaks: Records, intensity: Floats, polarity: int) -> _Run:
+def _find_in_run(
+    scans: Scans, chosen: BPDAParameters, threads: int, progress: Progress, force: bool
+) -> Detection:
+    """Block by block, so that neither memory nor the cost of a group grows with the gradient."""
+    prepared = prepare(scans, chosen)
+    scans, noise, asked = prepared.scans, prepared.noise, _Asked(chosen, prepared.patterns.label, force)
+    parts, groups = [_nothing()], 0
+    for block in time_blocks(scans, noise.fwhm_scans) if len(scans.mz) else []:
+        run = _describe(*cut_out(scans, noise, block.first, block.end), threads, silent)
+        found = _find_in_block(run, block, noise.fwhm_scans, asked, threads, progress, len(scans))
+        parts, groups = [*parts, Features.concatenate([_nothing(), *found])], groups + len(found)
+    features, doubt = restore(Features.concatenate(parts), prepared)
+    doubt += (1 - doubt) * run_lobe_doubt(features, noise.fwhm_seconds)
+    features = with_background(likely(features, doubt, chosen.min_probability), prepared)
+    return Detection(
+        features, f"peaks {noise.fwhm_seconds:.1f} s wide, {groups} elution groups{prepared.notes}"
+    )
+
+
+def _find_in_block(
+    run: _Run, block: Block, fwhm_scans: float, asked: _Asked, threads: int, progress: Progress, scans: int
+) -> list[Features]:
+    """The features of each group of the peaks whose apex is in the block's own scans."""
+    apex = np.rint(run.apex).astype(int)
+    own = (block.own_first <= apex + block.first) & (apex + block.first < block.own_end)
+    signal = np.bincount(apex[own], run.peaks["area"][own], len(run.rt_seconds))
+    group_of_scan, spans = _elution_groups(signal, fwhm_scans)
+    group = np.where(own, group_of_scan[apex], -1)
+
+    def tell(stage: str, done: int, total: int) -> None:
+        progress(stage, block.own_first + (block.own_end - block.own_first) * done // total, scans)
+
+    def analyse(index: int) -> Features:
+        return _analyse(run, group == index, spans[index], asked)
+
+    return in_parallel(analyse, range(len(spans)), threads, tell, "Mean spectra")
+
+
+def _nothing() -> Features:
+    return Features.empty(peptide_group=np.int64, neutral_mass=float)
+
+
+def _describe(scans: Scans, noise: Noise, threads: int, progress: Progress) -> _Run:
     """Lone centroids are left out: they are the noise that averaging removes."""
+    # A mean spectrum has no time axis on which to match the unmixed parts of different isotopes.
+    peaks, intensity = find_elution_peaks(scans, noise, threads, progress, unmix=False)
     peaks = peaks.take(np.flatnonzero(peaks["count"] >= 2))
     peaks = peaks.take(np.argsort(peaks["mz"], kind="stable"))
     length = peaks["last"] - peaks["first"] + 1
@@ -103,14 +168,13 @@ def _describe(scans: Scans, peaks: Records, intensity: Floats, polarity: int) ->
     scan = (peaks["first"][peak] + within).astype(float)
     sums = np.array([np.bincount(peak, height * scan**power, len(peaks)) for power in range(3)])
     summed = np.append(0.0, np.cumsum(height))
-    return _Run(scans.rt_seconds, peaks, start, summed, apex, fwhm_scans, sums[1:] / sums[0], polarity)
+    return _Run(scans.rt_seconds, peaks, start, summed, apex, fwhm_scans, sums[1:] / sums[0], scans.polarity)
 
 
-def _elution_groups(run: _Run, fwhm_scans: float) -> tuple[Ints, list[tuple[int, int]]]:
-    """Each peak's group and each group's scans. Groups form around the scans where most signal peaks."""
-    scans, apex = len(run.rt_seconds), np.rint(run.apex).astype(int)
+def _elution_groups(signal: Floats, fwhm_scans: float) -> tuple[Ints, list[tuple[int, int]]]:
+    """Each scan's group and each group's scans. Groups form around the scans where most `signal` peaks."""
+    scans = len(signal)
     near, far = int(_GROUP_REACH * fwhm_scans + 0.5), max(int(_MEAN_REACH * fwhm_scans + 0.5), 1)
-    signal = np.bincount(apex, run.peaks["area"], scans)
     group_of_scan = np.full(scans, -1)
     spans: list[tuple[int, int]] = []
     for centre in np.argsort(-signal, kind="stable")[: np.count_nonzero(signal)].tolist():
@@ -118,23 +182,24 @@ def _elution_groups(run: _Run, fwhm_scans: float) -> tuple[Ints, list[tuple[int,
             members = group_of_scan[max(centre - near, 0) : centre + near + 1]
             members[members < 0] = len(spans)
             spans.append((max(centre - far, 0), min(centre + far, scans - 1)))
-    return group_of_scan[apex], spans
+    return group_of_scan, spans
 
 
-def _analyse(
-    run: _Run, is_member: np.ndarray, span: tuple[int, int], parameters: BPDAParameters
-) -> Features | None:
-    rows, height = _signal_within(run, span)
+def _analyse(run: _Run, is_member: Bools, span: tuple[int, int], asked: _Asked) -> Features:
+    (rows, height), parameters = _signal_within(run, span), asked.parameters
     if parameters.mode == "average" and len(rows):
         kept = _worth_averaging(run.peaks.take(rows), len(run.rt_seconds))
         rows, height = rows[kept], height[kept]
     if not len(rows):
-        return None
+        return _nothing()
     mz, peak = run.peaks["mz"][rows], _same_mz(run.peaks.take(rows))
     # The piece that adds most to a peak stands for it.
     total, main = np.bincount(peak, height).astype(float), rows[_tallest(pointers(np.bincount(peak)), height)]
     spectrum = centroid_peaks(np.bincount(peak, height * mz) / total, total, parameters.mz_tolerance)
-    ions = find_ions(spectrum, run.polarity, parameters)
+    if not asked.force:
+        check_size(spectrum)
+    wanted = None if parameters.mode == "average" else is_member[main]
+    ions = find_ions(spectrum, run.polarity, asked.label, parameters, wanted)
 
     pieces, scans = run.peaks.take(main), np.arange(len(run.rt_seconds))
     first, last, intensity = pieces["first"], pieces["last"], pieces["area"].astype(float)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, record, take_rows
+from pepnodes.arrays import Bools, Floats, Records, record, take_rows
 from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
 from pepnodes.bpda.posterior.problem import Sharing
 from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, WEAK_SNR, PeakList
@@ -60,6 +60,7 @@ class Setting(NamedTuple):
     charge_share: Floats  # by charge; 0 for those not looked for
     ion_density: Floats  # (peaks,) ions per ppm and ln height around each peak
     thorough: bool  # whether faint peaks, and those with no isotope beside them, give candidates too
+    sources: Bools  # (peaks,) those that give candidates at all
 
 
 class Candidates(NamedTuple):
@@ -170,12 +171,16 @@ def _link_isotope(
 
 @step
 def nearest_peak(peaks: Records, index: int, mz: float) -> int:
-    """The peak nearest to `mz`, searching from this one."""
-    while index + 1 < len(peaks) and peaks[index + 1].mz <= mz:
-        index += 1
-    while index > 0 and peaks[index].mz > mz:
-        index -= 1
-    return index + (index + 1 < len(peaks) and abs(peaks[index + 1].mz - mz) < abs(peaks[index].mz - mz))
+    """The peak nearest to `mz`, searching from this one in strides that double."""
+    low, high, stride = index, index + 1, 1
+    while high < len(peaks) and peaks[high].mz <= mz:
+        low, high, stride = high, min(high + stride, len(peaks)), 2 * stride
+    while low > 0 and peaks[low].mz > mz:
+        low, high, stride = max(low - stride, 0), low, 2 * stride
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if peaks[middle].mz <= mz else (low, middle)
+    return low + (high < len(peaks) and abs(peaks[high].mz - mz) < abs(peaks[low].mz - mz))
 
 
 @step

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from pepnodes.bpda.parameters import SamplingParameters
+from pepnodes.finder_parameters import RunParameters
 from pepnodes.parameters import parameter
 
 
 @dataclass(frozen=True, kw_only=True)
-class BPDAParameters(SamplingParameters):
+class BPDAParameters(SamplingParameters, RunParameters):
     """What can be set in BPDA. Peak width, noise and the share of each charge come from each spectrum."""
 
     mode: str = parameter(
@@ -24,6 +25,14 @@ class BPDAParameters(SamplingParameters):
     )
     centroid_mode: bool = parameter(
         False, "Pick the peaks of profile spectra first, and fit no peak shapes.", advanced=True
+    )
+    background: str = parameter(
+        "remove",
+        "In mode 'lcms', ions that last through the gradient: drop them, or report each once, flagged.",
+        choices=("remove", "keep"),
+    )
+    mobility: str = parameter(
+        "sum", "A spectrum has no mobility axis, so each frame is summed up.", choices=("sum",), advanced=True
     )
 
     def sign(self, recorded: int) -> int:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Floats, Records, record
+from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel
 
 PEAK = record(
@@ -28,6 +29,8 @@ LIMIT_QUANTILE = 0.05  # the height of the limit among the peaks of a spectrum t
 ISOTOPE_STEP = 1.0029  # Da, between the first isotopes of a peptide
 NARROWEST_RANGE = 200.0  # m/z over which densities are spread, at the least
 NO_POINTS = np.empty(0)
+MOST_PEAKS = 100_000
+MOST_IN_RANGE, CROWDED_RANGE = 2_000, 10.0  # peaks within so many m/z: one every 5 ppm at m/z 1,000
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _EXPLAINED = 0.7  # the share of strong peaks that belong to ions, before that is known
@@ -35,6 +38,7 @@ _PEAKS_PER_LIMIT = 100
 _NOMINAL_STEP = 1.0005  # Da; chemical noise repeats at this distance
 _NEAR, _FAR = 4.5, 40.5  # Da; the neighbourhood whose peaks are counted, beyond a peptide's own isotopes
 _BESIDE = 0.1  # m/z; holds three isotopes at most, up to charge 20
+_MOST_COUNTED = 1_000  # of the neighbours of one peak
 _ALIKE = 0.4  # of ln(signal to noise)
 LEAST_SD_PPM = 0.7  # real isotopes lie about this far from where averagine has them
 _UNKNOWN_SD_PPM = 10.0  # as of a TOF; where no isotopes show the scatter
@@ -74,6 +78,23 @@ def centroid_peaks(
     count_background(peaks)
     lowest, highest = window or (0.0, np.inf)
     return PeakList(peaks, NO_POINTS, NO_POINTS, scale, float(lowest), float(highest), sd_ppm)
+
+
+def check_size(spectrum: PeakList) -> None:
+    """Refuse a spectrum so full that chance fills every isotope's place, and all readings compete."""
+    mz = spectrum.peaks["mz"]
+    crowded = np.flatnonzero(mz[MOST_IN_RANGE:] - mz[: max(len(mz) - MOST_IN_RANGE, 0)] < CROWDED_RANGE)
+    if len(mz) > MOST_PEAKS:
+        excess = f"{len(mz):,} peaks, and the limit is {MOST_PEAKS:,}"
+    elif len(crowded):
+        excess = f"more than the limit of {MOST_IN_RANGE:,} peaks in {CROWDED_RANGE:g} m/z"
+        excess += f", from {mz[crowded[0]]:.1f} on"
+    else:
+        return
+    raise IncompatibleInputError(
+        f"A spectrum has {excess}. If it is a profile, set peak_type to 'profile'; if not, export it with an "
+        "intensity threshold, or try anyway with -force."
+    )
 
 
 def quantile_nearby(mz: Floats, height: Floats, quantile: float) -> Floats:
@@ -121,30 +142,32 @@ def count_background(peaks: Records, explained: Floats | float = _EXPLAINED) -> 
     low, high = (np.searchsorted(level[order], level + side * _ALIKE) for side in (-1, 1))
     alike = counted[high] - counted[low] - unexplained + 0.5
     everywhere = alike / max(float(np.ptp(peaks["mz"])), NARROWEST_RANGE)
-    per_mz = np.maximum(everywhere, _density_nearby(peaks, level, unexplained))
+    per_mz = np.maximum(
+        everywhere, _density_nearby(peaks["mz"].copy(), peaks["sd"].copy(), level, unexplained)
+    )
     peaks["background"] = per_mz * peaks["mz"] * 1e-6 / (2 * _ALIKE)
 
 
 @kernel
-def _density_nearby(peaks: Records, level: Floats, unexplained: Floats) -> Floats:
-    density = np.empty(len(peaks))
-    first = 0
-    for index in range(len(peaks)):
-        mz, tooth = peaks[index].mz, min(max(peaks[index].sd, _TOOTH[0]), _TOOTH[1])
-        while peaks[first].mz < mz - _FAR:
+def _density_nearby(mz: Floats, sd: Floats, level: Floats, unexplained: Floats) -> Floats:
+    """Among very many neighbours only every so many are counted, so that the cost of a peak is bounded."""
+    density = np.empty(len(mz))
+    first = end = 0
+    for index in range(len(mz)):
+        while mz[first] < mz[index] - _FAR:
             first += 1
+        while end < len(mz) and mz[end] <= mz[index] + _FAR:
+            end += 1
+        tooth, stride = min(max(sd[index], _TOOTH[0]), _TOOTH[1]), (end - first) // _MOST_COUNTED + 1
         nearby = in_step = beside = 0.0
-        for other in range(first, len(peaks)):
-            distance = abs(peaks[other].mz - mz)
-            if other > index and distance > _FAR:
-                break
-            beside += distance < _BESIDE and abs(level[other] - level[index]) < _ALIKE
-            if distance > _NEAR and abs(level[other] - level[index]) < _ALIKE:
-                nearby += unexplained[other]
-                off_step = abs(distance - _NOMINAL_STEP * int(distance / _NOMINAL_STEP + 0.5))
-                in_step += unexplained[other] * (off_step < tooth)
-        below, above = min(mz - peaks[0].mz, _FAR), min(peaks[-1].mz - mz, _FAR)
+        for other in range(first + (index - first) % stride, end, stride):
+            distance, alike = abs(mz[other] - mz[index]), abs(level[other] - level[index]) < _ALIKE
+            weight = stride * unexplained[other] * (alike & (distance > _NEAR))
+            off_step = abs(distance - _NOMINAL_STEP * np.rint(distance * (1 / _NOMINAL_STEP)))
+            beside += stride * (alike & (distance < _BESIDE))
+            nearby, in_step = nearby + weight, in_step + weight * (off_step < tooth)
+        below, above = min(mz[index] - mz[0], _FAR), min(mz[-1] - mz[index], _FAR)
         searched = max(max(below - _NEAR, 0.0) + max(above - _NEAR, 0.0), _NEAR)
         density[index] = max(nearby, (in_step - 1) / (2 * tooth)) / searched
-        density[index] = max(density[index], (beside - _OWN_PEAKS) / (2 * _BESIDE))
+        density[index] = max(density[index], (beside - (stride - 1) - _OWN_PEAKS) / (2 * _BESIDE))
     return density
