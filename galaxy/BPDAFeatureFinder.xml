@@ -35,6 +35,8 @@ BPDAFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="mz_tolerance" value=${quoteattr(str($algorithm['mz_tolerance']))}/>
 <ITEM name="peak_type" value=${quoteattr(str($advanced['peak_type']))}/>
 <ITEM name="label" value=${quoteattr(str($algorithm['label']))}/>
+<ITEM name="background" value=${quoteattr(str($algorithm['background']))}/>
+<ITEM name="mobility" value=${quoteattr(str($advanced['mobility']))}/>
 <ITEM name="min_probability" value=${quoteattr(str($algorithm['min_probability']))}/>
 <ITEM name="sweeps" value=${quoteattr(str($advanced['sweeps']))}/>
 <ITEM name="seed" value=${quoteattr(str($advanced['seed']))}/>
@@ -59,6 +61,11 @@ BPDAFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="15N" selected="false">15N</option>
                 <sanitizer sanitize="false"/>
             </param>
+            <param name="background" type="select" label="Background" help="In mode 'lcms', ions that last through the gradient: drop them, or report each once, flagged.">
+                <option value="remove" selected="true">remove</option>
+                <option value="keep" selected="false">keep</option>
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="min_probability" type="float" value="0.5" min="0.0" max="1.0" label="Min probability" help="Report features that are real with at least this probability."/>
             <param name="mode" type="select" label="Mode" help="'separate' takes each spectrum on its own (MALDI spots), 'average' the mean of all (infusion), and 'lcms' the mean spectrum of each elution group. 'auto' decides from the spot names, the retention times, the charges, and whether the strong ions elute or persist.">
                 <option value="auto" selected="true">auto</option>
@@ -79,6 +86,10 @@ BPDAFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="auto" selected="true">auto</option>
                 <option value="profile" selected="false">profile</option>
                 <option value="centroid" selected="false">centroid</option>
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="mobility" type="select" label="Mobility" help="A spectrum has no mobility axis, so each frame is summed up.">
+                <option value="sum" selected="true">sum</option>
                 <sanitizer sanitize="false"/>
             </param>
             <param name="sweeps" type="integer" value="30" min="5" max="100000" label="Sweeps" help="Gibbs sweeps over all candidates; the first fifth is discarded."/>

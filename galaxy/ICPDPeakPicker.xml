@@ -35,6 +35,8 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="mz_tolerance" value=${quoteattr(str($algorithm['mz_tolerance']))}/>
 <ITEM name="peak_type" value=${quoteattr(str($advanced['peak_type']))}/>
 <ITEM name="label" value=${quoteattr(str($algorithm['label']))}/>
+<ITEM name="background" value=${quoteattr(str($algorithm['background']))}/>
+<ITEM name="mobility" value=${quoteattr(str($advanced['mobility']))}/>
 <ITEM name="min_score" value=${quoteattr(str($algorithm['min_score']))}/>
 <ITEM name="noise_exponent" value=${quoteattr(str($algorithm['noise_exponent']))}/>
 <ITEM name="report" value=${quoteattr(str($advanced['report']))}/>
@@ -59,6 +61,11 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="15N" selected="false">15N</option>
                 <sanitizer sanitize="false"/>
             </param>
+            <param name="background" type="select" label="Background" help="Ions that last through the gradient, such as siloxanes: drop them, or report each once, flagged.">
+                <option value="remove" selected="true">remove</option>
+                <option value="keep" selected="false">keep</option>
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="min_score" type="float" value="0.5" min="0.0" max="1.0" label="Min score" help="Lowest quality of a reported feature."/>
             <param name="noise_exponent" type="float" value="2.0" min="0.0" max="4.0" label="Noise exponent" help="The power p of a peptide's volume with which the noise variance of the paper's score grows. The paper tries 1, 2 and 3; 0 fits it to the run."/>
         </section>
@@ -67,6 +74,11 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="auto" selected="true">auto</option>
                 <option value="profile" selected="false">profile</option>
                 <option value="centroid" selected="false">centroid</option>
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="mobility" type="select" label="Mobility" help="Whether ions that differ only in ion mobility are two features, or each frame is summed up.">
+                <option value="separate" selected="true">separate</option>
+                <option value="sum" selected="false">sum</option>
                 <sanitizer sanitize="false"/>
             </param>
             <param name="report" type="select" label="Report" help="'resolved' gives each signal to the peptide that explains it best. 'candidates' gives the paper's list of every segment at every charge, ranked by its score alone; all of it if min_score is 0.">
