@@ -23,28 +23,10 @@ _log = logging.getLogger(__name__)
 
 def find_in_run(job: Job[P], finder: "Callable[..., Detection]") -> None:
     """Read the run, call `finder(scans, parameters, threads=, progress=)` on each series, and store."""
-    import numpy as np
+    from pepnodes.api.finding import detect
 
-    from pepnodes.features import Features
-    from pepnodes.io.spectra.runs import read_run
-
-    run = read_run(
-        job.input("in"),
-        peak_type=job.parameters.peak_type,
-        mobility=job.parameters.mobility,
-        threads=job.threads,
-        progress=job.progress,
-        force=job.force,
-    )
-    job.report("Read", run.description)
-    parts = []
-    for series in run.series:
-        detection = finder(series.scans, job.parameters, threads=job.threads, progress=job.progress)
-        where = ", ".join(f"{name} {value}" for name, value in series.labels.items())
-        job.report("Estimated", f"{where}: {detection.estimates}" if where else detection.estimates)
-        labels = {name: np.full(len(detection.features), value) for name, value in series.labels.items()}
-        parts.append(detection.features.with_meta(**labels))
-    store_features(job, Features.concatenate(parts))
+    found = detect(finder, job.input("in"), job.parameters, job.threads, job.progress, job.force, job.report)
+    store_features(job, found.features)
 
 
 def store_features(job: Job[P], features: "Features") -> None:
