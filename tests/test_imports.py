@@ -15,7 +15,7 @@ LAYERS = (
     ("kernels",),
     ("chemistry",),
     ("signal",),
-    ("bpda", "denovo", "evaluation", "icpd", "quantification", "simulation"),
+    ("bpda", "denovo", "evaluation", "finder_parameters", "icpd", "quantification", "simulation"),
     ("io", "reporting"),
     ("__init__", "api"),
     ("pepnodes_topp",),

@@ -1,0 +1,31 @@
+"""Command lines for the nodes, as lists of words. `{stored}` and `{new}` stand for two folders."""
+
+FAULTS = ("no options", "unknown option", "illegal value", "no files")
+FILE_FAULTS = ("missing", "folder", "empty", "truncated", "another kind", "unwritable")
+_ANOTHER_KIND = '<?xml version="1.0"?>\n<mzData version="1.05"></mzData>\n'
+
+
+def filled(words, stored, new):
+    """The words with the two folders in their places."""
+    return [word.format(stored=stored, new=new) for word in words]
+
+
+def faulty_calls(words, folder):
+    """By the name of the fault, the working command line `words` with one thing wrong."""
+    calls = dict(
+        zip(FAULTS, ([], [*words, "-nonsense"], [*words, "-threads", "-1"], ["-threads", "1"]), strict=True)
+    )
+    if "-in" not in words:
+        words = ["-in", "", *words]
+
+    def replaced(flag, path):
+        place = words.index(flag) + 1
+        return [*words[:place], str(path), *words[place + 1 :]]
+
+    (folder / "empty").touch()
+    (folder / "truncated").write_bytes(b"\x1f\x8b\x08\x00\x00\x00")
+    (folder / "another kind").write_text(_ANOTHER_KIND)
+    (folder / "folder").mkdir()
+    calls |= {fault: replaced("-in", folder / fault) for fault in FILE_FAULTS[:-1]}
+    calls[FILE_FAULTS[-1]] = replaced("-out", folder / "missing" / "out")
+    return calls
