@@ -1,10 +1,10 @@
 import pytest
 
-from pepnodes.io.identifications.notation import are_decoys, from_maxquant, with_fixed_cysteines
+from pepnodes.io.identifications.notation import are_decoys, standard, with_fixed_cysteines
 
 
 @pytest.mark.parametrize(
-    ("written", "standard"),
+    ("written", "expected"),
     [
         ("_AS(Phospho (STY))N(Deamidation (NQ))K_", "AS(Phospho)N(Deamidated)K"),
         ("_ApSK_", "AS(Phospho)K"),
@@ -12,8 +12,8 @@ from pepnodes.io.identifications.notation import are_decoys, from_maxquant, with
         ("_AK(my own label)_", "AK(my own label)"),
     ],
 )
-def test_maxquant(written, standard):
-    assert from_maxquant(written) == standard
+def test_what_is_understood_is_rewritten(written, expected):
+    assert standard(written.strip("_")) == expected
 
 
 def test_cysteines_are_alkylated_only_where_the_mass_says_so():

@@ -10,21 +10,13 @@ from pepnodes.errors import IncompatibleInputError
 CARBAMIDOMETHYL = 57.021464
 
 _MASS_ROUNDING = 0.02  # Da: engines print masses to few digits, and some give the measured one
-_MAXQUANT_CODES = {
-    "ac": "Acetyl",
-    "de": "Deamidated",
-    "deamidation": "Deamidated",
-    "ox": "Oxidation",
-    "ph": "Phospho",
-}
-_MAXQUANT_TAG = re.compile(r"\(([^()]+?)(?: \([^()]*\))?\)")
 _DECOY_ACCESSION = re.compile(r"(?:decoy|rev|reversed?|xxx)_|##|.*_(?:decoy|rev|reversed)$", re.IGNORECASE)
 
 
 @functools.lru_cache(maxsize=1 << 18)
 def standard(sequence: str) -> str:
     """The notation of OpenMS. A sequence that cannot be understood stays as it is."""
-    if sequence.isalpha():
+    if sequence.isalpha() and sequence.isupper():
         return sequence
     from pepnodes.chemistry.notation import parse_peptide  # loads pyopenms
 
@@ -62,13 +54,6 @@ def with_modifications(letters: str, changes: Iterable[tuple[int, str | float]])
     start, end = tag(0), tag(len(letters) + 1)
     body = "".join(letter + tag(position) for position, letter in enumerate(letters, 1))
     return standard(f"{start}{'-' if start else ''}{body}{'-' if end else ''}{end}")
-
-
-def from_maxquant(sequence: str) -> str:
-    """Such as `_(Acetyl (Protein N-term))AM(Oxidation (M))K_`, or the older `_(ac)AM(ox)pSK_`."""
-    named = _MAXQUANT_TAG.sub(lambda tag: f"({_MAXQUANT_CODES.get(tag[1].lower(), tag[1])})", sequence)
-    named = re.sub(r"p([STY])(?![^()]*\))", r"\1(Phospho)", named.strip("_")).replace("_(", ".(")
-    return standard(re.sub(r"^\((Gl[nu]->pyro-Glu)\)([QE])", r"\2(\1)", named))
 
 
 def with_fixed_cysteines(sequence: str, mass: float) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pepnodes.io.identifications.ion_tables import ION_COLUMNS
-from pepnodes.io.identifications.notation import from_maxquant, standard, with_modifications
+from pepnodes.io.identifications.notation import standard, with_modifications
 from pepnodes.io.text.tables import Table
 
 _ASSIGNED = re.compile(r"(?:(\d+)[A-Z]|([NCnc])(?:-term)?)\(([+-]?\d+\.?\d*)\)")
@@ -41,7 +41,7 @@ def _sage(table: Table) -> Table:
 def _maxquant(table: Table) -> Table:
     """Its own matches between runs are not identifications."""
     table = table.take(np.char.find(table.strings("type"), "MATCH") < 0)
-    sequences = list(map(from_maxquant, table.cells["sequence"]))
+    sequences = [standard(cell.strip("_")) for cell in table.cells["sequence"]]
     return _with(table, sequence=sequences, native_id=_scans(table.strings("native_id").tolist()))
 
 
