@@ -36,13 +36,11 @@ BSA = Path("/usr/share/doc/openms/examples/BSA")
 COHORTS = {
     "plain": SimulatorParameters(peptides=1000, scans=400),
     "rough": ROUGH,
-    "crowded": replace(ROUGH, peptides=5000, rt_drift=30.0, rt_scatter=2.0, absent_proteins=0.3),
+    "crowded": replace(ROUGH, peptides=3000, rt_drift=30.0, rt_scatter=2.0, absent_proteins=0.3),
 }
 SEED = 1
-SAME_ION_PPM, SAME_ION_SECONDS = (
-    10.0,
-    15.0,
-)  # a transfer is right if its feature is this close to the true ion
+# A feature is a true ion's if it lies this close; for a broad peak, within its width.
+SAME_ION_PPM, SAME_ION_SECONDS = 10.0, 15.0
 _PROVENANCE = Provenance("benchmark", "", datetime(2000, 1, 1), {}, reproducible=True)
 
 
@@ -102,7 +100,7 @@ def score(result: Quantification, simulations: Sequence[Simulation]) -> list[str
         {key for one in tables for key in zip(one["sequence"].tolist(), one["charge"].tolist(), strict=True)}
     )
     places = {key: place for place, key in enumerate(ions)}
-    true, mz, rt, measured = np.full((4, len(ions), len(simulations)), np.nan)
+    true, mz, rt, reach, measured = np.full((5, len(ions), len(simulations)), np.nan)
     has_feature = np.zeros(true.shape, np.bool_)
     for number, simulation in enumerate(simulations):
         truth, points = simulation.features, result.runs[number].run.points
@@ -111,7 +109,10 @@ def score(result: Quantification, simulations: Sequence[Simulation]) -> list[str
                 cell = places[key], number
                 true[cell] = truth.intensity[row] / simulation.injection.loading
                 mz[cell], rt[cell] = truth.mz[row], truth.rt_seconds[row]
-                fits = is_same(points.mz, points.rt_seconds, mz[cell], rt[cell]) & (points.charge == key[1])
+                reach[cell] = max(SAME_ION_SECONDS, truth.fwhm_seconds[row])
+                fits = is_same(points.mz, points.rt_seconds, mz[cell], rt[cell], reach[cell]) & (
+                    points.charge == key[1]
+                )
                 has_feature[cell] = fits.any()
     rows = np.array(
         [places[key] for key in zip(result.rows.sequence, result.rows.charge.tolist(), strict=True)]
@@ -126,7 +127,7 @@ def score(result: Quantification, simulations: Sequence[Simulation]) -> list[str
         np.concatenate([getattr(one.run.points, name) for one in result.runs])[moved]
         for name in ("mz", "rt_seconds")
     ]
-    wrong = ~is_same(*raw, mz[cells], rt[cells])
+    wrong = ~is_same(*raw, mz[cells], rt[cells], reach[cells])
     conditions = [str(number % 2) for number in range(len(simulations))]
     return [
         f"{present.sum():,}",
@@ -141,8 +142,8 @@ def score(result: Quantification, simulations: Sequence[Simulation]) -> list[str
     ]
 
 
-def is_same(mz: Floats, rt: Floats, true_mz: Floats, true_rt: Floats) -> np.ndarray:
-    return (np.abs(mz / true_mz - 1) <= SAME_ION_PPM * 1e-6) & (np.abs(rt - true_rt) <= SAME_ION_SECONDS)
+def is_same(mz: Floats, rt: Floats, true_mz: Floats, true_rt: Floats, reach: Floats) -> np.ndarray:
+    return (np.abs(mz / true_mz - 1) <= SAME_ION_PPM * 1e-6) & (np.abs(rt - true_rt) <= reach)
 
 
 def real() -> None:

@@ -68,6 +68,7 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="max_transfer_error" value=${quoteattr(str($algorithm['max_transfer_error']))}/>
 <ITEM name="max_chance_match" value=${quoteattr(str($advanced['max_chance_match']))}/>
 <ITEM name="normalise" value=${quoteattr(str($algorithm['normalise']))}/>
+<ITEM name="normalise_over_time" value=${quoteattr(str($advanced['normalise_over_time']))}/>
 <ITEM name="unidentified" value=${quoteattr(str($algorithm['unidentified']))}/>
 <ITEM name="min_presence" value=${quoteattr(str($advanced['min_presence']))}/>
 </NODE></NODE></NODE></PARAMETERS>
@@ -89,6 +90,7 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
         <section name="advanced" title="Advanced parameters" expanded="false">
             <param name="mobility_tolerance" type="float" value="0.0" min="0" label="Mobility tolerance" help="Largest difference in ion mobility of one ion between runs. 0: estimate it. [%]"/>
             <param name="max_chance_match" type="float" value="0.005" min="0" max="1" label="Max chance match" help="Highest estimated chance that an ion is transferred to a run from which it is absent. A small table may hold one such value whatever this is."/>
+            <param name="normalise_over_time" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Normalise over time" help="Let a run's factor vary with time, where that makes held-out peptides agree clearly better."/>
             <param name="min_presence" type="float" value="0.1" min="0" max="1" label="Min presence" help="Share of the runs in which a feature without identification must be found to be listed."/>
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>

@@ -12,14 +12,15 @@ import numpy as np
 from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.quantification.drift import NO_DRIFT, Drift, fit_drift, rising_chain
 from pepnodes.quantification.points import Axes, Points, differences, neighbours
-from pepnodes.quantification.robust import mode, mutual_best, spread
+from pepnodes.quantification.robust import beyond_chance, densest, mode, spread
 
 LEAST_SCATTER = Axes(ppm=0.5, seconds=0.3, mobility_percent=0.1)  # below what any instrument repeats
 
+_LEAST = np.array(LEAST_SCATTER)
 _STRONGEST = 5000  # features of each run for the first curve; among more, too many share an m/z by chance
 _SEARCH = Axes(ppm=50.0, seconds=np.inf, mobility_percent=8.0)  # wider than two calibrations differ
 _ANCHOR_SIGMAS = 8.0  # wide enough to follow a bend that the first curve cut short
-_CLOSE_SIGMAS = 3.0  # in m/z, for the first curve
+_OFFSET_WINDOW = 0.1  # of the search in m/z, to find the peak of the right pairs
 _LION_SHARE = 0.7
 _REFINEMENTS = 2
 _FEWEST_ANCHORS = 3
@@ -61,7 +62,10 @@ def align(run: Points, reference: Points, shared: tuple[Ints, Ints], tolerance_p
     for _ in range(_REFINEMENTS):
         moved = alignment.apply(run)
         sigma = np.fmax([spread(column) for column in alignment.errors.T], LEAST_SCATTER)
-        rows, others = neighbours(moved, reference, Axes(*(_ANCHOR_SIGMAS * sigma)))
+        reach = _ANCHOR_SIGMAS * sigma
+        rows, others = neighbours(moved, reference, Axes(*reach))
+        kept = beyond_chance(differences(moved, rows, reference, others)[:, :2], reach[:2], _LEAST[:2])
+        rows, others = rows[kept], others[kept]
         clear = _unrivalled(run, rows, reference, others)
         if clear.sum() >= _FEWEST_ANCHORS:
             alignment = _fitted(run, rows[clear], reference, others[clear])
@@ -76,9 +80,8 @@ def _pairs_by_mz(run: Points, reference: Points, search: Axes) -> Ints:
     rows, others = neighbours(run.take(strong), reference.take(strong_others), search)
     rows, others = strong[rows], strong_others[others]
     errors = differences(run, rows, reference, others)[:, 0]
-    errors -= mode(errors)
-    best = mutual_best(rows, others, np.abs(errors))
-    close = np.abs(errors) <= _CLOSE_SIGMAS * np.fmax(spread(errors[best]), LEAST_SCATTER.ppm)
+    errors -= densest(errors, _OFFSET_WINDOW * search.ppm)
+    close = beyond_chance(errors[:, None], np.array([search.ppm]), _LEAST[:1])
     pairs = np.array([rows[close], others[close]])
     return pairs[:, _unrivalled(run, pairs[0], reference, pairs[1])]
 

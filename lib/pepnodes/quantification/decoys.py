@@ -68,7 +68,7 @@ def accept_transfers(
     return Transfers(
         accepted=offered.take(np.arange(count)),
         sought=sought,
-        error_rate=float(wrong[count] / max(count, 1)),
+        error_rate=float(max(wrong[count], 1 / len(_STEPS)) / max(count, 1)),  # decoys cannot show less
         chance_match=float(by_chance[count] / max(sought, 1)),
         costs=offered.cost,
         wrong=wrong[1:],

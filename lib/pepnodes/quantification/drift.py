@@ -12,6 +12,7 @@ _KNOTS = 200
 _FEWEST_NEIGHBOURS = 10  # for one local regression on half of the pairs
 _MOST_PAIRS = 3000  # more make the curve no better
 _SPANS = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03)  # shares of the pairs, among which cross-validation chooses
+_WRONG_PAIR = 5.0  # median misses; a pair further off is wrong, and says nothing about the span
 _AS_GOOD = 1.02  # the smoothest curve is taken whose error is within this factor of the least
 
 
@@ -56,19 +57,20 @@ def fit_drift(times: Floats, reference_times: Floats) -> Drift:
         slope = _median_slope(times, shift)
         return Drift(knots, slope * knots + np.median(shift - slope * times))
     spans = [span for span in _SPANS if span * len(times) >= 2 * _FEWEST_NEIGHBOURS]
-    errors = np.array([_held_out_error(times, shift, span, knots) for span in spans])
+    misses = np.array([_held_out_misses(times, shift, span, knots) for span in spans])
+    errors = misses.clip(0, _WRONG_PAIR * np.median(misses, axis=1).min()).mean(axis=1)
     span = spans[int(np.argmax(errors <= _AS_GOOD * errors.min()))]
     return Drift(knots, np.maximum.accumulate(knots + _lowess(times, shift, span, knots)) - knots)
 
 
-def _held_out_error(times: Floats, shift: Floats, span: float, knots: Floats) -> float:
+def _held_out_misses(times: Floats, shift: Floats, span: float, knots: Floats) -> Floats:
     """Of the odd pairs from a fit to the even ones, and the reverse."""
     errors = [
         shift[1 - half :: 2]
         - np.interp(times[1 - half :: 2], knots, _lowess(times[half::2], shift[half::2], span, knots))
         for half in (0, 1)
     ]
-    return float(np.abs(np.concatenate(errors)).mean())
+    return np.abs(np.concatenate(errors))
 
 
 def _lowess(times: Floats, shift: Floats, span: float, knots: Floats) -> Floats:

@@ -1,32 +1,114 @@
-"""Step 8: a factor for each run that makes up for unequal loading and sensitivity."""
+"""Step 8: factors that make up for unequal loading, and for a spray that falters in part of a run."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from pepnodes.arrays import Bools, Floats, Ints
+from pepnodes.ions import Columns
 from pepnodes.quantification.robust import mode
 
-FEWEST_SHARED = 5
-
+_FEWEST_SHARED = 5
 _ENOUGH_IDENTIFIED = 20  # in each run; below that, ions without identification count too
 _ROUNDS = 8  # with two runs one is enough; missing values slow the convergence
+_TREND_ROUNDS = 3
+_WINDOWS = (641, 321, 161, 81, 41, 21)  # neighbours in time; the median of fewer would follow real changes
+_WORTHWHILE = 0.9  # a trend is taken out only if it leaves at most this share of the held-out deviation
+_CHANGED = 3.0  # times the typical ion's variation between runs: such an ion says nothing of the spray
 
 
-def run_factors(row: Ints, run: Ints, intensity: Floats, identified: Bools, run_count: int) -> Floats:
-    """Multipliers for the runs' intensities, with a median of 1. NaN where a run shares too little.
+@dataclass(frozen=True)
+class Levels(Columns):
+    """One row for each feature."""
 
-    Identified ions are preferred, because background ions do not follow the amount of sample.
-    """
-    shared = np.bincount(row)[row] > 1
-    if np.median(np.bincount(run[shared & identified], minlength=run_count)) >= _ENOUGH_IDENTIFIED:
-        shared &= identified
-    row, run, level = np.unique(row[shared], return_inverse=True)[1], run[shared], np.log(intensity[shared])
-    sizes = np.bincount(run, minlength=run_count)
-    members, enough = np.split(np.argsort(run, kind="stable"), np.cumsum(sizes)[:-1]), sizes >= FEWEST_SHARED
+    ion: Ints
+    peptide: Ints  # the same for all charges of a sequence
+    run: Ints
+    rt_seconds: Floats
+    level: Floats  # the natural logarithm of the intensity
+    identified: Bools  # its ion is
+
+
+class Factors(NamedTuple):
+    """What intensities are multiplied by."""
+
+    of_run: Floats  # with a median of 1; NaN where a run shares too little
+    of_time: Floats  # (features,) on top of that
+
+
+def normalise(levels: Levels, run_count: int, over_time: bool) -> Factors:
+    """Identified ions are preferred, because background ions do not follow the amount of sample."""
+    shared = np.bincount(levels.ion)[levels.ion] > 1
+    if (
+        np.median(np.bincount(levels.run[shared & levels.identified], minlength=run_count))
+        >= _ENOUGH_IDENTIFIED
+    ):
+        shared &= levels.identified
+    used = levels.take(shared)
+    ion = np.unique(used.ion, return_inverse=True)[1]
+    members = _by_run(used.run, run_count)
+    enough = np.array([len(rows) >= _FEWEST_SHARED for rows in members])
+    trend = np.zeros(len(levels))
     if not enough.any():
-        return np.full(run_count, np.nan)
-    loading = np.zeros(run_count)
+        return Factors(np.full(run_count, np.nan), np.exp(trend))
+    loading = _loading(ion, used.run, used.level, members)
+    if over_time:
+        curves = _trends(ion, used, used.level - loading[used.run], members)
+        for rows, curve in zip(_by_run(levels.run, run_count), curves, strict=True):
+            trend[rows] = np.interp(levels.rt_seconds[rows], *curve)
+        loading = _loading(ion, used.run, used.level - trend[shared], members)
+    return Factors(np.where(enough, np.exp(np.median(loading[enough]) - loading), np.nan), np.exp(-trend))
+
+
+def _by_run(run: Ints, run_count: int) -> list[Ints]:
+    return np.split(np.argsort(run, kind="stable"), np.cumsum(np.bincount(run, minlength=run_count))[:-1])
+
+
+def _mean_of_ion(ion: Ints, values: Floats) -> Floats:
+    return (np.bincount(ion, values) / np.bincount(ion))[ion]
+
+
+def _loading(ion: Ints, run: Ints, level: Floats, members: list[Ints]) -> Floats:
+    """Each run's commonest excess over its ions' means."""
+    loading = np.zeros(len(members))
     for _ in range(_ROUNDS):
         scaled = level - loading[run]
-        excess = scaled - (np.bincount(row, scaled) / np.bincount(row))[row]
+        excess = scaled - _mean_of_ion(ion, scaled)
         loading += [mode(excess[rows]) for rows in members]
-    return np.where(enough, np.exp(np.median(loading[enough]) - loading), np.nan)
+    return loading
+
+
+def _trends(ion: Ints, used: Levels, level: Floats, members: list[Ints]) -> list[tuple[Floats, Floats]]:
+    """For each run, times and the excess that the unchanged ions share there."""
+    trend = np.zeros(len(level))
+    for _ in range(_TREND_ROUNDS):
+        excess = level - _mean_of_ion(ion, level - trend)
+        variation = np.sqrt(_mean_of_ion(ion, (excess - trend) ** 2))
+        steady = variation <= _CHANGED * np.median(variation)
+        curves = []
+        for rows in members:
+            kept = rows[steady[rows]]
+            kept = kept[np.argsort(used.rt_seconds[kept], kind="stable")]
+            curves.append(_trend(used.rt_seconds[kept], excess[kept], used.peptide[kept] % 2 == 0))
+            trend[rows] = np.interp(used.rt_seconds[rows], *curves[-1])
+    return curves
+
+
+def _trend(times: Floats, excess: Floats, half: Bools) -> tuple[Floats, Floats]:
+    """A running median, over the window with which either half of the peptides best foretells the other."""
+
+    def held_out(window: int) -> float:
+        misses = (
+            excess[~part] - np.interp(times[~part], times[part], median_filter(excess[part], window // 2 | 1))
+            for part in (half, ~half)
+        )
+        return float(sum(np.abs(one).sum() for one in misses))
+
+    errors = {window: held_out(window) for window in _WINDOWS if 2 * window <= min(half.sum(), (~half).sum())}
+    best = min(errors, key=errors.__getitem__, default=0)
+    if not best or errors[best] >= _WORTHWHILE * np.abs(excess - np.median(excess)).sum():
+        return np.zeros(1), np.zeros(1)
+    curve = median_filter(excess, best)
+    return times, curve - np.median(curve)

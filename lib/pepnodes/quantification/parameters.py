@@ -45,6 +45,11 @@ class QuantificationParameters(Parameters):
     normalise: bool = parameter(
         True, "Scale each run so that the commonest ratio between runs is 1. Most peptides must be unchanged."
     )
+    normalise_over_time: bool = parameter(
+        True,
+        "Let a run's factor vary with time, where that makes held-out peptides agree clearly better.",
+        advanced=True,
+    )
     unidentified: bool = parameter(
         False,
         "Also list linked features without identification. With none at all, they always are.",

@@ -14,7 +14,7 @@ from pepnodes.quantification.cohort import Cohort, gather
 from pepnodes.quantification.decoys import Transfers, accept_transfers
 from pepnodes.quantification.linking import link
 from pepnodes.quantification.mapping import Mapping, map_identifications
-from pepnodes.quantification.normalisation import run_factors
+from pepnodes.quantification.normalisation import Levels, normalise
 from pepnodes.quantification.parameters import QuantificationParameters
 from pepnodes.quantification.points import Axes, Run
 from pepnodes.quantification.robust import medians
@@ -59,9 +59,14 @@ def quantify(
     ion[left] = len(targets) + link(cohort.points.take(left), cohort.run[left], cohort.tolerance)
     ions, ion = _ions(targets, assignment.absorbed_by, cohort, ion)
 
-    measured, factors = np.concatenate([run.points.intensity for run in runs]), np.ones(len(runs))
+    measured = np.concatenate([run.points.intensity for run in runs])
+    factors, of_time = np.ones(len(runs)), np.ones(len(measured))
     if parameters.normalise and len(runs) > 1:
-        factors = run_factors(ion, cohort.run, measured, evidence != LINKED, len(runs))
+        peptide = np.cumsum((ions.sequence == "") | (ions.sequence != np.roll(ions.sequence, 1)))
+        levels = Levels(
+            ion, peptide[ion], cohort.run, cohort.points.rt_seconds, np.log(measured), evidence != LINKED
+        )
+        factors, of_time = normalise(levels, len(runs), parameters.normalise_over_time)
     warnings = tuple(_warnings(runs, alignments, reference, factors))
     for warning in warnings:
         _log.warning(warning)
@@ -70,7 +75,9 @@ def quantify(
     is_common = np.bincount(ion) >= parameters.min_presence * len(runs)
     return Quantification(
         ions=ions,
-        values=Values(ion, cohort.run, cohort.points.rt_seconds, measured * factors[cohort.run], evidence),
+        values=Values(
+            ion, cohort.run, cohort.points.rt_seconds, measured * of_time * factors[cohort.run], evidence
+        ),
         listed=named | (is_common & (parameters.unidentified or not named.any())),
         runs=tuple(
             RunSummary(run, alignment, float(factor), len(ids), len(np.unique(mapping.identification)))

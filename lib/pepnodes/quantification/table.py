@@ -51,7 +51,7 @@ class RunSummary:
 
     run: Run
     alignment: Alignment
-    factor: float  # by which its intensities were multiplied
+    factor: float  # by which its intensities were multiplied, apart from any trend in time
     spectra: int  # identified ones
     mapped_spectra: int  # of which have a feature
 
@@ -93,6 +93,12 @@ class Quantification:
     def evidence(self) -> Ints:
         """Shape (rows, runs); indices into `EVIDENCE_NAMES`."""
         return self._by_run(self.values.evidence, MISSING)
+
+    def factors_of(self, run: int) -> Floats:
+        """What the intensity of each feature of a run was multiplied by."""
+        first = sum(len(summary.run) for summary in self.runs[:run])
+        measured = self.runs[run].run.points.intensity
+        return self.values.intensity[first : first + len(measured)] / measured
 
     def _by_run(self, column: NDArray[Any], blank: float) -> NDArray[Any]:
         matrix = np.full((len(self.rows), len(self.runs)), blank, column.dtype)

@@ -11,10 +11,9 @@ from pepnodes.arrays import Floats
 from pepnodes.quantification.decoys import Transfers
 from pepnodes.quantification.repeatability import variation
 from pepnodes.quantification.table import EVIDENCE_NAMES, IDENTIFIED, LINKED, TRANSFERRED, Quantification
-from pepnodes.reporting.figures import GREY, colour, describe, label, legend, new_figure
+from pepnodes.reporting.figures import COLOURS, GREY, colour, describe, label, legend, new_figure
 
-MOST_NAMED_RUNS = 8  # as many as there are colours
-
+_CURVE_POINTS = 500
 _DOTS = 6000  # anchors drawn, of all runs together
 _WIDEST_CV = 1.0
 
@@ -31,7 +30,7 @@ def drift_figure(result: Quantification) -> Figure:
         dots = {"s": 3, "alpha": 0.35, "color": colour(number), "linewidths": 0}
         curves.scatter(times, times - alignment.drift.aligned(times) + error, **dots)  # type: ignore[arg-type]
         remains.scatter(times, error, **dots)  # type: ignore[arg-type]
-        name = label(summary.run.name) if len(result.runs) <= MOST_NAMED_RUNS else None
+        name = _name(result, number)
         curves.plot(
             alignment.drift.knots_seconds, -alignment.drift.shift_seconds, color=colour(number), label=name
         )
@@ -39,6 +38,20 @@ def drift_figure(result: Quantification) -> Figure:
         remains.axhline(side * result.tolerance.seconds, color=GREY, linestyle="--", linewidth=1)
     describe(curves, "Drift from the reference", "time in the run (s)", "later than the reference (s)")
     describe(remains, "After alignment", "time in the run (s)", "later than the reference (s)")
+    legend(figure)
+    return figure
+
+
+def factor_figure(result: Quantification) -> Figure:
+    """What each run's intensities were multiplied by, along its time."""
+    figure, (panel,) = new_figure(height_inches=2.8)
+    for number, summary in enumerate(result.runs):
+        times = summary.run.points.rt_seconds
+        order = np.argsort(times)[:: len(times) // _CURVE_POINTS + 1]
+        panel.plot(
+            times[order], np.log2(result.factors_of(number)[order]), linewidth=1, label=_name(result, number)
+        )
+    describe(panel, "Normalisation", "time in the run (s)", "log2 factor")
     legend(figure)
     return figure
 
@@ -92,3 +105,8 @@ def agreement_figure(result: Quantification, conditions: Sequence[str] | None) -
 def _whole_numbers(*panels: Axes) -> None:
     for panel in panels:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _name(result: Quantification, run: int) -> str | None:
+    """Runs are named in a legend only while each has a colour of its own."""
+    return label(result.names[run]) if len(result.runs) <= len(COLOURS) else None

@@ -76,6 +76,11 @@ def quantification_report(result: Quantification, conditions: Sequence[str] | No
     if not math.isnan(median_variation(result.intensity)):
         page.section("Agreement")
         page.figure(
+            figures.factor_figure(result),
+            "A flat line is one factor for the whole run. A bump makes up for a time at which all ions of "
+            "the run were weak, as when the spray falters.",
+        )
+        page.figure(
             figures.agreement_figure(result, conditions),
             "Left: the middle half and the middle 90% of each run's ratios. A wide box marks "
             f"a run unlike the others. Right: variation {_among(conditions)}; the last bar is 1 or more.",

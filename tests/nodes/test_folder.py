@@ -1,0 +1,70 @@
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+from pepnodes_topp.command import run_command
+from pepnodes_topp.folder import find_identifications, find_runs
+from pepnodes_topp.lcms_simulator import NODE
+from pepnodes_topp.runtime.runner import run_node
+
+
+def test_from_a_folder_to_the_table_and_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (runs := tmp_path / "my runs").mkdir()
+    for run in "12":
+        files = [
+            "-out",
+            f"my runs/r{run}.mzML",
+            "-out_truth",
+            "t.featureXML",
+            "-out_id",
+            f"my runs/r{run}.ids.tsv",
+        ]
+        small = ["-algorithm:run", run, "-algorithm:peptides", "40", "-algorithm:scans", "100"]
+        assert run_node(NODE, [*files, *small]) == 0
+    (runs / "design.tsv").write_text("run\tcondition\nr1\ta\nr2\tb\n")
+    command = ["quantify", "my runs", "--threads", "1"]
+    assert run_command(command) == 0
+    table = pd.read_csv("results/peptides.tsv", sep="\t")
+    assert len(table.dropna(subset=["sequence", "intensity_r1", "intensity_r2"])) > 20
+    assert (tmp_path / "results/peptides.html").is_file() and (tmp_path / "results/msstats.tsv").is_file()
+
+    capsys.readouterr()
+    os.utime(runs / "r2.mzML", (0, 0))
+    shutil.copy(runs / "design.tsv", runs / "r3.mzML")
+    assert run_command(command) == 11
+    said = capsys.readouterr().out
+    assert said.count("up to date") == 1 and "Stopped at" in said
+
+
+def test_what_is_found_in_a_folder(tmp_path):
+    for name in ("r10.mzML", "r2.mzXML.gz", "._r2.mzML", "r10.idXML", "r2.idXML", "notes.txt"):
+        (tmp_path / name).touch()
+    assert list(find_runs(tmp_path)) == ["r2", "r10"]
+    assert [path.name for path in find_identifications(tmp_path)] == ["r2.idXML", "r10.idXML"]
+    (tmp_path / "evidence.txt").touch()
+    assert find_identifications(tmp_path) == [tmp_path / "evidence.txt"]
+
+
+@pytest.mark.parametrize(
+    ("names", "code", "advice"),
+    [
+        (["a.raw"], 1, "msconvert"),
+        (["a.mzML", "a.mzML.gz"], 11, "same run name"),
+        (["a.mzML", "a.mzid", "a.idXML"], 11, "Choose with --ids"),
+    ],
+)
+def test_a_folder_that_will_not_do_is_explained(tmp_path, capsys, names, code, advice):
+    for name in names:
+        (tmp_path / name).touch()
+    assert run_command(["quantify", str(tmp_path), "--out", str(tmp_path / "out")]) == code
+    assert advice in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("flag", "answer"), [("-h", "PeptideQuantifier"), ("--version", "pepnodes 0.")])
+def test_help_and_version(capsys, flag, answer):
+    with pytest.raises(SystemExit, match="0"):
+        run_command([flag])
+    assert answer in capsys.readouterr().out
