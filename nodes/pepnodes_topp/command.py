@@ -40,6 +40,12 @@ def _quantify(chosen: argparse.Namespace) -> int:
     )
 
 
+def _compile(_: argparse.Namespace) -> int:
+    from pepnodes_topp.compiling import compile_all
+
+    return compile_all()
+
+
 def _install(chosen: argparse.Namespace) -> int:
     names = install_toppas(chosen.prefix, chosen.openms)
     folder = chosen.prefix / "bin"
@@ -71,6 +77,8 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pepnodes {__version__}")
     commands = parser.add_subparsers(dest="command")
     _declare_quantify(commands.add_parser("quantify", help="quantify DIR: a table of peptides from its runs"))
+    build = commands.add_parser("compile", help="compile every kernel now, so that no job has to")
+    build.set_defaults(run=_compile)
     install = commands.add_parser("install", help="install toppas --prefix DIR: a TOPPAS with our nodes")
     install.add_argument("host", choices=["toppas"])
     install.add_argument("--prefix", type=Path, required=True, metavar="DIR", help="programs go to DIR/bin")

@@ -204,8 +204,8 @@ def test_connections_agree_with_the_ctds(name, repository, ctd_items):
         offered = [pattern[2:].lower() for pattern in item.get("supported_formats").split(",")]
         chosen = offered[model[f"GENERIC_KNIME_NODES_outtype#{port - 1}"]]
         for place, source in enumerate(ports(items[number], "input"), 1):
-            if source.get("name") == "in" and len(offered) > 1:  # such a tool converts nothing
-                assert chosen == carried(*feeds[number, place])[0], kind
+            if source.get("name") == "in" and (number, place) in feeds and len(offered) > 1:
+                assert chosen == carried(*feeds[number, place])[0], f"{kind} converts nothing"
         return chosen, item.tag == "ITEMLIST"
 
     for (number, port), source in feeds.items():

@@ -24,10 +24,10 @@ def snakemake(repository, tmp_path, topp):
     (tmp_path / "my runs").mkdir()
     environment = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "HOME": str(tmp_path)}
 
-    def start(*arguments):
+    def start(*arguments, settings=()):
         command = [BIN / "snakemake", "--snakefile", repository / "snakemake/Snakefile", *arguments]
         return subprocess.Popen(
-            [*command, "--config", "runs=my runs"],
+            [*command, "--config", "runs=my runs", *settings],
             cwd=tmp_path,
             env={**environment, "OPENMS_DISABLE_UPDATE_CHECK": "ON"},
             stdout=subprocess.PIPE,
@@ -52,6 +52,12 @@ def test_a_cohort_is_linked_after_an_interruption(snakemake, example_files, tmp_
     nothing = (Spectrum(np.array([400.0 + scan]), np.array([100.0]), float(scan)) for scan in range(30))
     write_mzml(runs / "blank.MZML", nothing)
 
+    (tmp_path / "the ids.tsv").write_text(
+        (example_files / "ids.tsv").read_text().replace("features", "day 1")
+    )
+    (tmp_path / "design.tsv").write_text("run\tcondition\nday 1\ta\nday 2\tb\nblank\tc\n")
+    settings = ("ids=the ids.tsv", "design=design.tsv")
+
     interrupted = snakemake("--cores", "1")
     while len(list(results.glob("logs/find_features/*"))) < 2 and interrupted.poll() is None:
         time.sleep(0.05)
@@ -61,7 +67,7 @@ def test_a_cohort_is_linked_after_an_interruption(snakemake, example_files, tmp_
     written = first.stat().st_mtime_ns
 
     finish(snakemake("--unlock"))
-    assert "not linked: blank" in finish(snakemake("--cores", "2", "--rerun-incomplete"))
+    assert "not linked: blank" in finish(snakemake("--cores", "2", "--rerun-incomplete", settings=settings))
     assert first.stat().st_mtime_ns == written
     found = etree.parse(results / "features/day 1.featureXML").xpath("count(//featureList/feature)")
     linked = etree.parse(results / "consensus.consensusXML").xpath(
@@ -69,6 +75,16 @@ def test_a_cohort_is_linked_after_an_interruption(snakemake, example_files, tmp_
     )
     assert linked >= 0.9 * found > 10
     assert (results / "consensus.tsv").read_text().count("\nCONSENSUS\t") >= linked
+    assert (results / "peptides.tsv").read_text().count("\t\tidentified\ttransferred\t") > 20
+    assert (results / "peptides.html").is_file() and "\tb\tday 2\t" in (results / "msstats.tsv").read_text()
+
+
+def test_the_table_needs_no_stock_tool(snakemake, tmp_path):
+    for name in ("a.mzML", "b.mzML", "a.idXML", "b.idXML"):
+        (tmp_path / "my runs" / name).touch()
+    said = finish(snakemake("--dry-run", "-p", settings=("ids=my runs/*.idXML", "stock_chain=false")))
+    assert "-in_id 'my runs/a.idXML' 'my runs/b.idXML' -out " in said
+    assert "TextExporter" not in said and "-out_msstats" not in said and "''" not in said
 
 
 def test_jobs_go_through_a_cluster_executor(snakemake, example_files, tmp_path):

@@ -73,6 +73,14 @@ def test_label_free_quantification_of_the_bsa_runs(execute, openms_file):
     assert all(float(albumin[f"abundance_{run}"]) > 0 for run in (1, 2, 3))
 
 
+def test_peptide_table_of_the_bsa_runs(execute, openms_file):
+    openms_file("BSA3.mzML")
+    [table] = execute("peptide_table")("peptides")
+    rows = list(csv.DictReader(table.read_text().splitlines(), delimiter="\t"))
+    complete = [row for row in rows if all(row[name] for name in row if name.startswith("intensity_"))]
+    assert len(rows[0]) == 12 and sum("ALBU_BOVIN" in row["proteins"] for row in complete) >= 20
+
+
 def test_compare_finders(execute, openms_file):
     openms_file("BSA1.mzML")
     [scores] = execute("compare_finders")("scores")

@@ -25,10 +25,11 @@ def test_the_wheel_holds_both_packages_with_their_data_and_nothing_else(wheel, r
         for path in (repository / root).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
-    assert packed == sources and any(name.endswith(".json") for name in packed)
+    for_hosts = {name for name in packed if name.startswith("pepnodes_topp/hosts/files/")}
+    assert packed - for_hosts == sources and any(name.endswith(".json") for name in packed)
 
 
-def test_the_commands_work_from_the_wheel(wheel, tmp_path):
+def test_the_commands_work_from_the_wheel(wheel, repository, tmp_path):
     install = ["-m", "pip", "install", "--no-deps", "--no-index", "--no-compile", "--target", tmp_path, wheel]
     subprocess.run([sys.executable, *install], check=True, capture_output=True)
 
@@ -40,5 +41,18 @@ def test_the_commands_work_from_the_wheel(wheel, tmp_path):
     assert Path(where).is_relative_to(tmp_path)
     for name in MODULES:
         assert name.encode() in run(f"./{name}", "--help").stderr
-    run("./pepnodes", "export", "knime", tmp_path / "knime")
-    assert "Redistribution" in (tmp_path / "knime/LICENSE").read_text()
+    hosts = tmp_path / "hosts"
+    run("./pepnodes", "export", "all", hosts)  # with no stock tool on PATH
+    assert "Redistribution" in (hosts / "knime/LICENSE").read_text()
+    patterns = (
+        "ctd/*",
+        "toppas/*",
+        "snakemake/*",
+        "knime_workflows/*",
+        "galaxy/*.xml",
+        "galaxy/*.ga",
+        "galaxy/.shed.yml",
+    )
+    for path in (path for pattern in patterns for path in repository.glob(pattern)):
+        name = path.relative_to(repository).as_posix().replace("knime_workflows", "knime/workflows")
+        assert (hosts / name).read_bytes() == path.read_bytes()
