@@ -7,6 +7,7 @@ of gain cannot be told from elution, and slow drift does no harm.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,16 @@ _LEAST_SHIFT, _LEAST_GAIN = 0.25, 0.02  # not worth taking out: of a faint centr
 _CLEAR_JUMP = 3.0  # standard errors
 
 
-def scan_shifts(scans: Scans, noise: Noise) -> Floats | None:
+class Changes(NamedTuple):
+    """For ions spread over each scan, shape (scans, ions); NaN where there is none."""
+
+    steps: Floats  # ppm moved since the scan before
+    bends: Floats  # ln height above the line between both neighbouring scans
+
+
+def scan_shifts(steps: Floats, noise: Noise) -> Floats | None:
     """By how many ppm each scan's m/z lie above those of the scans around it; None for a steady run."""
-    step, variance = _common(_compare(scans, noise)[0], 1.0)
+    step, variance = _common(steps, 1.0)
     known = np.isfinite(variance)
     if not known.any():
         return None
@@ -43,12 +51,12 @@ def scan_shifts(scans: Scans, noise: Noise) -> Floats | None:
     return shift if np.sqrt(np.mean(shift**2)) > _LEAST_SHIFT * faint_ppm(noise) else None
 
 
-def scan_gains(scans: Scans, noise: Noise) -> Floats | None:
+def scan_gains(bends: Floats, noise: Noise) -> Floats | None:
     """The factor by which each scan's ions stand above their elution profiles; None for a steady spray.
 
     The logarithm of a peak bends about evenly. What all traces bend beyond that in one scan is the spray.
     """
-    bend, variance = _common(_compare(scans, noise)[1], _PEAKS_PER_ION)
+    bend, variance = _common(bends, _PEAKS_PER_ION)
     rows = np.flatnonzero(np.isfinite(variance))
     if len(rows) < _LEAST_IONS:
         return None
@@ -59,7 +67,7 @@ def scan_gains(scans: Scans, noise: Noise) -> Floats | None:
     scatter = np.average((bend**2 - variance) / (taps**2).sum(axis=1), weights=1 / (variance + bend.var()))
     if scatter < max(_LEAST_GAIN**2, float(np.median(variance)) / 2):
         return None
-    return np.exp(_undo_bends(len(scans), rows, taps, bend, variance, scatter))
+    return np.exp(_undo_bends(len(bends), rows, taps, bend, variance, scatter))
 
 
 def without_shifts(scans: Scans, shift_ppm: Floats) -> Scans:
@@ -75,11 +83,12 @@ def without_gains(scans: Scans, gain: Floats) -> Scans:
     )
 
 
-def _compare(scans: Scans, noise: Noise) -> tuple[Floats, Floats]:
+def compare_scans(scans: Scans, noise: Noise) -> Changes:
+    """Follow the strong ions of each scan into its neighbours."""
     steps, bends = np.full((2, len(scans), _IONS), np.nan, np.float32)
     reach = (_REACH_PPM + 2 * faint_ppm(noise)) * 1e-6
     _follow_ions(scans.start, scans.mz, scans.intensity, noise.limits, noise.clock, reach, steps, bends)
-    return steps, bends
+    return Changes(steps, bends)
 
 
 @kernel
@@ -93,7 +102,6 @@ def _follow_ions(
     steps: Floats,
     bends: Floats,
 ) -> None:
-    """For ions spread over each scan: ppm moved since the last scan, and ln height above both neighbours."""
     for scan in range(1, len(clock)):
         first, count = start[scan], start[scan + 1] - start[scan]
         for ion in range(_IONS):

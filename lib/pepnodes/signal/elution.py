@@ -147,6 +147,8 @@ def describe_peak(points: Records, noise: Noise, peak: Records, intensity: Float
 @step
 def same_mobility(one: Records, other: Records) -> bool:
     """Whether two peaks could be isotopes of one ion. A mean mobility is as uncertain as an area."""
+    if one.mobility_fwhm == 0:
+        return True
     scatter = math.sqrt(one.area_variance + other.area_variance) / FWHM_PER_SIGMA
     reach = (_MOBILITY_WIDTHS + 3 * scatter) * (one.mobility_fwhm + other.mobility_fwhm) / 2
     return abs(one.mobility - other.mobility) <= reach

@@ -18,7 +18,7 @@ from pepnodes.chemistry.labels import NO_LABEL, Label
 from pepnodes.features import Features
 from pepnodes.finder_parameters import FinderParameters, RunParameters
 from pepnodes.signal.background.removal import background_features, remove_background
-from pepnodes.signal.drift import scan_gains, scan_shifts, without_gains, without_shifts
+from pepnodes.signal.drift import compare_scans, scan_gains, scan_shifts, without_gains, without_shifts
 from pepnodes.signal.limits import Limits
 from pepnodes.signal.noise import Noise, estimate_noise, faint_ppm
 from pepnodes.signal.patterns.envelopes import strongest_envelopes
@@ -59,7 +59,8 @@ class Prepared(NamedTuple):
 def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) -> Prepared:
     """Steady and clean a run that has at least one peak, and warn of what a finder will get wrong in it."""
     noise, notes = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds), []
-    if (shift := scan_shifts(scans, noise)) is not None:
+    changes = compare_scans(scans, noise)
+    if (shift := scan_shifts(changes.steps, noise)) is not None:
         scans = without_shifts(scans, shift)
         notes.append(f"m/z shifts of {shift.std():.1f} ppm between scans")
     cleaned, traces = remove_background(scans, noise)
@@ -67,8 +68,9 @@ def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) 
     if len(background):
         kept = "kept and flagged" if parameters.background == "keep" else "left out"
         notes.append(f"{len(background):,} background ion{'s' * (len(background) > 1)} {kept}")
+        changes = compare_scans(cleaned, noise)  # background ions have spikes of their own
     scans, limits = cleaned, noise.limits
-    if (gain := scan_gains(scans, noise)) is not None:
+    if (gain := scan_gains(changes.bends, noise)) is not None:
         scans, limits = without_gains(scans, gain), limits._replace(by_scan=limits.by_scan / gain)
         notes.append(f"spray wavering by {np.log(gain).std():.0%}")
     if notes and len(scans.mz):

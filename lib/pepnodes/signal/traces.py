@@ -31,6 +31,7 @@ _PEAKS_PER_SLAB = 40_000
 _MOST_SLABS = 32
 _PER_LOG_JUMP = 1.5  # the cost of a change in intensity: a factor of two between scans is usual
 _PER_SCAN = 0.7  # about ln 2: a missed scan halves a trace's odds, and each of its first points doubles them
+_SAME_SCATTER = 0.03  # a relative step in m/z that changes the scatter too little to compute it anew
 
 
 class Traces(NamedTuple):
@@ -82,7 +83,7 @@ def _gather(
         first[scan] = first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[0])
         end = first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[1])
         start[scan + 1] = start[scan] + end - first[scan]
-    points = np.empty(start[-1], POINT)
+    points, at_mz, along_mz = np.empty(start[-1], POINT), 0.0, 1.0
     for scan in range(len(first)):
         for index in range(start[scan], start[scan + 1]):
             point, peak = points[index], first[scan] + index - start[scan]
@@ -90,7 +91,8 @@ def _gather(
             point.level = intensity[peak] / (limits.by_scan[scan] * limit_factor(limits, mz[peak]))
             point.mobility = mobility[0][peak] if len(mobility[0]) else 0.0
             point.mobility_fwhm = mobility[1][peak] if len(mobility[0]) else 0.0
-            along_mz = variance_factor(precision, mz[peak])
+            if abs(mz[peak] - at_mz) > _SAME_SCATTER * at_mz:
+                at_mz, along_mz = mz[peak], variance_factor(precision, mz[peak])
             point.mz_variance = variance_at(precision.scatter, point.level) * along_mz
     return start, points
 

@@ -6,7 +6,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, join_records, pointers
-from pepnodes.bpda.lcms.linking import DETAIL, excess_sulphur, link_ion, place_ion, start_draft
+from pepnodes.bpda.lcms.linking import (
+    DETAIL,
+    Draft,
+    blank_draft,
+    excess_sulphur,
+    link_ion,
+    place_ion,
+    start_draft,
+)
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import isotope_abundance
 from pepnodes.bpda.lcms.priors import Priors
@@ -23,7 +31,8 @@ _BEYOND_DOUBT = 10.0  # log odds
 _MOST_OF_ANCHOR = 0.25
 _GOOD_FIT = 3.0  # ln likelihood below a perfect one
 _CLEAN = 0.9  # the probability that a peak holds nothing else, from which it counts as explained
-_MOST_EXCESS = 0.5  # ln(observed / predicted) of an explained peak
+_MOST_EXCESS, _IN_FULL = 0.5, 0.2  # ln(observed / predicted) of a peak that is explained, and fully so
+_USUAL_CHARGE = 2.4  # a source's charges are tried by their distance from this
 
 
 class Candidates(NamedTuple):
@@ -38,6 +47,13 @@ class Candidates(NamedTuple):
     def ion_of_link(self) -> Ints:
         """The candidate that each link belongs to."""
         return np.repeat(np.arange(len(self.ions)), self.ions["end_link"] - self.ions["first_link"])
+
+    def taken_peaks(self, least_odds: float) -> Ints:
+        """The peaks that an ion with at least these log odds explains in full."""
+        explains = (self.fits["clean"] > _CLEAN) & (self.fits["log_ratio"] < _IN_FULL)
+        return np.asarray(
+            self.links["peak"][explains & (self.ions["alone"] > least_odds)[self.ion_of_link()]]
+        )
 
     def select(self, keep: Bools) -> Self:
         """The candidates where `keep` is true."""
@@ -57,8 +73,7 @@ class _Scratch(NamedTuple):
     profile: ProfileScratch
     model: Workspace
     explained: Bools  # by peak
-    covered: Bools
-    found: Ints
+    draft: Draft
     members: Ints
     no_cross: Floats
 
@@ -84,17 +99,24 @@ def build_candidates(
     decoy: bool,
     floor: float,
 ) -> Candidates:
-    """The proposals whose log odds on their own are above `floor`, the strongest source's first."""
-    proposals = proposals.take(np.lexsort((proposals["source"], -sources.peaks["area"][proposals["source"]])))
-    scans, found, members = len(run.noise.clock), np.empty(48, np.int64), np.empty(1, np.int64)
+    """The proposals whose log odds on their own are above `floor`, the strongest source's first.
+
+    Once a reading of a source is beyond doubt, only its own charge and the multiples of it are still tried.
+    """
+    proposals = proposals.take(
+        np.lexsort(
+            (
+                np.abs(proposals["charge"] - _USUAL_CHARGE),
+                proposals["source"],
+                -sources.peaks["area"][proposals["source"]],
+            )
+        )
+    )
+    scans, members = len(run.noise.clock), np.empty(1, np.int64)
+    profile = profile_scratch(scans)
+    blank = blank_draft(profile.profile)
     scratch = _Scratch(
-        profile_scratch(scans),
-        workspace(),
-        np.zeros(len(run.peaks), np.bool_),
-        np.empty(scans, np.bool_),
-        found,
-        members,
-        np.empty(0, np.float32),
+        profile, workspace(), np.zeros(len(run.peaks), np.bool_), blank, members, np.empty(0, np.float32)
     )
     parts: list[Candidates] = []
     done = 0
@@ -129,44 +151,61 @@ def _fill_batch(
     """Build from proposal `done` on until the batch is full; return how far it got and how much it filled."""
     count = links = values = first = last = 0
     fitted, stored, profile = -1, -1, scratch.profile.profile
+    settled, centre, apex = 0, 0.0, 0  # the charge of a reading of this source that is beyond doubt
     while done < len(proposals) and count < len(batch.ions) and links + MOST_LINKS < len(batch.links):
         proposal, ion, detail = proposals[done], batch.ions[count], batch.details[count]
-        if not len(sources.origin) and scratch.explained[proposal.source]:
+        outdone = proposal.source == fitted and settled and proposal.charge % settled
+        if outdone or (not len(sources.origin) and scratch.explained[proposal.source]):
             done += 1
             continue
         if proposal.source != fitted:
             if values + len(profile) > len(batch.profiles):
                 break
-            first, last = fit_profile(
-                sources.peaks[proposal.source], sources.intensity, run.noise, scratch.profile
-            )
-            fitted, stored = proposal.source, -1
+            source = sources.peaks[proposal.source]
+            first, last = fit_profile(source, sources.intensity, run.noise, scratch.profile)
+            start_draft(run.noise, priors, source, decoy, (first, last), scratch.draft)
+            apex, centre = _apex_and_centre(run.noise.clock, profile, first, last)
+            fitted, stored, settled = proposal.source, -1, 0
         ion.first_link, detail.first, detail.last, detail.decoy = links, first, last, decoy
-        scratch.members[0], done = count, done + 1
+        detail.apex, detail.centre, scratch.members[0], done = apex, centre, count, done + 1
         if _build(run, priors, scope, sources, proposal, scratch, batch) and ion.alone > floor:
             if stored < 0:
                 stored, values = values, values + last - first + 1
                 for scan in range(first, last + 1):
                     batch.profiles[stored + scan - first] = profile[scan]
             detail.profile, links, count = stored, ion.end_link, count + 1
-            _mark_explained(ion, detail, batch, scratch.explained)
+            if _is_beyond_doubt(ion, batch.fits):
+                _mark_explained(ion, detail, batch, scratch.explained)
+                settled = detail.charge
     return done, count, links, values
 
 
 @step
-def _mark_explained(ion: Records, detail: Records, batch: Candidates, explained: Bools) -> None:
-    """The other peaks of an ion that is beyond doubt and fits well need not be tried as sources."""
+def _apex_and_centre(clock: Floats, profile: Floats, first: int, last: int) -> tuple[int, float]:
+    apex, centre = first, 0.0
+    for scan in range(first, last + 1):
+        centre += profile[scan] * clock[scan]
+        if profile[scan] > profile[apex]:
+            apex = scan
+    return apex, centre
+
+
+@step
+def _is_beyond_doubt(ion: Records, fits: Records) -> bool:
+    """Whether an ion has much evidence, and fits well too."""
     shortfall = area = 0.0
+    for fit in fits[ion.first_link : ion.end_link]:
+        shortfall, area = shortfall + fit.predicted * fit.shortfall, area + fit.predicted
+    return ion.alone > _BEYOND_DOUBT and shortfall < _GOOD_FIT * area and ion.missing[1] > -_GOOD_FIT
+
+
+@step
+def _mark_explained(ion: Records, detail: Records, batch: Candidates, explained: Bools) -> None:
+    """The ion's other peaks need not be tried as sources."""
     for index in range(ion.first_link, ion.end_link):
-        shortfall, area = (
-            shortfall + batch.fits[index].predicted * batch.fits[index].shortfall,
-            area + batch.fits[index].predicted,
-        )
-    if ion.alone > _BEYOND_DOUBT and shortfall < _GOOD_FIT * area and ion.missing[1] > -_GOOD_FIT:
-        for index in range(ion.first_link, ion.end_link):
-            fit, peak = batch.fits[index], batch.links[index].peak
-            if peak != detail.source_peak and fit.clean > _CLEAN and fit.log_ratio < _MOST_EXCESS:
-                explained[peak] = True
+        fit, peak = batch.fits[index], batch.links[index].peak
+        if peak != detail.source_peak and fit.clean > _CLEAN and fit.log_ratio < _MOST_EXCESS:
+            explained[peak] = True
 
 
 @step
@@ -180,19 +219,13 @@ def _build(
     batch: Candidates,
 ) -> bool:
     ion, detail = batch.ions[scratch.members[0]], batch.details[scratch.members[0]]
-    source, profile = sources.peaks[proposal.source], scratch.profile.profile
+    source, draft = sources.peaks[proposal.source], scratch.draft
     detail.charge, detail.source_isotope, detail.leftover = (
         proposal.charge,
         proposal.isotope,
         len(sources.origin) > 0,
     )
     detail.source_peak = sources.origin[proposal.source] if detail.leftover else proposal.source
-    detail.apex, detail.centre = source.first, 0.0
-    for scan in range(detail.first, detail.last + 1):
-        detail.centre += profile[scan] * run.noise.clock[scan]
-        if profile[scan] > profile[detail.apex]:
-            detail.apex = scan
-    draft = start_draft(run.noise, priors, source, detail.decoy, profile, scratch.covered, scratch.found)
     sulphur = 0.0
     for _ in range(2):
         detail.sulphur = sulphur

@@ -30,7 +30,6 @@ _SWEEPS = 5
 _WORK = 300_000  # allowed for a whole run; see `sample_stretches`
 LEAST_COMPARED = 0.2  # the probability from which features are compared with decoys
 _BIN_EDGES = np.array([LEAST_COMPARED, 0.5, 0.7, 0.9, 1.0])
-_CLEAN, _MOST_EXCESS = 0.9, 0.2  # a peak that a found ion explains this well starts no decoy
 
 
 class Decoys(NamedTuple):
@@ -59,8 +58,7 @@ def sample_decoys(
     found = posterior.candidates.select((posterior.probability > 0.5) & in_rows)
     found.ions["log_prior"] += _SETTLED
     found.ions["alone"] += _SETTLED
-    taken = found.links["peak"][(found.fits["clean"] > _CLEAN) & (found.fits["log_ratio"] < _MOST_EXCESS)]
-    rows = rows[~np.isin(rows, taken, kind="table")]
+    rows = rows[~np.isin(rows, found.taken_peaks(-np.inf), kind="table")]
     decoys = isotope_candidates(run, priors, scope, own_sources(run), rows, True, threads, progress)
     siblings = sibling_candidates(
         run, priors, scope, sibling_proposals(run, priors, scope, decoys, found.details, True), True, threads

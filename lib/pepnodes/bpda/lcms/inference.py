@@ -26,6 +26,7 @@ from pepnodes.kernels import in_parallel, side_by_side
 from pepnodes.progress import Progress, silent
 
 _WITH_SIBLING = -12.0  # log odds from which a sibling can still lift a candidate
+_BEYOND_SIBLINGS = 20.0  # log odds of an ion whose peaks no sibling can win
 _TASKS = 64
 _LEAST_PEAKS, _LEAST_LEFTOVERS, _SIBLINGS = 10_000, 200, 1_000  # in one task
 
@@ -75,7 +76,8 @@ def sibling_proposals(
     old["source"], old["charge"], old["isotope"] = (
         known.details[name] for name in ("source_peak", "charge", "source_isotope")
     )
-    return keys[~np.isin(keys, old.view(np.int64), kind="sort")].view(PROPOSAL)
+    proposals = keys[~np.isin(keys, old.view(np.int64), kind="sort")].view(PROPOSAL)
+    return proposals[~np.isin(proposals["source"], known.taken_peaks(_BEYOND_SIBLINGS), kind="table")]
 
 
 def sibling_candidates(

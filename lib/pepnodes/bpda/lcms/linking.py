@@ -64,6 +64,7 @@ DETAIL = record(
     density="f4",  # prior, per scan, ppm and ln height
 )
 
+_MOST_NEAR = 48  # peaks that are considered for one isotope
 _HALO_LEVEL = 10.0
 _FAINTEST_LEVEL = 0.3  # an isotope predicted to peak below this is not looked for
 _LEAST_SHARE_OF_SPECK = 0.25  # the same for a peak of one or two centroids
@@ -82,27 +83,48 @@ _SULPHUR_PULL, _SULPHUR_STIFFNESS = -1.0, 0.3  # its prior, which falls by 1 for
 _SULPHUR_SCATTER, _GAIN_SCATTER = 0.003, 0.1  # variances of an excess, and of a gain relative to itself
 _MOST_SULPHUR, _BEYOND_SULPHUR = 6.0, 8  # standard deviations: the most granted, and surely another ion
 _SULPHUR_LEVEL = 3  # fainter peaks are biased upwards by the detection limit
+_HOPELESSLY_MISSING = -11.0  # ln probability, at half the height, for each peak that might make up for it
+
+
+_SOURCE = record(
+    energy="f8",  # the sum of the squared levels
+    search_ppm="f8",
+    merge_ppm="f8",
+    decoy_ppm="f8",
+)
 
 
 class Draft(NamedTuple):
-    """The candidate being built, and scratch space. `profile` and `covered` are indexed by scan."""
+    """What the candidates of the source at hand have in common, and scratch space."""
 
-    profile: Floats
-    covered: Bools
+    profile: Floats  # by scan
+    level: Floats  # the profile over each scan's detection limit
+    covered: Bools  # by scan
     found: Ints
-    search_ppm: float
-    merge_ppm: float
-    decoy_ppm: float
+    source: Records  # one row
+
+
+def blank_draft(profile: Floats) -> Draft:
+    """Scratch space for one thread."""
+    covered, found = np.empty(len(profile), np.bool_), np.empty(_MOST_NEAR, np.int64)
+    return Draft(profile, np.empty(len(profile)), covered, found, np.empty(1, _SOURCE))
 
 
 @step
 def start_draft(
-    noise: Noise, priors: Priors, source: Records, decoy: bool, profile: Floats, covered: Bools, found: Ints
-) -> Draft:
-    """What all candidates from one source have in common."""
-    merge = merge_distance(noise.precision, source.mz)
-    shift = decoy_ppm(noise, priors, source) if decoy else 0.0
-    return Draft(profile, covered, found, search_ppm(noise, priors, source), merge, shift)
+    noise: Noise, priors: Priors, source: Records, decoy: bool, scans: tuple[int, int], draft: Draft
+) -> None:
+    """Turn to another source, whose profile over these scans is in the draft already."""
+    own = draft.source[0]
+    own.energy = 0.0
+    for scan in range(scans[0], scans[1] + 1):
+        draft.level[scan] = draft.profile[scan] / noise.limits.by_scan[scan]
+        own.energy += draft.level[scan] ** 2
+    own.search_ppm, own.merge_ppm = (
+        search_ppm(noise, priors, source),
+        merge_distance(noise.precision, source.mz),
+    )
+    own.decoy_ppm = decoy_ppm(noise, priors, source) if decoy else 0.0
 
 
 @step
@@ -170,7 +192,7 @@ def link_ion(
     detail: Records,
     links: Records,
 ) -> bool:
-    """Append the ion's links from `ion.first_link` on. False if a stronger source gives the same ion."""
+    """Append the ion's links from `ion.first_link` on. False if it is hopeless, or has a better source."""
     table, row = averagine, detail.pattern
     pattern, limits = table.abundance[row], run.noise.limits
     highest = highest_isotope(pattern)
@@ -183,7 +205,7 @@ def link_ion(
             break
         side = (isotope > detail.source_isotope) - (isotope < detail.source_isotope)
         mz = (detail.mz + isotope_offset(priors, averagine, detail, isotope) / detail.charge) * (
-            1 + side * draft.decoy_ppm * 1e-6
+            1 + side * draft.source[0].decoy_ppm * 1e-6
         )
         if side and (level < _FAINTEST_LEVEL or not limits.lowest_mz <= mz <= limits.highest_mz):
             continue
@@ -195,15 +217,10 @@ def link_ion(
             for link in links[begin : ion.end_link]:
                 if _is_better_source(link, ion.height, run.peaks[detail.source_peak].area):
                     return False
-        _add_missing(
-            run.noise,
-            priors,
-            draft,
-            ion,
-            detail,
-            pattern[isotope] * math.exp(-table.log_abundance_sd[row, isotope]),
-            mz,
-        )
+        cautious = pattern[isotope] * math.exp(-table.log_abundance_sd[row, isotope])
+        _add_missing(run.noise, priors, draft, ion, detail, cautious, mz)
+        if ion.missing[2] < _HOPELESSLY_MISSING * max(ion.end_link - ion.first_link - 1, 1):
+            return False
     return True
 
 
@@ -261,9 +278,9 @@ def _link_isotope(
     """Link the peak on which an isotope falls, and any that hold a further good part of its elution."""
     scatter = averagine.offset_sd[detail.pattern]
     offset_ppm = (scatter[isotope] - scatter[detail.source_isotope]) / detail.mass * 1e6
-    reach = max(draft.search_ppm + 2 * abs(offset_ppm), draft.merge_ppm) * 1e-6 * mz
+    reach = max(draft.source[0].search_ppm + 2 * abs(offset_ppm), draft.source[0].merge_ppm) * 1e-6 * mz
     found = draft.found[: peaks_in_box(run.grid, mz, reach, detail.first, detail.last, draft.found)]
-    _sort_by_promise(run.peaks, found, mz, draft.search_ppm, detail.source_peak)
+    _sort_by_promise(run.peaks, found, mz, draft.source[0].search_ppm, detail.source_peak)
     for scan in range(detail.first, detail.last + 1):
         draft.covered[scan] = False
     seen = 0.0
@@ -280,7 +297,7 @@ def _link_isotope(
         link.peak, link.isotope, link.mz_error = index, isotope, (mz - peak.mz) / mz * 1e6
         _predict(run, priors, averagine, draft, detail, peak, offset_ppm**2, is_source, link)
         share = ion.height * link.expected / peak.area
-        if not is_source and not _could_hold(peak, link, share, draft.merge_ppm):
+        if not is_source and not _could_hold(peak, link, share, draft.source[0].merge_ppm):
             continue
         room = ion.end_link - ion.first_link < MOST_LINKS and not is_linked(
             links[ion.first_link : ion.end_link], index
@@ -434,13 +451,11 @@ def _add_missing(
     noise: Noise, priors: Priors, draft: Draft, ion: Records, detail: Records, abundance: float, mz: float
 ) -> None:
     """Censoring: the probability of a total absence at that level, to the power of the absent share."""
-    absent = everything = top = 0.0
+    absent = top = 0.0
     for scan in range(detail.first, detail.last + 1):
-        level = draft.profile[scan] / noise.limits.by_scan[scan]
-        everything += level**2
-        if not draft.covered[scan]:
-            absent, top = absent + level**2, max(top, level)
-    absence, share = priors.absence, absent / everything
+        level = draft.level[scan] * (not draft.covered[scan])
+        absent, top = absent + level**2, max(top, level)
+    absence, share = priors.absence, absent / draft.source[0].energy
     position = absence_step(2 * ion.height * abundance * top / limit_factor(noise.limits, mz))
     for knot in range(MISSING_KNOTS):
         ion.missing[knot] += share * absence[min(max(position - knot * ABSENCE_STEPS, 0), len(absence) - 1)]

@@ -68,14 +68,12 @@ def _hosts(rt_seconds: Floats, weak: Ints, strong: Ints, relief: Records) -> Int
 
 def _joined(features: Features, host: Ints, believed: Bools) -> Features:
     """Hosts gain their pieces' intensity, and their hulls reach over those of the same isotope."""
-    whole, hulls, start = host == np.arange(len(host)), features.hulls.copy(), features.hull_start
-    for piece in np.flatnonzero(~whole):
-        own = hulls[start[host[piece]] : start[host[piece] + 1]]
-        for first, last, low, high in features.hulls[start[piece] : start[piece + 1]]:
-            same = np.abs(own[:, 2] + own[:, 3] - low - high) * abs(features.charge[piece]) < 1
-            own[same, ::2], own[same, 1::2] = (
-                np.minimum(own[same, ::2], (first, low)),
-                np.maximum(own[same, 1::2], (last, high)),
-            )
+    whole, hulls, owner = host == np.arange(len(host)), features.hulls.copy(), owners(features.hull_start)
+    loose = np.flatnonzero(~whole[owner])
+    start, target = take_rows(features.hull_start, host[owner[loose]])
+    loose = loose[owners(start)]
+    same = np.abs(hulls[target, 2] - hulls[loose, 2]) * np.abs(features.charge[owner[loose]]) < 0.5
+    for column, extreme in enumerate((np.minimum, np.maximum) * 2):
+        extreme.at(hulls[:, column], target[same], features.hulls[loose[same], column])
     intensity = np.bincount(host, features.intensity * (whole | believed), len(host)).astype(float)
     return replace(features, intensity=intensity, hulls=hulls).take(whole)

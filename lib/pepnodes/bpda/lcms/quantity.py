@@ -17,6 +17,7 @@ from pepnodes.signal.noise import Noise
 from pepnodes.signal.scatter import variance_at
 
 _ROUNDS = 4
+_WHOLE = 0.97  # with this share recorded, or a step smaller than the rest, nothing is left to correct
 # Below the first level the limit takes nothing. Above the second it cannot be why a centroid is missing.
 _LOWEST_LEVEL, _HIGHEST_LEVEL = 0.3, 2.5
 
@@ -38,7 +39,7 @@ def total_intensity(
         observed += fit.clean * fit.share * link.area + (1 - fit.clean) * min(fit.predicted, link.area)
         covered += link.expected
     height = observed / covered
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if covered < _WHOLE else 0):
         lost = 0.0
         for isotope in range(min(averagine.abundance.shape[1], 63)):
             if int(detail.sought) >> isotope & 1 and _mark_seen(
@@ -47,7 +48,10 @@ def total_intensity(
                 abundance = isotope_abundance(averagine, detail, isotope)
                 lost += _below_expectation(run.noise, detail, profile, height * abundance, seen)
         # Newton's step for: height * covered + lost = observed, where `lost` grows about as height cubed.
-        height -= (height * covered + lost - observed) / (covered + 3 * lost / height)
+        change = (observed - height * covered - lost) / (covered + 3 * lost / height)
+        height += change
+        if abs(change) < (1 - _WHOLE) * height:
+            break
     return height
 
 

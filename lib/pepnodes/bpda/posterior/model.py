@@ -90,7 +90,7 @@ _CHANCE_MISFIT = 0.2  # of two unrelated peaks that overlap
 _HEIGHT_PRECISION = 0.4  # of ln height, when no peak constrains it
 _SHAPE_TAILS = 12.0  # a misfit's degrees of freedom and directions together; set on simulated runs
 _HIDING_VARIANCE = 0.02  # of ln area: a peak must be about 15% too large before something else is in it
-_SETTLED_HEIGHT = 0.04  # a step in ln height that is small beside any area's scatter
+_SETTLED_HEIGHT = 0.02  # a step in ln height that is small beside any area's scatter
 
 
 class Workspace(NamedTuple):
@@ -99,12 +99,13 @@ class Workspace(NamedTuple):
     slot_of_link: Ints  # (members, their links)
     slots: Records  # one per peak of the set being scored
     height: Floats
+    change: Floats  # of ln height, in the step at hand
 
 
 def workspace() -> Workspace:
     """Fresh scratch space."""
     slots = np.empty(MOST_LINKS * MOST_CONNECTED, _SLOT)
-    return Workspace(np.empty((MOST_CONNECTED, MOST_LINKS), np.int16), slots, np.empty(MOST_CONNECTED))
+    return Workspace(np.empty((MOST_CONNECTED, MOST_LINKS), np.int16), slots, *np.empty((2, MOST_CONNECTED)))
 
 
 @step
@@ -122,12 +123,13 @@ def score(
     for _ in range(2 if len(members) == 1 else 5):
         largest = 0.0
         for member in range(len(members)):
-            change = _height_step(ions[members[member]], links, member, work)
-            work.height[member] *= math.exp(change)
-            largest = max(largest, abs(change))
-        _weigh_areas(ions, links, members, work, used)
+            work.change[member] = _height_step(ions[members[member]], links, member, work)
+            largest = max(largest, abs(work.change[member]))
         if largest < _SETTLED_HEIGHT:
             break
+        for member in range(len(members)):
+            work.height[member] *= math.exp(work.change[member])
+        _weigh_areas(ions, links, members, work, used)
     _mix_positions_and_shapes(ions, links, cross, members, work)
 
     total = 0.0

@@ -27,7 +27,7 @@ from pepnodes.bpda.posterior.problem import BLOCK_SIZE, Problem, block_of
 from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.progress import Progress, silent
 
-_SETTLED = 1e-3  # the `doubt` below which an ion is visited less often
+_SETTLED = 3e-3  # the `doubt` below which an ion is visited less often
 _SETTLING_SWEEPS, _SETTLED_EVERY = 4, 6
 _MOST_IONS_PER_TASK = 2_000
 

@@ -18,6 +18,7 @@ _PER_MISSED_CELL = 2  # so that a score grows where more than two cells in three
 _FLANK = (4, 12)  # bins on either side that show how often a centroid falls there by chance
 _ABOVE_CHANCE = 3.0
 _REACH_BINS = 2.5  # about four standard deviations of a faint centroid
+_SCANS_PER_CELL = 3  # that are looked at; a steady ion misses all of them once in fifteen cells at most
 
 
 class Channels(NamedTuple):
@@ -46,7 +47,7 @@ def find_channels(scans: Scans, noise: Noise, cell_scans: int, cells: int) -> Ch
 @kernel
 def _tally(start: Ints, mz: Floats, lowest: float, width: float, cell_scans: int, bins: Records) -> None:
     """Every centroid counts in the two nearest bins, so that one of them gets all those of an ion."""
-    for scan in range(len(start) - 1):
+    for scan in range(0, len(start) - 1, max(cell_scans // _SCANS_PER_CELL, 1)):
         cell = scan // cell_scans + 1
         for peak in range(start[scan], start[scan + 1]):
             position = math.log(mz[peak] / lowest) / width
