@@ -30,7 +30,7 @@ MISFIT_DOUBT = 0.45
 """Where the patterns do not fit, a feature is right about as often as not. The surest are still reported."""
 
 ENVELOPE_PPM = 4.0  # beyond the scatter, for the fine structure of isotopes
-_LEAST_STRONG, _LEAST_WITH_ISOTOPES = 100, 0.03  # strong centroids, and the share that must have isotopes
+_LEAST_STRONG, _LEAST_WITH_ISOTOPES = 100, 0.1  # strong centroids, and the share that must have isotopes
 _MOST_CHARGE = 50  # that a parameter allows
 _log = logging.getLogger(__name__)
 

@@ -35,6 +35,9 @@ _LEAST_ROOM = 0.25  # of its expected area; a smaller peak is as good as missing
 _SIBLING_WIDTHS = 0.35  # how far from an ion's apex its sibling's peak must be present
 _LEAST_SIBLING_RATE = 0.002
 _SIBLING_SOURCE_SHARE = 0.7  # of the highest isotope, for another to be tried as a sibling's source
+# A protein, whose pattern peaks this many isotopes up, is proposed only from a summit (no neighbour higher
+# than this), as an isotope near the pattern's top. All its other peaks would only propose it again.
+_WIDE, _SUMMIT, _NEAR_TOP = 4, 1.0, 0.7
 
 
 @kernel
@@ -149,6 +152,20 @@ def _look(
 
 
 @step
+def _continues(
+    run: Measured, source: Records, spacing: float, reach: tuple[float, float], found: Ints
+) -> bool:
+    """Whether a wide pattern goes on at this spacing. Only its further isotopes tell high charges apart."""
+    seen = 0
+    for isotope in (-3, -2, 2, 3):
+        seen += (
+            _look(run, source, source.mz + isotope * spacing, (reach[0], reach[0]), found)[1]
+            > _LEAST_ROOM / 2
+        )
+    return seen >= (3 if source.level > _SURELY_SEEN else 1)
+
+
+@step
 def _has_room(source: Records, found: float, expected: float) -> bool:
     """Whether what was found beside the source could hold an isotope that is `expected` times as high."""
     return found > _LEAST_ROOM * expected or source.level * expected < _SURELY_SEEN
@@ -181,8 +198,13 @@ def _add_positions(
     if pattern[first + 1] < LEAST_SOURCE_SHARE * pattern[highest] and highest == first:
         return count
     below, area_below = _look(run, source, source.mz - spacing, reach, found)
+    least = LEAST_SOURCE_SHARE
+    if highest - first >= _WIDE and (above or below):
+        if max(area_above, area_below) > _SUMMIT or not _continues(run, source, spacing, reach, found):
+            return count
+        least = _NEAR_TOP
     for isotope in range(first + 1, len(pattern) - 1 if above or below else 0):
-        if pattern[isotope] >= LEAST_SOURCE_SHARE * pattern[highest]:
+        if pattern[isotope] >= least * pattern[highest]:
             lighter, heavier = (
                 pattern[isotope - 1] / pattern[isotope],
                 pattern[isotope + 1] / pattern[isotope],

@@ -29,7 +29,7 @@ HIGHEST_CHARGE = 60
 _SPACING = 1.002  # Da; midway between what 15N and 13C add
 _SPACING_REACH, _SAME_MZ = 0.006, 0.05
 _SCANS, _PER_SCAN, _MOST_ASKED = 60, 25, 3_000
-_LEAST_LEVEL = 15.0  # from here on an isotope of a tenth the height is seen
+_LEAST_LEVEL = 4.0  # from here on a peptide's second isotope is seen
 _LEAST_NEIGHBOUR = 0.15  # of the tallest, for the isotope above it
 _LEAST_ISOTOPES = 3  # and one more for every four charges, so that dense noise does not pass for a protein
 

@@ -19,7 +19,7 @@ from pepnodes.signal.patterns.impurity import (
 
 _HEAVIEST = 6_000.0  # Da; of the ions that are compared
 _LEAST_IONS = 15
-_SEEN_LEVEL = 1.5
+_LEAST_LEVEL, _SEEN_LEVEL = 15.0, 1.5  # of the tallest isotope, so that one of a tenth its height is seen
 # A pattern fits if at most this share of its signal would have to move. In real digests half the ions need
 # 0.04 to 0.10, and up to a quarter, overlapped by others, need more than this.
 _MOST_MOVED, _MOST_MISFITS = 0.16, 0.4
@@ -41,7 +41,9 @@ class Fit(NamedTuple):
 
 def fit_label(envelopes: Records, asked: str) -> Fit:
     """Settle the label, `asked` being its name or "auto", and check the envelopes against it."""
-    envelopes = envelopes[envelopes["mz"] * envelopes["charge"] < _HEAVIEST]
+    envelopes = envelopes[
+        (envelopes["mz"] * envelopes["charge"] < _HEAVIEST) & (envelopes["level"] > _LEAST_LEVEL)
+    ]
     shoulders = shoulders_of(envelopes)
     sign = sign_of_label(shoulders)
     if asked != "auto":

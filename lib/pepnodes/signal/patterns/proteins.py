@@ -1,5 +1,6 @@
 """Intact proteins: charges beyond those looked for, and one mass for all of a protein's charges."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -62,10 +63,7 @@ def with_agreed_masses(features: Features, fwhm_seconds: float) -> tuple[Feature
         mz[rows] += change / charge[rows]
         mass[rows] = np.average(mass[rows] + change, weights=weight[rows] + 1e-30)
         group[rows] = group.max() + 1
-        odds = np.exp(
-            -0.5 * (np.rint(mean) - mean + np.arange(-3, 4)) ** 2 / (_SLIP_SD**2 * mass[rows[0]] / 1e3)
-        )
-        doubt[rows] = 1 - odds[3] / odds.sum()
+        doubt[rows] = _slip_doubt(abs(mean - round(mean)), mass[rows[0]])
         _, first, same = np.unique(charge[rows], return_index=True, return_inverse=True)
         intensity[rows[first]] = np.bincount(same, intensity[rows] * (features.quality[rows] > 0.5)).clip(
             intensity[rows[first]]
@@ -73,6 +71,12 @@ def with_agreed_masses(features: Features, fwhm_seconds: float) -> tuple[Feature
         keep[rows], keep[rows[first]] = False, True
     agreed = replace(features, mz=mz, intensity=intensity).with_meta(neutral_mass=mass, peptide_group=group)
     return (agreed, doubt) if keep.all() else (agreed.take(keep), doubt[keep])
+
+
+def _slip_doubt(disagreement: float, mass: float) -> float:
+    """The chance that a protein's mass is an isotope off, when its readings' mean lies this far from it."""
+    scale = math.sqrt(2 * mass / 1e3) * _SLIP_SD
+    return (math.erfc((0.5 - disagreement) / scale) + math.erfc((0.5 + disagreement) / scale)) / 2
 
 
 def _readings(mass: Floats, rt_seconds: Floats, weight: Floats, fwhm_seconds: float) -> list[Ints]:
