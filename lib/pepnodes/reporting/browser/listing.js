@@ -149,8 +149,9 @@ VIEWS.listing = (element, data) => {
     const ticktext = columns.map((column) => literal(column.title));
     title.textContent = cellText(data.columns[0], row);
     return draw(plot, [{ ...bars, marker: { color: COLOURS[0] }, hoverinfo: "y" }], {
-      xaxis: axis("", { tickvals: bars.x, ticktext, range: [-0.5, columns.length - 0.5], showgrid: false }),
+      xaxis: axis("", { tickvals: bars.x, ticktext, range: [-0.5, columns.length - 0.5], showgrid: false, automargin: true }),
       yaxis: axis(literal(data.bar_label), { rangemode: "tozero" }),
+      margin: { ...MARGIN, autoexpand: true },
     });
   };
   const listing = new Listing(element, data, data.bars.length ? drawBars : undefined);

@@ -3,7 +3,8 @@
 
 const MAP_COLUMNS = 500, MAP_ROWS = 260;
 const CLOSE_MZ = 20, CLOSE_ROWS = 130;  // in a view this narrow, traces are drawn thicker
-const MOST_MARKERS = 2500;  // of a table in view, in its order; more would make zooming sluggish
+const MOST_MARKERS = 1500;  // more would hide the signal, and make zooming sluggish
+const FEW_MARKERS = 30;  // of a kind, which are all drawn however crowded the view
 const MOST_BOXES = 80;  // with fewer features in view, each is outlined
 const MARKERS = {
   feature: { name: "feature", color: COLOURS[0], symbol: "circle" },
@@ -46,13 +47,16 @@ function extent(arrays) {
   return low <= high ? [low - room, high + room] : null;
 }
 
-/** Time is cut between scans, because equal steps would show an uneven duty cycle as blank bands. */
-function edgesBetween(times, [from, to]) {
-  const half = (times.at(-1) - times[0]) / times.length / 2;
-  const low = Math.max(from, times[0] - half), high = Math.max(Math.min(to, times.at(-1) + half), low + half);
-  const between = range(times.length - 1).map((i) => (times[i] + times[i + 1]) / 2);
-  const inside = between.filter((time) => time > low && time < high), step = Math.ceil(inside.length / MAP_COLUMNS);
-  return [...new Set([low, ...inside.filter((_, i) => i % step === 0), high])];
+/** For each column, the one that holds its nearest scan. Else an uneven duty cycle would show as blank bands. */
+function sourceColumns(times, [low, high]) {
+  const width = (high - low) / MAP_COLUMNS, cycle = (times.at(-1) - times[0]) / times.length;
+  const scanned = [...new Set(Array.from(times, (time) => Math.floor((Math.fround(time) - low) / width)))];
+  let nearest = 0;
+  return range(MAP_COLUMNS).map((column) => {
+    while (Math.abs(scanned[nearest + 1] - column) <= Math.abs(scanned[nearest] - column)) nearest++;
+    const time = low + (column + 0.5) * width;
+    return time < times[0] - cycle / 2 || time > times.at(-1) + cycle / 2 ? column : scanned[nearest];
+  });
 }
 
 class RunMap {
@@ -115,29 +119,34 @@ class RunMap {
   shades() {
     const { mz, shade } = this.centroids, across = this.centroids[this.across], visible = this.inView(this.centroids);
     const [lowMz, highMz] = this.view.mz, rows = highMz - lowMz < CLOSE_MZ ? CLOSE_ROWS : MAP_ROWS;
-    const x = this.across === "rt" ? edgesBetween(this.times, this.view.rt) : evenEdges(this.view.mobility, rows);
-    const low = x[0], high = x.at(-1), z = range(rows).map(() => new Array(x.length - 1).fill(null));
-    let column = 0;
+    const [low, high] = this.view[this.across], timed = this.across === "rt", columns = timed ? MAP_COLUMNS : rows;
+    const dx = (high - low) / columns, dy = (highMz - lowMz) / rows, cells = new Float32Array(rows * columns).fill(NaN);
     for (let i = 0; i < mz.length; i++) {
-      if (!visible(i) || !(across[i] >= low && across[i] < high)) continue;
-      while (across[i] >= x[column + 1]) column++;
-      while (across[i] < x[column]) column--;
-      const line = z[Math.floor(((mz[i] - lowMz) / (highMz - lowMz)) * rows)];
-      if (line[column] === null || shade[i] > line[column]) line[column] = shade[i];
+      if (!(across[i] < high) || !visible(i)) continue;
+      const cell = Math.floor((mz[i] - lowMz) / dy) * columns + Math.floor((across[i] - low) / dx);
+      if (!(cells[cell] >= shade[i])) cells[cell] = shade[i];
     }
+    const sources = timed ? sourceColumns(this.times, [low, high]) : range(columns);
+    const z = range(rows).map((row) => {
+      const line = cells.subarray(row * columns, (row + 1) * columns);
+      return sources.map((source, column) => (Number.isNaN(line[column]) ? line[source] ?? NaN : line[column]));
+    });
     const colorscale = [[0, "#eceef0"], [0.4, "#c4c9ce"], [0.7, "#6b737b"], [1, "#000000"]];
-    return { type: "heatmap", x, y: evenEdges(this.view.mz, rows), z, colorscale, showscale: false, hoverinfo: "skip" };
+    const grid = { x0: low + dx / 2, dx, y0: lowMz + dy / 2, dy };
+    return { type: "heatmap", ...grid, z, colorscale, showscale: false, hoverinfo: "skip" };
   }
 
-  markers(number, rows, size) {
+  /** The same share of each kind is drawn, the first in the table, so that their proportions are true. */
+  markers(number, rows, share, size) {
     const table = this.tables[number], across = table[this.across];
     return table.kind.distinct.filter(Boolean).map((kind) => {
-      const own = rows.filter((row) => table.kind.distinct[table.kind.index[row]] === kind);
+      const all = rows.filter((row) => table.kind.distinct[table.kind.index[row]] === kind);
+      const own = all.slice(0, Math.max(Math.ceil(share * all.length), FEW_MARKERS));
       const { name, ...marker } = MARKERS[kind];
       return {
         x: own.map((row) => across[row]), y: own.map((row) => table.mz[row]),
         customdata: own.map((row) => [number, row]), text: own.map((row) => literal(table.describe(row))),
-        mode: "markers", marker: { ...marker, size: kind === "feature" ? size : size + 2, line: { width: 1, color: marker.color } },
+        mode: "markers", marker: { ...marker, size: kind === "feature" ? size : size + 1, line: { width: 1, color: marker.color } },
         name: table.missed ? table.title.toLowerCase() : name, hoverinfo: "text", showlegend: true, uid: `${kind}${number}`,
       };
     }).sort((a, b) => (b.name === "feature") - (a.name === "feature"));
@@ -171,16 +180,16 @@ class RunMap {
 
   draw() {
     const rows = this.tables.map((table) => (table[this.across] ? table.matching.filter(this.inView(table)) : []));
-    const count = rows[0].length, size = count > 600 ? 3 : 6;
+    const count = rows[0].length, total = rows.reduce((sum, own) => sum + own.length, 0);
+    const share = Math.min(MOST_MARKERS / total, 1), size = total > MOST_MARKERS / 3 ? 3 : 6;
     const traces = [
       ...(this.centroids.mz.length ? [this.shades()] : []),
       this.outlines(this.tables[0], count <= MOST_BOXES && this.across === "rt" ? rows[0] : []),
-      ...rows.flatMap((own, number) => this.markers(number, own.slice(0, MOST_MARKERS), size)),
+      ...rows.flatMap((own, number) => this.markers(number, own, share, size)),
       this.ring(),
     ];
-    const cut = rows.some((own) => own.length > MOST_MARKERS);
     this.status.textContent = `${counted(count)} ${count === 1 ? "feature" : "features"} in view` +
-      (cut ? `; the first ${counted(MOST_MARKERS)} rows of each table are marked, so zoom in for more` : "");
+      (share < 1 ? `; of each kind of ion the first ${Math.ceil(100 * share)}% are marked, so zoom in for more` : "");
     return draw(this.plot, traces, {
       xaxis: axis(this.titles[this.across], { range: [...this.view[this.across]], showgrid: false }),
       yaxis: axis("m/z", { range: [...this.view.mz], showgrid: false }),

@@ -5,6 +5,7 @@ const STYLE = getComputedStyle(document.documentElement);
 const COLOURS = STYLE.getPropertyValue("--series").trim().split(" ");
 const GREY = STYLE.getPropertyValue("--grey").trim();
 const INK = STYLE.getPropertyValue("--ink").trim();
+const MARGIN = { l: 72, r: 16, t: 30, b: 46, autoexpand: false };  // expanding would draw everything twice
 const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 
 /** Append a new element. Text is only ever set as text. */
@@ -32,12 +33,12 @@ function counted(number) {
 
 function axis(title, more = {}) {
   const style = { gridcolor: "#e9ecef", linecolor: GREY, zeroline: false, ticks: "outside", tickcolor: GREY };
-  return { title: { text: title, standoff: 8 }, exponentformat: "e", automargin: true, ...style, ...more };
+  return { title: { text: title }, exponentformat: "e", ...style, ...more };
 }
 
 function draw(element, traces, layout, config = {}) {
   const style = {
-    margin: { l: 64, r: 12, t: 28, b: 44 },
+    margin: MARGIN,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
     legend: LEGEND,
     hovermode: "closest",

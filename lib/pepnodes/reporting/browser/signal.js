@@ -94,8 +94,8 @@ function drawChromatograms(element, excerpt, apex, span, fitted) {
   if (span) shapes.unshift({ ...upright, type: "rect", x0: span[0], x1: span[1], fillcolor: "#0072b212", line: { width: 0 } });
   const across = `retention time (s); ${span ? `shaded: the feature${peak ? "; dotted: the fit" : ""}` : "line: the known time"}`;
   return draw(element, traces, {
-    xaxis: axis(across), yaxis: axis("intensity", { rangemode: "tozero" }), shapes,
-    legend: { tracegroupgap: 0, font: { size: 11 } },
+    xaxis: axis(across, { range: [times[0], times.at(-1)] }), yaxis: axis("intensity", { rangemode: "tozero" }), shapes,
+    margin: { ...MARGIN, r: 84 }, legend: { tracegroupgap: 0, font: { size: 11 } },
   });
 }
 

@@ -45,6 +45,8 @@ DETAILS = (
 
 _HEIGHTS = 100  # steps of a chromatogram, even in the root of intensity: 1% at the top, 10% at a hundredth
 _MARGIN, _MARGIN_SCANS = 0.25, 2  # shown on either side: this share of the feature's scans, and so many more
+_POINTS_PER_FWHM = 4.0  # at least, before the margins are added
+_FRONT = 0.4  # of a span that was cut lies before the apex, since peaks tail
 _APEX_SCANS = 1  # averaged with the apex on either side
 _HEAVIEST_DA = 100_000.0
 
@@ -88,7 +90,7 @@ def cut_excerpts(
         features.mz[:, None] + patterns.offset[mass_row] / charge[:, None],
         CARBON_13_SHIFT / charge,
         features.rt_seconds,
-        *rt_spans(features),
+        *_shown_spans(features, detail),
         mobility_of(features),
         mobility_reach(features, mobility_percent),
     )
@@ -113,6 +115,13 @@ def cut_excerpts(
         "offset": Rounded(patterns.offset, 4),
         "parts": parts,
     }
+
+
+def _shown_spans(features: Features, detail: Detail) -> tuple[Floats, Floats]:
+    """A long tail is cut off, so that the points that there are still resolve the peak."""
+    (first, last), apex, fwhm = rt_spans(features), features.rt_seconds, features.fwhm_seconds
+    longest = np.where((fwhm > 0) & ~features.is_background, fwhm * detail.points / _POINTS_PER_FWHM, np.inf)
+    return np.maximum(first, apex - _FRONT * longest), np.minimum(last, apex + (1 - _FRONT) * longest)
 
 
 def _patterns(masses: int, isotopes: int) -> Patterns:

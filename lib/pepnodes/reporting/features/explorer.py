@@ -259,7 +259,7 @@ def _left_out(
         if count < len(table.features)
     ]
     cuts.append(
-        f"a chromatogram is averaged to {detail.points} points at most, a spectrum keeps {detail.peaks} "
-        f"peaks around {detail.isotopes} isotopes, and heights are rounded to a few percent"
+        f"a chromatogram has {detail.points} points at most and may lose its tail, a spectrum keeps "
+        f"{detail.peaks} peaks around {detail.isotopes} isotopes, and heights are rounded to a few percent"
     )
     return f"To keep this file small, {'; '.join(cuts)}."

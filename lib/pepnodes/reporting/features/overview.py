@@ -36,7 +36,8 @@ def add_ion_current(page: Page, judgements: Sequence[Judgement]) -> None:
             [judgement.name, *(f"{100 * current[part]:.1f}" for part in ("explained", "background"))]
             for judgement, current in zip(judgements, currents, strict=True)
         ],
-        caption="The share of the summed MS1 intensity that lies inside the features' isotope traces.",
+        caption="The share of the summed MS1 intensity that lies inside the features' isotope traces. Of "
+        "mobility frames, only what stands above the noise is read.",
     )
     figure, (height, share) = new_figure(2)
     times, total = (currents[0]["curve"][name] for name in ("rt_seconds", "total"))
