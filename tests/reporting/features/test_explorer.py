@@ -78,6 +78,9 @@ def test_from_the_map_and_the_tables_to_the_signal(browser):
     expect(status).to_have_text("1 feature in view")
     assert not tab.locator(".chromatograms").evaluate("plot => plot.data.some(trace => trace.meta)")
 
+    expect(tab.get_by_role("button", name="Missed identifications (0)")).to_be_visible()
+    tab.get_by_role("searchbox").fill("iqst")
+    expect(status).to_have_text("0 features in view")
     tab.get_by_role("button", name="Missed identifications (1)").click()
     expect(title).to_have_text("LQSTPEPTIDER · m/z 901.4573, 2+, 60.0 s · missed; in its place: nothing")
     times, heights = trace(tab, "chromatograms", "M+1")

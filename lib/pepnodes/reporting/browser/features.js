@@ -1,6 +1,8 @@
 // The feature explorer: the map, the chosen ion's signal, and the tables, kept in step. See explorer.py.
 "use strict";
 
+const TYPING_PAUSE_MS = 200;  // the map waits this long for the next letter
+
 /** Give a table its positions by name, the rows that match its search, and words for a row. */
 function prepare(table, series) {
   const column = (title) => table.columns.find((one) => one.title === title);
@@ -46,19 +48,30 @@ VIEWS.features = async (element, data) => {
   const open = (number, row) => {
     boxes.forEach((box, other) => (box.hidden = other !== number));
     tabs.forEach((tab, other) => (tab.ariaPressed = String(other === number)));
-    const listing = listings[number], first = row ?? (listing.row < 0 ? listing.rows[0] : listing.row);
+    const listing = listings[number], first = row ?? (listing.rows.includes(listing.row) ? listing.row : listing.rows[0]);
     return first === undefined ? undefined : listing.choose(first);
   };
   const map = new RunMap(element, data, open), panel = new SignalPanel(element), bar = add(element, "div", "bar");
-  const tabs = data.tables.map(({ title, rows }, number) => addButton(bar, `${title} (${counted(rows)})`, () => open(number)));
+  const tabText = ({ title, matching }) => `${title} (${counted(matching.length)})`;
+  const tabs = data.tables.map((table, number) => addButton(bar, tabText(table), () => open(number)));
+  let redrawing;
+  // One search serves all tables, so that looking for a peptide also tells if it was missed.
+  const searched = (words) => {
+    listings.forEach((listing, number) => {
+      if (listing.input.value !== words) {
+        listing.input.value = words;
+        listing.filter();
+      }
+      data.tables[number].matching = listing.rows.toSorted((a, b) => a - b);
+      tabs[number].textContent = tabText(data.tables[number]);
+    });
+    clearTimeout(redrawing);
+    redrawing = setTimeout(() => map.draw(), TYPING_PAUSE_MS);
+  };
   const boxes = data.tables.map(() => add(element, "div"));
   const listings = data.tables.map((table, number) => {
     const chosen = (row) => Promise.all([panel.show(table, row), map.choose(table, row)]);
-    const filtered = (rows) => {
-      table.matching = rows.toSorted((a, b) => a - b);
-      map.draw();
-    };
-    return new Listing(boxes[number], table, chosen, filtered);
+    return new Listing(boxes[number], table, chosen, searched);
   });
   await open(0);
   await map.start();

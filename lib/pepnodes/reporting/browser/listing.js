@@ -52,9 +52,9 @@ function wordTests(columns, word) {
 }
 
 class Listing {
-  /** `chosen(row)` is called when a row is chosen, and `filtered(rows)` after each search. */
-  constructor(parent, { columns, caption, rows }, chosen = () => {}, filtered = () => {}) {
-    Object.assign(this, { columns, chosen, filtered, order: range(rows), first: 0, row: -1, sorted: null });
+  /** `chosen(row)` is called when a row is chosen, and `searched(words)` after each search. */
+  constructor(parent, { columns, caption, rows }, chosen = () => {}, searched = () => {}) {
+    Object.assign(this, { columns, chosen, searched, order: range(rows), first: 0, row: -1, sorted: null });
     this.rows = this.order;
     const box = add(parent, "div", "listing"), bar = add(box, "div", "bar");
     this.input = Object.assign(add(bar, "input"), { type: "search", placeholder: this.hint(), ariaLabel: "Search" });
@@ -91,7 +91,7 @@ class Listing {
 
   search() {
     this.filter();
-    this.filtered(this.rows);
+    this.searched(this.input.value);
     if (this.rows.length && !this.rows.includes(this.row)) this.choose(this.rows[0]);
     else if (this.rows.length) this.show(this.pageOf(this.row));
   }

@@ -5,7 +5,7 @@ const STYLE = getComputedStyle(document.documentElement);
 const COLOURS = STYLE.getPropertyValue("--series").trim().split(" ");
 const GREY = STYLE.getPropertyValue("--grey").trim();
 const INK = STYLE.getPropertyValue("--ink").trim();
-const MARGIN = { l: 72, r: 16, t: 30, b: 46, autoexpand: false };  // expanding would draw everything twice
+const MARGIN = { l: 80, r: 16, t: 30, b: 46, autoexpand: false };  // expanding would draw everything twice
 const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
 
 /** Append a new element. Text is only ever set as text. */

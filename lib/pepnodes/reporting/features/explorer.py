@@ -81,7 +81,7 @@ def add_explorer(
     page.section("On the raw signal" if run else "Map and table")
     page.note(
         f"{judgement.name}. Drag on the map to zoom, and double-click to zoom out. Click a marker or a row "
-        "to see its signal. A search narrows the map too."
+        "to see its signal. A search narrows every table, and the map."
     )
     page.view("explorer", "features", data, ("map", "signal", "features"))
     if run:
