@@ -60,7 +60,9 @@ def test_the_response_is_measured():
     for frame in range(len(scans)):
         reducer.add(scans.peaks_of(frame))
     reducer.finish()
-    assert reducer.gauge.response == pytest.approx((HEIGHT, SCATTER, MOBILITY_SIGMA / 2, TIME_SIGMA), rel=0.2)
+    assert reducer.gauge.response[:4] == pytest.approx(
+        (HEIGHT, SCATTER, MOBILITY_SIGMA / 2, TIME_SIGMA), rel=0.2
+    )
 
 
 def test_conformers_are_two_traces_with_their_own_mobility_and_width():
@@ -99,12 +101,18 @@ def test_a_faint_steady_ion_goes_and_a_peptide_on_top_of_it_stays():
     assert ions_in(scans, Trace(623.7, 60, 200)) == pytest.approx(200, rel=0.25)
 
 
+def test_in_a_short_run_a_flat_trace_goes_unless_nothing_elutes():
+    flat = [Trace(621.1 + 0.31 * n, 20, 20 * 2.5066e4, sigma=1e4) for n in range(8)]  # 20 ions a frame
+    assert ions_in(reduce([*lone_traces(40), *flat], 40), flat[0]) == 0
+    assert ions_in(reduce(flat, 40), flat[0]) == pytest.approx(20 * 40, rel=0.15)
+
+
 def test_blocks_and_threads_leave_no_seams(monkeypatch):
-    traces = lone_traces(400, 60)[:30]
-    raw = Scans.from_spectra(counted(traces, 400, mobility=True))
+    traces = lone_traces(120)
+    raw = Scans.from_spectra(counted(traces, 120, mobility=True))
     monkeypatch.setattr(stream, "_MOST_PEAKS", 1)
     one, two = reduced(raw), reduced(raw, threads=2)
-    assert len(one) == 400
+    assert len(one) == 120
     np.testing.assert_array_equal(one.intensity, two.intensity)
     np.testing.assert_allclose([ions_in(one, trace) for trace in traces], 600, rtol=0.17)
 
@@ -112,7 +120,7 @@ def test_blocks_and_threads_leave_no_seams(monkeypatch):
 def test_a_long_run_is_never_held_whole():
     reducer, scans = (
         stream.Reducer(),
-        Scans.from_spectra(counted(lone_traces(900), 900, mobility=True, noise=2)),
+        Scans.from_spectra(counted(lone_traces(900), 900, noise=5)),
     )
     back = np.cumsum([len(reducer.add(scans.peaks_of(frame))) for frame in range(900)])
     assert (np.arange(900) - back).max() < 300

@@ -12,6 +12,7 @@ import numpy as np
 
 from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
+from pepnodes.signal.lookup import first_not_below
 
 ION = record(x="f4", y="f4", count="f4", expected="f4")  # x along m/z and y along mobility, in cells
 
@@ -31,6 +32,7 @@ class Response(NamedTuple):
     mz_width: float  # of single ions, in ln m/z
     mobility_width: float  # in the root of mobility; 0 without mobility
     time_width: float  # in frames, at least 1
+    elutes: bool = False  # whether the run has shown chromatography, without which a flat trace is no sign
 
 
 class Frames(NamedTuple):
@@ -58,15 +60,6 @@ def time_cell(response: Response, frame: int) -> int:
     return int(frame / response.time_width + 0.5)
 
 
-@step
-def first_from(values: Floats, low: int, high: int, target: float) -> int:
-    """The first index in `low:high` whose value is at least `target`, or `high`."""
-    while high > low:
-        half = (high - low) >> 1
-        low, high = (low + half + 1, high) if values[low + half] < target else (low, low + half)
-    return low
-
-
 @kernel
 def gather(frames: Frames, response: Response, first_x: int, cells: int) -> tuple[Ints, Records, int, int]:
     """The ions that fall in `cells` cells of m/z, their first cell of mobility and how many they span."""
@@ -75,8 +68,10 @@ def gather(frames: Frames, response: Response, first_x: int, cells: int) -> tupl
     first, start = np.empty(len(frames.start), np.int64), np.zeros(len(frames.start), np.int64)
     for frame in range(len(start) - 1):
         end = frames.start[frame + 1]
-        first[frame] = first_from(frames.mz, frames.start[frame], end, lowest)
-        start[frame + 1] = start[frame] + first_from(frames.mz, first[frame], end, highest) - first[frame]
+        first[frame] = first_not_below(frames.mz, frames.start[frame], end, lowest)
+        start[frame + 1] = (
+            start[frame] + first_not_below(frames.mz, first[frame], end, highest) - first[frame]
+        )
     ions, least, most = np.empty(start[-1], ION), np.inf, 0.0
     for frame in range(len(start) - 1):
         for index in range(start[frame], start[frame + 1]):

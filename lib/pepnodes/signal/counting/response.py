@@ -7,14 +7,15 @@ import numpy as np
 
 from pepnodes.arrays import Floats, Records, pointers, take_rows
 from pepnodes.signal.counting.grid import Frames, Response
-from pepnodes.signal.counting.tracing import FWHM_PER_SIGMA, trace_frames
+from pepnodes.signal.counting.tracing import trace_frames
+from pepnodes.signal.noise import FWHM_PER_SIGMA
 from pepnodes.signal.scans import PeakList
 
 _FIRST_MZ_WIDTH = 15e-6  # of a TOF that resolves 30,000; three rounds of measuring reach from 5 to 40 ppm
 _FIRST_RESOLVING_POWER = 50.0  # of mobility, as trapped ion and drift tube instruments have
 _FIRST_TIME_WIDTH = 2.5  # frames; methods are set up for about six points across a peak's half height
 _FIRST_ROUNDS = 3
-_MZ_WIDTHS = (6e-6, 60e-6)  # a narrower gate would lose strong ions when the calibration jumps
+_MZ_WIDTHS = (8e-6, 60e-6)  # real peaks have feet, and frames shift by a few ppm: a narrower gate loses ions
 _MOST_RESOLVING_POWER = 250.0  # frames that were centroided along mobility show no width at all
 _COARSEST_STEPS = 15.0  # as a resolving power; values further apart are different ions, not steps
 _WIDEST_IN_TIME = 16.0  # frames; blocks grow with it, and summing more frames gains little
@@ -25,6 +26,7 @@ _CLEAR = 8.0  # standard deviations above the noise, for a trace to be measured
 _FEW_IONS = (1.0, 6.0)  # in a peak whose m/z error is that of counting, and that is seldom noise
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _FEWEST_MEASURED = 5
+_ELUTING = 0.25  # of the clear traces' signal rises and falls in an LC-MS run, and none in an infusion
 
 _LONE_FRAMES = 8  # runs of three frames in which lone peaks are sought
 _LONE_MZ, _LONE_MOBILITY = 60e-6, 0.02  # cells, in ln m/z and the root of mobility over its median
@@ -122,27 +124,30 @@ def _mobility_width(frames: Frames, resolving_power: float) -> float:
 
 
 def _read_widths(centroids: Records, frames: int) -> Floats:
-    """The three widths of `Response`, each beside the number of traces that it rests on."""
+    """The widths of `Response` and the share of the signal that elutes, each beside its number of traces."""
     clear = centroids[centroids["score"] > _CLEAR]
     traces = len(np.unique(clear["trace"]))
     few = clear[(clear["tallest"] >= _FEW_IONS[0]) & (clear["tallest"] <= _FEW_IONS[1])]
     squares = few["tallest"] * few["miss"].astype(float) ** 2 / _MEDIAN_SQUARE
-    in_time = _elution_widths(centroids[np.isin(centroids["trace"], clear["trace"])], frames)
-    return np.array(
-        [
-            (np.median(values), min(len(values), traces)) if len(values) >= _FEWEST_MEASURED else (0, 0)
-            for values in (np.sqrt(squares), clear["root_fwhm"] / FWHM_PER_SIGMA, in_time)
-        ]
-    )
+    in_time, eluting = _elution_widths(centroids[np.isin(centroids["trace"], clear["trace"])], frames)
+    widths = [
+        (np.median(values), min(len(values), traces)) if len(values) >= _FEWEST_MEASURED else (0, 0)
+        for values in (np.sqrt(squares), clear["root_fwhm"] / FWHM_PER_SIGMA, in_time)
+    ]
+    return np.array([*widths, (eluting, traces)])
 
 
-def _elution_widths(centroids: Records, frames: int) -> Floats:
-    """Of the traces that rise and fall, from the sum of squares, which a long low tail hardly changes."""
+def _elution_widths(centroids: Records, frames: int) -> tuple[Floats, float]:
+    """The widths of the traces that rise and fall, and their share of the signal.
+
+    A width follows from the sum of squares, less what counting adds to it. A long tail hardly changes that.
+    """
     trace, count = np.unique(centroids["trace"], return_inverse=True)[1], centroids["count"].astype(float)
     total, squares = np.bincount(trace, count), np.bincount(trace, count**2)
     at_ends = np.bincount(trace, count * np.isin(centroids["frame"], (0, frames - 1)))
-    whole = (at_ends < 0.5 * squares / total) & (squares > 2 * total)
-    return total[whole] ** 2 / (squares - total)[whole] / (2 * math.sqrt(math.pi))  # less what counting adds
+    whole = (2 * at_ends < squares / total) & (squares > 2 * total)  # of over two ions a frame
+    widths = total[whole] ** 2 / (squares - total)[whole] / (2 * math.sqrt(math.pi))
+    return widths, float(total[whole].sum() / max(total.sum(), 1.0))
 
 
 def _pooled(readings: Floats, fallback: Response, frames: Frames) -> Response:
@@ -151,10 +156,11 @@ def _pooled(readings: Floats, fallback: Response, frames: Frames) -> Response:
     for field, (value, weight) in enumerate(readings.transpose(1, 2, 0)):
         if weight.any():
             values[field] = float(np.quantile(value, 0.5, weights=weight, method="inverted_cdf"))
-    height, mz_width, mobility_width, time_width = values
+    height, mz_width, mobility_width, time_width, eluting = values
     return Response(
         height,
         float(np.clip(mz_width, *_MZ_WIDTHS)),
         max(mobility_width, _mobility_width(frames, _MOST_RESOLVING_POWER)),
         min(max(time_width, 1.0), _WIDEST_IN_TIME),
+        eluting > _ELUTING,
     )

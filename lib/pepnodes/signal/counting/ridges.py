@@ -30,28 +30,27 @@ _FLANK = (5, 12)  # cells of m/z: beyond a peak's own foot, within the pedestal 
 MARGIN = _FLANK[1] + 3 * REACH
 """Cells of m/z beside a trace that can change it."""
 
+# Scores are standard deviations above the noise. A trace starts at a higher one with mobility, where noise
+# has sixty times the cells to try. Both lie on the broad optimum of F1 on simulated runs (docs/methods/tof.md).
+_START, _START_WITH_MOBILITY = 2.8, 4.2
+_PLACED = 3.5  # the score from which a cell shows a position of its own
+_STOP = 1.0
+_LEAST_NOISE = 1.0  # ions under the filter; a lower rate cannot be measured
+# A filtered sum is more skewed than a Poisson count of equal precision: by the root of 4/3 for each axis of a
+# Gaussian filter, and by this for pulse heights that scatter by 40%.
+_SKEW_PER_AXIS, _SKEW_OF_PULSES = 2 / math.sqrt(3), 1.15
+
 _VALLEY = 3.0  # standard deviations that the sums must rise again for a second conformer
 _VALLEY_SHARE = 0.1  # and by this share, since strong peaks are rougher than counting makes them
 _LEAST_FLANK = 0.1  # of the top, in the cell beside it; the filter alone leaves over a third there
 _FOOT = 0.02  # of its top, where a peak ends along mobility
-_STEADY_CELLS = 14  # of time: six peak widths, in fewer of which a broad peak passes for a steady ion
+
+_SHORT_CELLS = (7, 26)  # 3 to 11 peak widths: enough to show a flat trace, too few for the finders' baselines
+_FLAT, _FLAT_DEVIATIONS = 1.6, 1.5  # a top over the mean; a peak has 2.8 or more in three of its widths
+_STEADY_CELLS = 14  # six peak widths, in fewer of which a broad peak passes for a steady ion
 _STEADY_ROUNDS, _STEADY_CLIPPING = 8, 1.5  # a mean over time, cut off this many deviations above itself
-
-
-class Tune(NamedTuple):
-    """Thresholds, in standard deviations of the noise."""
-
-    start: float = 3.5
-    stop: float = 1.0
-    follow: float = 3.5
-    least: float = 1.0
-    steady_low: float = 1.0
-    steady_high: float = 6.0
-    flank: float = 1.0
-    gate: float = 2.5
-    waver: float = 0.1
-    steady_cells: float = 14.0
-    blur: float = 0.0
+_STEADY_SCORES = (1.0, 6.0)  # below, it is the noise; above, its trace is unbroken
+_SPRAY = 0.1  # the relative scatter of a steady ion beyond counting
 
 
 class Sums(NamedTuple):
@@ -60,18 +59,23 @@ class Sums(NamedTuple):
     slab: Slab
     rate: Rate
     response: Response
-    tune: Tune
+
+
+@step
+def _start(sums: Sums) -> float:
+    return _START_WITH_MOBILITY if sums.response.mobility_width > 0 else _START
 
 
 @step
 def _score(sums: Sums, total: float, noise: float, t: int) -> float:
     """The signed root of the Poisson deviance: standard deviations, also where counts are few."""
     seen = total * sums.rate.ions_per_sum[t]
-    expected = max(noise * sums.rate.ions_per_sum[t], sums.tune.least)
+    expected = max(noise * sums.rate.ions_per_sum[t], _LEAST_NOISE)
     if seen <= expected:
         return 0.0
-    deviance = max(2 * (seen * math.log(seen / expected) - seen + expected), 0.0)
-    return math.sqrt(deviance / (1 + sums.tune.blur**2 * expected))
+    skew = _SKEW_OF_PULSES * (_SKEW_PER_AXIS**3 if sums.response.mobility_width > 0 else _SKEW_PER_AXIS**2)
+    seen, expected = (seen - expected) / skew + expected / skew**2, expected / skew**2
+    return math.sqrt(max(2 * (seen * math.log(seen / expected) - seen + expected), 0.0))
 
 
 @step
@@ -82,7 +86,7 @@ def _noise(sums: Sums, x: int, t: int, y: int) -> float:
         left += slab.sums[max(x - offset, 0), t, y]
         right += slab.sums[min(x + offset, len(slab.sums) - 1), t, y]
     comb = expected_sum(sums.rate, sums.response, x + slab.first_x, t, y + slab.first_y)
-    return max(comb, sums.tune.flank * min(left, right) / (_FLANK[1] - _FLANK[0] + 1))
+    return max(comb, min(left, right) / (_FLANK[1] - _FLANK[0] + 1))
 
 
 @step
@@ -102,7 +106,7 @@ def find_summits(sums: Sums) -> Ints:
     values, count = sums.slab.sums, 0
     summits = np.empty(values.size // 2 + 1, np.int64)
     flat, plane = values.reshape(-1), values.shape[1] * values.shape[2]
-    least = np.float32(0.5 * sums.tune.start**2 / sums.rate.ions_per_sum.max())
+    least = np.float32((_LEAST_NOISE + 2 * _start(sums)) / sums.rate.ions_per_sum.max())  # no less scores it
     for cell in range(np.uint64(plane), np.uint64(len(flat) - plane)):
         value = flat[cell]
         if value > least and value > flat[cell - np.uint64(plane)] and value >= flat[cell + np.uint64(plane)]:
@@ -110,7 +114,7 @@ def find_summits(sums: Sums) -> Ints:
             t, y = divmod(rest, values.shape[2])
             if _uphill(values, x, t, y) != (x, y):
                 continue
-            if _score(sums, value, _noise(sums, x, t, y), t) > sums.tune.start:
+            if _score(sums, value, _noise(sums, x, t, y), t) > _start(sums):
                 summits[count] = cell
                 count += 1
     return summits[:count]
@@ -129,8 +133,10 @@ def follow_ridges(sums: Sums, summits: Ints) -> Records:
         if claimed[x, t, y]:
             continue
         course = sums.rate.course[tooth_of(sums.rate, sums.response, x + sums.slab.first_x)]
+        if _is_flat(sums, (x, t, y), course):
+            continue
         steady = _steady_level(sums, (x, t, y), course)
-        if _score(sums, values[x, t, y], steady * course[t], t) > sums.tune.start:
+        if _score(sums, values[x, t, y], steady * course[t], t) > _start(sums):
             first = count
             count = _follow(sums, (x, t, y), (steady, course), claimed, nodes, count)
             for node in nodes[first:count]:
@@ -140,24 +146,39 @@ def follow_ridges(sums: Sums, summits: Ints) -> Records:
 
 
 @step
+def _is_flat(sums: Sums, summit: tuple[int, int, int], course: Floats) -> bool:
+    """In a short run, whether the summit hardly tops the mean over all times. No peak is that broad."""
+    values, (x, t, y) = sums.slab.sums, summit
+    if not sums.response.elutes or not _SHORT_CELLS[0] <= values.shape[1] < _SHORT_CELLS[1]:
+        return False
+    total = exposure = 0.0
+    for other in range(values.shape[1]):
+        total, exposure = total + values[x, other, y], exposure + course[other]
+    noise, mean = _noise(sums, x, t, y), total / exposure * course[t]
+    return values[x, t, y] - noise < _FLAT * (mean - noise) + _FLAT_DEVIATIONS * math.sqrt(
+        mean / sums.rate.ions_per_sum[t]
+    )
+
+
+@step
 def _steady_level(sums: Sums, summit: tuple[int, int, int], course: Floats) -> float:
     """The level of a faint ion that is there all the time, and would pass the threshold now and then.
 
     It is 0 for a strong one: that gives an unbroken trace, which the finders know for background.
     """
     values, (x, t, y), level = sums.slab.sums, summit, np.inf
-    if values.shape[1] < sums.tune.steady_cells:
+    if values.shape[1] < _STEADY_CELLS:
         return 0.0
     for _ in range(_STEADY_ROUNDS):
         total = exposure = 0.0
         for other in range(values.shape[1]):
             expected = level * max(course[other], 1e-6)
-            spread = math.sqrt(expected / sums.rate.ions_per_sum[other] + (sums.tune.waver * expected) ** 2)
+            spread = math.sqrt(expected / sums.rate.ions_per_sum[other] + (_SPRAY * expected) ** 2)
             total += min(values[x, other, y], expected + _STEADY_CLIPPING * spread)
             exposure += course[other]
         level = total / exposure
     score = _score(sums, level * course[t], _noise(sums, x, t, y), t)
-    return level if sums.tune.steady_low < score < sums.tune.steady_high else 0.0
+    return level if _STEADY_SCORES[0] < score < _STEADY_SCORES[1] else 0.0
 
 
 @step
@@ -178,10 +199,10 @@ def _follow(
             node = nodes[count]
             noise = max(_noise(sums, x, t, y), steady * course[t])
             score = _score(sums, values[x, t, y], noise, t)
-            clear = score > sums.tune.follow or count == top
+            clear = score > _PLACED or count == top
             if clear:
                 x, y = _uphill(values, x, t, y)
-            if claimed[x, t, y] or score < sums.tune.stop:
+            if claimed[x, t, y] or score < _STOP:
                 break
             node.t, node.noise, node.score = t, noise, score
             if clear:
@@ -209,7 +230,11 @@ def _locate(sums: Sums, x: int, t: int, y: int, claimed: Bools, node: Records) -
     row, half = values[x, t], (values[x, t, y] + noise) / 2
     below, above = _crossing(row, y, node.low, half), _crossing(row, y, node.high, half)
     if below > 0 and above > 0:
-        node.y, node.y_fwhm = y + (above - below) / 2, above + below
+        total = moment = 0.0
+        for j in range(node.low, node.high + 1):
+            weight = max(row[j] - half, 0.0)
+            total, moment = total + weight, moment + weight * j
+        node.y, node.y_fwhm = moment / total, above + below
     else:
         shift = _apex(row[max(y - 1, 0)] - noise, row[y] - noise, row[min(y + 1, len(row) - 1)] - noise)
         node.y, node.y_fwhm = y + shift, 2 * max(below + shift, above - shift)

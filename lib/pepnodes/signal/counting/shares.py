@@ -10,9 +10,11 @@ import numpy as np
 
 from pepnodes.arrays import Records, record
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.counting.grid import first_from, time_cell
+from pepnodes.signal.counting.grid import time_cell
 from pepnodes.signal.counting.ridges import Sums
+from pepnodes.signal.lookup import first_not_below
 
+_GATE = 2.5  # cells of m/z on either side of a trace, which hold 99% of its ions
 SHARE = record(
     node="i4",
     frame="i4",
@@ -39,10 +41,8 @@ def share_out(sums: Sums, nodes: Records) -> Records:
             ):
                 if time_cell(sums.response, frame) != node.t:
                     continue
-                first = first_from(
-                    positions, slab.start[frame], slab.start[frame + 1], node.x - sums.tune.gate
-                )
-                end = first_from(positions, first, slab.start[frame + 1], node.x + sums.tune.gate)
+                first = first_not_below(positions, slab.start[frame], slab.start[frame + 1], node.x - _GATE)
+                end = first_not_below(positions, first, slab.start[frame + 1], node.x + _GATE)
                 if not dividing:
                     for ion in slab.ions[first:end]:
                         ion.expected += _expected(sums, node, ion)

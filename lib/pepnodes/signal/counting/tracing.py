@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Records, join_records, record
+from pepnodes.arrays import Floats, Records, join_records, record
 from pepnodes.kernels import in_parallel
 from pepnodes.signal.counting.grid import Frames, Response, Slab, add_up, gather
 from pepnodes.signal.counting.rate import Rate, estimate_rate
-from pepnodes.signal.counting.ridges import MARGIN, Sums, Tune, find_summits, follow_ridges
+from pepnodes.signal.counting.ridges import MARGIN, Sums, find_summits, follow_ridges
 from pepnodes.signal.counting.shares import share_out
+from pepnodes.signal.noise import FWHM_PER_SIGMA
 
 CENTROID = record(
     mz="f8",
@@ -19,17 +20,14 @@ CENTROID = record(
     root_mobility="f4",
     root_fwhm="f4",  # along the root of mobility
     score="f4",  # of the trace at this time, in standard deviations of the noise
-    noise="f4",
-    ridge="f8",
     tallest="f4",  # the count of its tallest peak
     miss="f4",  # how far that peak lies from the trace, in ln m/z
 )
 
-FWHM_PER_SIGMA = 2.3548
 _CELLS_PER_SLAB = 1_000_000  # 4 MB of sums, which stay in the processor's cache
 _LEAST_PEAKS = 3  # in a trace: one or two tall pulses of the detector are no ion that elutes
 _NARROWEST = 0.5  # of the run's typical width in mobility; the filter hides what is narrower
-TUNE = Tune()
+_TRUSTED_IONS = 10.0  # give a width to about a quarter, by which the ions of a run differ too
 
 
 def trace_frames(frames: Frames, response: Response, threads: int = 1) -> Records:
@@ -59,7 +57,7 @@ def _trace_slab(frames: Frames, response: Response, rate: Rate, first_x: int, ce
         return np.empty(0, CENTROID)
     slab = Slab(start, ions, np.zeros((padded, len(rate.ions_per_sum), depth), np.float32), first_x, first_y)
     add_up(slab, response)
-    sums = Sums(slab, rate, response, TUNE)
+    sums = Sums(slab, rate, response)
     summits = find_summits(sums)
     nodes = follow_ridges(sums, summits[np.argsort(-slab.sums.ravel()[summits], kind="stable")])
     shares = share_out(sums, nodes)
@@ -70,15 +68,20 @@ def _trace_slab(frames: Frames, response: Response, rate: Rate, first_x: int, ce
 
     found = np.empty(len(shares), CENTROID)
     found["mz"] = np.exp((shares["x"].astype(float) + first_x) * response.mz_width)
-    found["ridge"] = np.exp((nodes["x"].astype(float) + first_x) * response.mz_width)
     found["miss"] = shares["miss"] * response.mz_width
     found["root_mobility"] = (nodes["y"] + first_y) * response.mobility_width
-    unfiltered = np.maximum(nodes["y_fwhm"] ** 2 - FWHM_PER_SIGMA**2, (_NARROWEST * FWHM_PER_SIGMA) ** 2)
-    weight = shares["count"].astype(float) ** 2  # a faint stretch of a trace shows its width poorly
-    width = np.bincount(nodes["trace"], weight * np.sqrt(unfiltered))[nodes["trace"]]
-    found["root_fwhm"] = width / np.bincount(nodes["trace"], weight)[nodes["trace"]] * response.mobility_width
-    for name in ("trace", "score", "noise"):
+    found["root_fwhm"] = _widths(nodes, shares["count"].astype(float)) * response.mobility_width
+    for name in ("trace", "score"):
         found[name] = nodes[name]
     for name in ("frame", "count", "tallest"):
         found[name] = shares[name]
     return found
+
+
+def _widths(nodes: Records, count: Floats) -> Floats:
+    """Each node gets its trace's width in mobility, in cells; a faint trace partly the run's."""
+    unfiltered = np.sqrt(
+        np.maximum(nodes["y_fwhm"] ** 2 - FWHM_PER_SIGMA**2, (_NARROWEST * FWHM_PER_SIGMA) ** 2)
+    )
+    total = np.bincount(nodes["trace"], count * unfiltered) + _TRUSTED_IONS * FWHM_PER_SIGMA
+    return np.asarray(total / (np.bincount(nodes["trace"], count) + _TRUSTED_IONS))[nodes["trace"]]
