@@ -9,8 +9,9 @@ import numpy as np
 from pepnodes.arrays import Floats
 from pepnodes.signal.scans import Scans
 
-# False features over those that BPDA2d expected, on two runs of LCMSSimulator each: 1.3 and 1.4; 2.0 and 2.9.
-_ERROR_ODDS, _ERROR_ODDS_WITH_MOBILITY = 1.4, 2.5
+# False features over those that BPDA2d expected: the most on three simulated runs of each kind, since real
+# runs are rougher than any. The least were 1.3 and 2.0.
+_ERROR_ODDS, _ERROR_ODDS_WITH_MOBILITY = 1.8, 3.0
 
 
 def counting_doubt(probability: Floats, scans: Scans) -> Floats:

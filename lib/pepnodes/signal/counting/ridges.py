@@ -31,7 +31,7 @@ MARGIN = _FLANK[1] + 3 * REACH
 """Cells of m/z beside a trace that can change it."""
 
 # Scores are standard deviations above the noise. A trace starts at a higher one with mobility, where noise
-# has sixty times the cells to try. Both lie on the broad optimum of F1 on simulated runs (docs/methods/tof.md).
+# has sixty times the cells to try. Both lie on the broad optimum of F1 on simulated runs.
 _START, _START_WITH_MOBILITY = 2.8, 4.2
 _PLACED = 3.5  # the score from which a cell shows a position of its own
 _STOP = 1.0
