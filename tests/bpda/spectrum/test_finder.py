@@ -143,3 +143,23 @@ def test_blank_spots_have_only_matrix_clusters(shared):
     spot = features.meta["spot"]
     assert features.mz[spot != "B2"].max() < 700
     assert np.abs(features.mz[spot == "B2", None] - [1249.49, 1287.45]).min(axis=0).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("peaks", "highest_mz", "message"),
+    [
+        (60_000, 2000, "60,000 peaks, and the limit is 50,000"),
+        (3000, 405, "2,000 peaks in 10 m/z, from 400.0"),
+    ],
+)
+def test_a_spectrum_with_too_many_peaks_is_refused(peaks, highest_mz, message):
+    rng = np.random.default_rng(0)
+    with pytest.raises(IncompatibleInputError, match=message):
+        find(Spectrum(np.sort(rng.uniform(400, highest_mz, peaks)), rng.lognormal(3, 1, peaks)))
+
+
+def test_force_lifts_the_limit_on_peaks(monkeypatch):
+    monkeypatch.setattr("pepnodes.bpda.spectrum.peaks.MOST_PEAKS", 10)
+    with pytest.raises(IncompatibleInputError, match="-force"):
+        find(mixture_spectrum(APART))
+    assert_recovered(find(mixture_spectrum(APART), force=True), APART)

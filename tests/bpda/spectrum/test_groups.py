@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.signal.blocks import Block
 from pepnodes.signal.scans import Scans
 from small_runs import assert_same_features, random_ions, row_of, run_of, transformed
 
@@ -45,3 +46,11 @@ def test_nothing_to_find_gives_an_empty_table(mode, scans_with_a_peak):
     features = find(scans, mode=mode)
     assert len(features) == 0
     assert list(features.meta) == ["peptide_group", "neutral_mass"]
+
+
+def test_blocks_of_time_give_each_ion_once(monkeypatch):
+    blocks = [Block(0, 0, 45, 80), Block(10, 45, 90, 90)]
+    monkeypatch.setattr("pepnodes.bpda.spectrum.groups.time_blocks", lambda *_: blocks)
+    ions = random_ions(1)
+    features = find(run_of(ions), mode="lcms")
+    assert len({row_of(features, *ion[:3]) for ion in ions}) == len(ions) >= len(features) - 2

@@ -14,21 +14,12 @@ from pepnodes.signal.centroiding import clean_centroids
 from pepnodes.signal.scans import Scans
 from pepnodes.spectra import Spectrum
 
-DEISOTOPED_ADVICE = (
-    "the tallest peaks have no isotope peaks beside them, and peptides are found by those. Export the peak "
-    "list without deisotoping, or give the profile spectrum."
-)
 INFUSION_SHARE = 0.9  # of the strong ions, that persist
 
 _TALLEST = 20  # peaks of a spectrum that are looked at
 _ABOVE_NOISE = 5.0  # times the median peak, unless the list is too short to hold noise
 _HEAVY_MZ = 900.0  # a sprayed peptide of this mass takes a second charge
 _SPACING_ERROR = 0.02  # m/z
-_FEWEST_TO_JUDGE = 5  # peaks, for a list to look deisotoped
-_HIGHEST_CHARGE = 4  # whose isotopes are looked for then; higher ones have a peak at 1 or 1/2 m/z too
-_WITH_ISOTOPES = (
-    0.25  # the share of a deisotoped list's peaks that chance and deamidation give such a neighbour
-)
 _TALL_ISOTOPE = 0.2  # of a peak, for its neighbour to give the charge; true of peptides from about 400 Da
 _FAINT_ISOTOPE = 0.03  # the same, for the isotope after it to confirm that
 _OVER_MULTIPLE = 2  # in MALDI, heavy singly charged ions are more than this many times the multiply charged
@@ -71,16 +62,6 @@ def _charge(mz: Floats, intensity: Floats, peak: int) -> int:
         axis=0
     )
     return charge if misses.max() < _SPACING_ERROR else 0
-
-
-def looks_deisotoped(mz: Floats, intensity: Floats) -> bool:
-    """Whether hardly any of the tallest centroids has a peak where its next isotope would be."""
-    if len(mz) < _FEWEST_TO_JUDGE:
-        return False
-    tallest = mz[np.argsort(-intensity, kind="stable")[:_TALLEST]]
-    places = tallest[:, None] + ISOTOPE_STEP / np.arange(1, _HIGHEST_CHARGE + 1)
-    filled = np.searchsorted(mz, places + _SPACING_ERROR) > np.searchsorted(mz, places - _SPACING_ERROR)
-    return bool(filled.any(axis=1).mean() < _WITH_ISOTOPES)
 
 
 def persisting_share(scans: Scans) -> float:

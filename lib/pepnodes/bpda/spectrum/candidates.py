@@ -102,7 +102,7 @@ def _propose(setting: Setting, done: int, batch: Candidates) -> tuple[int, int, 
 @step
 def _is_promising(setting: Setting, source: int, charge: int, row: int) -> bool:
     peak = setting.spectrum.peaks[source]
-    if not (setting.charge_share[charge] and setting.sources[source]) or 2 * peak.sd * charge > 1:
+    if not setting.charge_share[charge] or 2 * peak.sd * charge > 1:
         return False
     if setting.thorough and row * MASS_STEP < _HEAVIEST_LONE:
         return True

@@ -13,28 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Floats, owners
-from pepnodes.bpda.spectrum.acquisition import DEISOTOPED_ADVICE, looks_deisotoped
 from pepnodes.bpda.spectrum.inference import Ions, find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.bpda.spectrum.patterns import Verdict, judge_patterns, label_note, settle_masses, warn_of
 from pepnodes.bpda.spectrum.peaks import PeakList, centroid_peaks, check_size
 from pepnodes.bpda.spectrum.profile import Width, profile_peaks
-from pepnodes.chemistry.labels import NO_LABEL, Label
+from pepnodes.chemistry.labels import NO_LABEL
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding import clean_centroids, usable_points
-from pepnodes.signal.limits import estimate_limits
-from pepnodes.signal.patterns.envelopes import strongest_envelopes
-from pepnodes.signal.patterns.fit import Fit, fit_label
-from pepnodes.signal.preparation import at_monoisotope
-from pepnodes.signal.scans import Scans
 from pepnodes.signal.side_lobes import spectrum_lobe_doubt
 from pepnodes.spectra import Spectrum
 
 MAX_FWHM = 0.85  # m/z; wider peaks do not resolve the isotopes even of a singly charged ion
-_ENVELOPE_SDS, ENVELOPE_PPM = 3.0, 4.0  # how far from its place a strong ion's isotope is sought: the sum
 _log = logging.getLogger(__name__)
 
 
@@ -42,9 +36,7 @@ class _Result(NamedTuple):
     features: Features
     sd_ppm: float  # NaN for a spectrum without peaks
     width: Width | None
-    deisotoped: bool = False
-    label: Label = NO_LABEL
-    problem: str = ""  # why the patterns do not fit that label
+    verdict: Verdict = Verdict()
 
 
 def find_in_spectra(
@@ -66,7 +58,7 @@ def find_in_spectra(
         results += in_parallel(lambda spectrum: _analyse(spectrum, chosen, force), batch, threads)
         progress("Spectra", len(results), 0)
     _check_resolution(results, force)
-    _notice_deisotoping(results)
+    warn_of([one.verdict for one in results if np.isfinite(one.sd_ppm)])
     return Detection(
         Features.concatenate([_nothing(), *(one.features for one in results)]), _estimates(results)
     )
@@ -98,11 +90,6 @@ def likely(features: Features, doubt: Floats, min_probability: float) -> Feature
     return kept.with_meta(peptide_group=np.unique(kept.meta["peptide_group"], return_inverse=True)[1])
 
 
-def label_note(label: Label) -> str:
-    """For the summary; empty, or begins with a comma."""
-    return "" if label == NO_LABEL else f", label {label.name} with heavy atoms {1 - label.impurity:.1%} pure"
-
-
 def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Result:
     found, width = _peaks_of(spectrum, parameters)
     if found is None:
@@ -110,8 +97,8 @@ def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Re
     if not force:
         check_size(found)
     polarity, peaks = parameters.sign(spectrum.polarity), found.peaks
-    label, problem = _label_of(found, polarity, parameters.label)
-    ions, rt = find_ions(found, polarity, label, parameters), spectrum.rt_seconds or 0.0
+    verdict = judge_patterns(found, not spectrum.profile, polarity, parameters)
+    ions, rt = find_ions(found, polarity, verdict.label, parameters), spectrum.rt_seconds or 0.0
     low = high = peaks["mz"]
     if len(found.point_mz):
         low, high = found.point_mz[peaks["first"]], found.point_mz[peaks["end"] - 1]
@@ -119,22 +106,14 @@ def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Re
     features = as_features(
         ions, polarity, peaks["height"] * found.scale, boxes, np.full(count, rt), np.zeros(count)
     )
-    features = at_monoisotope(features, label).with_meta(
+    features = features.with_meta(
         spot=np.full(count, spectrum.spot or spectrum.native_id),
         spectrum_index=np.full(count, spectrum.index),
     )
-    features = likely(features, spectrum_lobe_doubt(features), parameters.min_probability)
-    deisotoped = not spectrum.profile and looks_deisotoped(peaks["mz"], peaks["height"])
-    return _Result(
-        features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width, deisotoped, label, problem
-    )
-
-
-def _label_of(spectrum: PeakList, polarity: int, asked: str) -> Fit:
-    peaks = spectrum.peaks
-    scans = Scans.from_spectra([(0.0, peaks["mz"], peaks["height"])], polarity)
-    reach_ppm = _ENVELOPE_SDS * spectrum.sd_ppm + ENVELOPE_PPM
-    return fit_label(strongest_envelopes(scans, estimate_limits(scans), reach_ppm)[0], asked)
+    features, doubt = settle_masses(features, found, verdict, parameters.max_charge)
+    doubt += (1 - doubt) * spectrum_lobe_doubt(features)
+    features = likely(features, doubt, parameters.min_probability)
+    return _Result(features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width, verdict)
 
 
 def _peaks_of(spectrum: Spectrum, parameters: BPDAParameters) -> tuple[PeakList | None, Width | None]:
@@ -167,14 +146,6 @@ def _check_resolution(results: list[_Result], force: bool) -> None:
     _log.warning(f"{len(coarse)} of {len(results)} spectra are too coarse to resolve isotopes ({reason}).")
 
 
-def _notice_deisotoping(results: list[_Result]) -> None:
-    """An export deisotopes all its spectra, so a few blank spots of a plate are no cause for a warning."""
-    count = sum(one.deisotoped for one in results)
-    if 2 * count > sum(np.isfinite(one.sd_ppm) for one in results):
-        which = "The peak list looks" if len(results) == 1 else f"{count} of {len(results)} peak lists look"
-        _log.warning(f"{which} deisotoped: {DEISOTOPED_ADVICE}")
-
-
 def _estimates(results: list[_Result]) -> str:
     scatter = [one.sd_ppm for one in results if np.isfinite(one.sd_ppm)]
     if not scatter:
@@ -186,7 +157,7 @@ def _estimates(results: list[_Result]) -> str:
     if widths:
         width = widths[len(widths) // 2]
         text += f", resolving power {width.reference_mz / width.fwhm:,.0f} at m/z {width.reference_mz:.0f}"
-    labels = [one.label for one in results if one.label != NO_LABEL]
+    labels = [one.verdict.label for one in results if one.verdict.label != NO_LABEL]
     if labels:
         text += label_note(labels[0]) + (f" in {len(labels)} spectra" if len(results) > 1 else "")
     return text

@@ -1,10 +1,12 @@
 """BPDA on mean spectra: one of all scans for an infusion, and one of each elution group for an LC-MS run.
 
-Elution peaks are grouped by their apex. A mean spectrum holds all that elutes in the group's scans, so
-neighbouring groups see the same ions. The merged list takes each ion from the one group that holds the apex
-of its tallest peak.
+A group is the elution peaks whose apexes lie in one stretch of scans. Its mean spectrum also holds those that
+peak just outside, so neighbouring groups see some of the same ions. The merged list takes each ion from the
+one group that holds the apex of its tallest peak.
 """
 
+import itertools
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,9 +14,10 @@ import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, owners, pointers
 from pepnodes.bpda.spectrum.acquisition import INFUSION_SHARE, persisting_share
-from pepnodes.bpda.spectrum.finder import ENVELOPE_PPM, as_features, label_note, likely
+from pepnodes.bpda.spectrum.finder import as_features, likely
 from pepnodes.bpda.spectrum.inference import find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.bpda.spectrum.patterns import label_note
 from pepnodes.bpda.spectrum.peaks import centroid_peaks, check_size
 from pepnodes.chemistry.labels import Label
 from pepnodes.features import Detection, Features
@@ -24,12 +27,21 @@ from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.elution import find_elution_peaks
 from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise, estimate_noise, faint_ppm
-from pepnodes.signal.preparation import Prepared, check_patterns, prepare, restore, with_background
+from pepnodes.signal.preparation import (
+    ENVELOPE_PPM,
+    Prepared,
+    check_patterns,
+    prepare,
+    restore,
+    with_background,
+)
 from pepnodes.signal.scans import Scans
 from pepnodes.signal.side_lobes import run_lobe_doubt, spectrum_lobe_doubt
 
-_GROUP_REACH = 0.35  # peak widths from a group's centre within which an apex joins it
-_MEAN_REACH = 0.7  # peak widths from the centre over which scans are averaged
+# In typical peak widths; tuned on rough runs of the simulator.
+_GROUP_WIDTHS = 1.1  # the stretch of scans of one group
+_MEAN_BEYOND = 0.2  # how far beyond it scans are averaged
+_APEX_BEYOND = 0.3  # how far beyond it an isotope of one of its ions may seem to peak; more for a wider peak
 _RARE = 0.02  # of the scans; an infused ion above the detection limit is in nearly all
 _FOOT_PPM = 100.0  # three peak widths at a resolving power of 30,000
 _SPECK = 0.02  # of the peak on whose foot it lies
@@ -98,7 +110,9 @@ def _find_in_infusion(
     noise = estimate_noise(scans, chosen.mz_tolerance)
     patterns = check_patterns(scans, noise.limits, ENVELOPE_PPM + faint_ppm(noise), chosen)
     run, asked = _describe(scans, noise, threads, progress), _Asked(chosen, patterns.label, force)
-    features = _analyse(run, np.ones(len(run.peaks), bool), (0, len(scans) - 1), asked)
+    features = _analyse(
+        run, np.arange(len(run.peaks)), np.ones(len(run.peaks), bool), (0, len(scans) - 1), asked
+    )
     features, doubt = restore(
         features, Prepared(scans, noise._replace(fwhm_seconds=np.inf), patterns, None, None, "")
     )
@@ -115,8 +129,7 @@ def _find_in_run(
     scans, noise, asked = prepared.scans, prepared.noise, _Asked(chosen, prepared.patterns.label, force)
     parts, groups = [_nothing()], 0
     for block in time_blocks(scans, noise.fwhm_scans) if len(scans.mz) else []:
-        run = _describe(*cut_out(scans, noise, block.first, block.end), threads, silent)
-        found = _find_in_block(run, block, noise.fwhm_scans, asked, threads, progress, len(scans))
+        found = _find_in_block(prepared, block, asked, threads, progress)
         parts, groups = [*parts, Features.concatenate([_nothing(), *found])], groups + len(found)
     features, doubt = restore(Features.concatenate(parts), prepared)
     doubt += (1 - doubt) * run_lobe_doubt(features, noise.fwhm_seconds)
@@ -127,22 +140,25 @@ def _find_in_run(
 
 
 def _find_in_block(
-    run: _Run, block: Block, fwhm_scans: float, asked: _Asked, threads: int, progress: Progress, scans: int
+    prepared: Prepared, block: Block, asked: _Asked, threads: int, progress: Progress
 ) -> list[Features]:
-    """The features of each group of the peaks whose apex is in the block's own scans."""
-    apex = np.rint(run.apex).astype(int)
-    own = (block.own_first <= apex + block.first) & (apex + block.first < block.own_end)
-    signal = np.bincount(apex[own], run.peaks["area"][own], len(run.rt_seconds))
-    group_of_scan, spans = _elution_groups(signal, fwhm_scans)
-    group = np.where(own, group_of_scan[apex], -1)
+    """The features of each group in the block's own scans."""
+    run = _describe(*cut_out(prepared.scans, prepared.noise, block.first, block.end), threads, silent)
+    width, apex = prepared.noise.fwhm_scans, np.rint(run.apex)
+    own, beyond = block.own_end - block.own_first, max(round(_MEAN_BEYOND * width), 1)
+    slack = np.maximum(_APEX_BEYOND * np.maximum(run.fwhm_scans, width), 1.0)
+    edges = np.linspace(0, own, math.ceil(own / max(_GROUP_WIDTHS * width, 1.0)) + 1).round().astype(int)
+
+    def analyse(group: tuple[int, int]) -> Features:
+        first, last = group[0], group[1] - 1
+        near = np.flatnonzero(np.abs(run.apex - (first + last) / 2) <= (group[1] - first) / 2 + slack)
+        return _analyse(run, near, (first <= apex) & (apex <= last), (first - beyond, last + beyond), asked)
 
     def tell(stage: str, done: int, total: int) -> None:
-        progress(stage, block.own_first + (block.own_end - block.own_first) * done // total, scans)
+        progress(stage, block.own_first + int(edges[done]), len(prepared.scans))
 
-    def analyse(index: int) -> Features:
-        return _analyse(run, group == index, spans[index], asked)
-
-    return in_parallel(analyse, range(len(spans)), threads, tell, "Mean spectra")
+    groups = itertools.pairwise((edges + block.own_first - block.first).tolist())
+    return in_parallel(analyse, groups, threads, tell, "Mean spectra")
 
 
 def _nothing() -> Features:
@@ -171,22 +187,9 @@ def _describe(scans: Scans, noise: Noise, threads: int, progress: Progress) -> _
     return _Run(scans.rt_seconds, peaks, start, summed, apex, fwhm_scans, sums[1:] / sums[0], scans.polarity)
 
 
-def _elution_groups(signal: Floats, fwhm_scans: float) -> tuple[Ints, list[tuple[int, int]]]:
-    """Each scan's group and each group's scans. Groups form around the scans where most `signal` peaks."""
-    scans = len(signal)
-    near, far = int(_GROUP_REACH * fwhm_scans + 0.5), max(int(_MEAN_REACH * fwhm_scans + 0.5), 1)
-    group_of_scan = np.full(scans, -1)
-    spans: list[tuple[int, int]] = []
-    for centre in np.argsort(-signal, kind="stable")[: np.count_nonzero(signal)].tolist():
-        if group_of_scan[centre] < 0:
-            members = group_of_scan[max(centre - near, 0) : centre + near + 1]
-            members[members < 0] = len(spans)
-            spans.append((max(centre - far, 0), min(centre + far, scans - 1)))
-    return group_of_scan, spans
-
-
-def _analyse(run: _Run, is_member: Bools, span: tuple[int, int], asked: _Asked) -> Features:
-    (rows, height), parameters = _signal_within(run, span), asked.parameters
+def _analyse(run: _Run, rows: Ints, is_member: Bools, span: tuple[int, int], asked: _Asked) -> Features:
+    """The ions in the sum of these elution peaks over these scans, whose tallest peak is a member."""
+    (rows, height), parameters = _signal_within(run, rows, span), asked.parameters
     if parameters.mode == "average" and len(rows):
         kept = _worth_averaging(run.peaks.take(rows), len(run.rt_seconds))
         rows, height = rows[kept], height[kept]
@@ -198,8 +201,7 @@ def _analyse(run: _Run, is_member: Bools, span: tuple[int, int], asked: _Asked) 
     spectrum = centroid_peaks(np.bincount(peak, height * mz) / total, total, parameters.mz_tolerance)
     if not asked.force:
         check_size(spectrum)
-    wanted = None if parameters.mode == "average" else is_member[main]
-    ions = find_ions(spectrum, run.polarity, asked.label, parameters, wanted)
+    ions = find_ions(spectrum, run.polarity, asked.label, parameters)
 
     pieces, scans = run.peaks.take(main), np.arange(len(run.rt_seconds))
     first, last, intensity = pieces["first"], pieces["last"], pieces["area"].astype(float)
@@ -240,10 +242,10 @@ def _worth_averaging(pieces: Records, scans: int) -> Bools:
     return (recurs & (area > _SPECK * strongest))[peak]
 
 
-def _signal_within(run: _Run, span: tuple[int, int]) -> tuple[Ints, Floats]:
-    """The elution peaks with signal in these scans, and its sum."""
+def _signal_within(run: _Run, rows: Ints, span: tuple[int, int]) -> tuple[Ints, Floats]:
+    """Those of the elution peaks with signal in these scans, and its sum."""
     first, last = run.peaks["first"], run.peaks["last"]
-    rows = np.flatnonzero((first <= span[1]) & (last >= span[0]))
+    rows = rows[(first[rows] <= span[1]) & (last[rows] >= span[0])]
     begin = run.start[rows] + np.maximum(span[0] - first[rows], 0)
     end = run.start[rows + 1] - np.maximum(last[rows] - span[1], 0)
     share = run.summed[end] - run.summed[begin]

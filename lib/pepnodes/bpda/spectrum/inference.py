@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, owners, take_rows
+from pepnodes.arrays import Floats, Ints, Records, owners, take_rows
 from pepnodes.bpda.posterior.problem import SIBLING_PAIR, pose, share_peaks
 from pepnodes.bpda.posterior.pruning import worth_sampling
 from pepnodes.bpda.posterior.sampler import Chain, divide_peaks, sample
@@ -51,20 +51,17 @@ class Ions(NamedTuple):
     share: Floats
 
 
-def find_ions(
-    spectrum: PeakList, polarity: int, label: Label, parameters: BPDAParameters, wanted: Bools | None = None
-) -> Ions:
+def find_ions(spectrum: PeakList, polarity: int, label: Label, parameters: BPDAParameters) -> Ions:
     """Sample twice: briefly, to learn the spectrum's ions and background, and then in full.
 
-    Masses are those of isotope 0 of the label's pattern. Given `wanted` peaks, the second pass keeps
-    to their ions and on those that bear on them, and may leave out others.
+    Masses are those of isotope 0 of the label's pattern.
     """
     peaks, charges = spectrum.peaks, np.arange(parameters.max_charge + 1)
     table = averagine_table(min(peaks["mz"][-1] * parameters.max_charge, MAX_MASS), label)
     vague = np.where(charges >= parameters.min_charge, 1 / np.maximum(charges, 2) ** _CHARGE_FALL, 0.0)
     vague /= vague.sum()
     density = _ion_density(peaks, (peaks["snr"] > _CLEAR_SNR) / _PEAKS_PER_ION)
-    setting = Setting(spectrum, table, polarity, vague, density, False, np.ones(len(peaks), bool))
+    setting = Setting(spectrum, table, polarity, vague, density, False)
     candidates, _, probability = _infer(setting, Chain(_LEARNING_SWEEPS, parameters.seed))
 
     by_charge = np.bincount(candidates.details["charge"], probability**2, len(charges)).astype(float)
@@ -77,9 +74,7 @@ def find_ions(
     setting = setting._replace(
         charge_share=by_charge / by_charge.sum(), ion_density=_ion_density(peaks, by_source), thorough=True
     )
-    if wanted is not None:
-        setting = setting._replace(sources=wanted | (by_source > _LEAST_IONS))
-    candidates, pairs, probability = _infer(setting, Chain(parameters.sweeps, parameters.seed), wanted)
+    candidates, pairs, probability = _infer(setting, Chain(parameters.sweeps, parameters.seed))
     probability = _without_repeats(peaks, candidates.details, probability)
     return _reported(candidates, pairs, probability, min(parameters.min_probability, _BELIEVED))
 
@@ -95,7 +90,7 @@ def _ion_density(peaks: Records, ions: Floats) -> Floats:
     return (nearby + everywhere) / 2 * 1e-6 / _LOG_HEIGHT_RANGE
 
 
-def _infer(setting: Setting, chain: Chain, wanted: Bools | None = None) -> tuple[Candidates, Records, Floats]:
+def _infer(setting: Setting, chain: Chain) -> tuple[Candidates, Records, Floats]:
     """The candidates worth sampling with their joint fit, the pairs of siblings, and the probabilities."""
     peak_count, found = len(setting.spectrum.peaks), list_candidates(setting)
 
@@ -108,24 +103,11 @@ def _infer(setting: Setting, chain: Chain, wanted: Bools | None = None) -> tuple
         np.flatnonzero(worth | (found.details["remainder"] & (found.ions["alone"] > _REMAINDER_LOG_ODDS)))
     )
 
-    if wanted is not None:
-        found = found.select(np.flatnonzero(_bears_on(found, _pair_siblings(setting, found), wanted)))
-
     pairs, sharing = _pair_siblings(setting, found), share_peaks(found.ions, found.links, peak_count)
     problem = pose(found.ions, found.links, sharing, cross_products(setting.spectrum, found, sharing), pairs)
     probability = _without_repeats(setting.spectrum.peaks, found.details, sample(problem, chain))
     divide_peaks(problem, probability > 0.5, found.fits)
     return found, pairs, probability
-
-
-def _bears_on(found: Candidates, pairs: Records, wanted: Bools) -> Bools:
-    """The candidates that come from a wanted peak, share a peak with one that does, or lend it evidence."""
-    ion = np.repeat(np.arange(len(found.ions)), found.ions["end_link"] - found.ions["first_link"])
-    own = wanted[found.details["source_peak"]]
-    touched = np.bincount(found.links["peak"], own[ion], len(wanted)) > 0
-    bears = np.bincount(ion, touched[found.links["peak"]], len(own)) > 0
-    bears[pairs["stronger"][own[pairs["weaker"]]]] = True
-    return bears
 
 
 def _pair_siblings(setting: Setting, found: Candidates) -> Records:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Records, record, take_rows
+from pepnodes.arrays import Floats, Records, record, take_rows
 from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
 from pepnodes.bpda.posterior.problem import Sharing
 from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, WEAK_SNR, PeakList
@@ -60,7 +60,6 @@ class Setting(NamedTuple):
     charge_share: Floats  # by charge; 0 for those not looked for
     ion_density: Floats  # (peaks,) ions per ppm and ln height around each peak
     thorough: bool  # whether faint peaks, and those with no isotope beside them, give candidates too
-    sources: Bools  # (peaks,) those that give candidates at all
 
 
 class Candidates(NamedTuple):

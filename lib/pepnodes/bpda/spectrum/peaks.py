@@ -29,7 +29,7 @@ LIMIT_QUANTILE = 0.05  # the height of the limit among the peaks of a spectrum t
 ISOTOPE_STEP = 1.0029  # Da, between the first isotopes of a peptide
 NARROWEST_RANGE = 200.0  # m/z over which densities are spread, at the least
 NO_POINTS = np.empty(0)
-MOST_PEAKS = 100_000
+MOST_PEAKS = 50_000  # where most are noise that looks like isotopes, so many take minutes to sample
 MOST_IN_RANGE, CROWDED_RANGE = 2_000, 10.0  # peaks within so many m/z: one every 5 ppm at m/z 1,000
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.

@@ -1,0 +1,112 @@
+"""What the strongest isotope patterns of single spectra tell: a label, proteins, or that isotopes are gone.
+
+Each spectrum is judged on its own, as a run is in `signal.preparation`. A plate gets each warning once.
+"""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.arrays import Floats
+from pepnodes.bpda.spectrum.peaks import ISOTOPE_STEP, PeakList
+from pepnodes.chemistry.labels import NO_LABEL, Label
+from pepnodes.features import Features
+from pepnodes.finder_parameters import FinderParameters
+from pepnodes.signal.limits import estimate_limits
+from pepnodes.signal.patterns.envelopes import strongest_envelopes
+from pepnodes.signal.patterns.fit import fit_label
+from pepnodes.signal.patterns.proteins import charge_needed, harmonic_doubt, with_agreed_masses
+from pepnodes.signal.preparation import ENVELOPE_PPM, at_monoisotope
+from pepnodes.signal.scans import Scans
+
+_ENVELOPE_SDS = 3.0  # how far from its place a strong ion's isotope is sought
+_TALLEST = 20  # peaks that show whether a list is deisotoped
+_FEWEST_TO_JUDGE = 5
+_HIGHEST_CHARGE = 4  # whose next isotope is looked for; any higher one has a peak 1 m/z up too
+_SPACING_ERROR = 0.02  # m/z
+_WITH_ISOTOPES = 0.25  # the most of a deisotoped list that chance and deamidation give such a neighbour
+_MOST_CHARGE = 50  # that a parameter allows
+_log = logging.getLogger(__name__)
+
+
+class Verdict(NamedTuple):
+    """On one spectrum."""
+
+    label: Label = NO_LABEL
+    problem: str = ""  # the likely cause, if the patterns do not fit that label
+    needed_charge: int = 0  # the `max_charge` that its ions call for, if that is above the one given
+    beyond_limit: float = 0.0  # the share of its strong ions with such a charge
+    deisotoped: bool = False
+
+
+def judge_patterns(spectrum: PeakList, centroided: bool, polarity: int, asked: FinderParameters) -> Verdict:
+    """Only a spectrum that came `centroided` can have been deisotoped."""
+    scan, reach_ppm = _as_scan(spectrum, polarity)
+    envelopes, _ = strongest_envelopes(scan, estimate_limits(scan), reach_ppm)
+    deisotoped = centroided and _looks_deisotoped(scan.mz, scan.intensity)
+    return Verdict(
+        *fit_label(envelopes, asked.label), *charge_needed(envelopes, asked.max_charge), deisotoped
+    )
+
+
+def settle_masses(
+    features: Features, spectrum: PeakList, verdict: Verdict, max_charge: int
+) -> tuple[Features, Floats]:
+    """Features at their monoisotope and a protein's on one mass, with the chance that each mass is wrong."""
+    features, doubt = with_agreed_masses(at_monoisotope(features, verdict.label), math.inf)
+    if verdict.beyond_limit:
+        scan, reach_ppm = _as_scan(spectrum, 1)
+        doubt += (1 - doubt) * harmonic_doubt(features, scan, reach_ppm, max_charge, verdict.beyond_limit)
+    return features, doubt
+
+
+def warn_of(verdicts: list[Verdict]) -> None:
+    """Tell what is wrong with these spectra, which all have peaks.
+
+    An export deisotopes them all, and a sample's label is in most: the odd blank spot gives no warning.
+    """
+
+    def which(count: int) -> str:
+        return "the spectrum" if len(verdicts) == 1 else f"{count:,} of {len(verdicts):,} spectra"
+
+    deisotoped, problems = (
+        sum(one.deisotoped for one in verdicts),
+        [one.problem for one in verdicts if one.problem],
+    )
+    if 2 * deisotoped > len(verdicts):
+        _log.warning(
+            f"The peak list looks deisotoped: in {which(deisotoped)} the tallest peaks have no isotopes "
+            "beside them, and peptides are found by those. Export all peaks, or give the profile."
+        )
+    if 2 * len(problems) > len(verdicts):
+        _log.warning(
+            f"The isotope patterns of the strong ions do not fit in {which(len(problems))}: {problems[0]}. "
+            "The probabilities may be too high."
+        )
+    if needed := [one.needed_charge for one in verdicts if one.needed_charge]:
+        _log.warning(
+            f"Strong ions in {which(len(needed))} have a higher charge than was looked for, as intact "
+            f"proteins do, and are not reported. Set -algorithm:max_charge {min(max(needed), _MOST_CHARGE)}."
+        )
+
+
+def label_note(label: Label) -> str:
+    """For the summary; empty, or begins with a comma."""
+    return "" if label == NO_LABEL else f", label {label.name} with heavy atoms {1 - label.impurity:.1%} pure"
+
+
+def _as_scan(spectrum: PeakList, polarity: int) -> tuple[Scans, float]:
+    """With the reach, in ppm, within which isotopes are sought."""
+    mz, height = spectrum.peaks["mz"].copy(), spectrum.peaks["height"].astype(np.float32)
+    scan = Scans(np.zeros(1), np.array([0, len(mz)]), mz, height, polarity)
+    return scan, _ENVELOPE_SDS * spectrum.sd_ppm + ENVELOPE_PPM
+
+
+def _looks_deisotoped(mz: Floats, intensity: Floats) -> bool:
+    """Whether hardly any of the tallest peaks has another where its next isotope would be."""
+    tallest = mz[np.argsort(-intensity, kind="stable")[:_TALLEST]]
+    places = tallest[:, None] + ISOTOPE_STEP / np.arange(1, _HIGHEST_CHARGE + 1)
+    filled = np.searchsorted(mz, places + _SPACING_ERROR) > np.searchsorted(mz, places - _SPACING_ERROR)
+    return len(mz) >= _FEWEST_TO_JUDGE and bool(filled.any(axis=1).mean() < _WITH_ISOTOPES)
