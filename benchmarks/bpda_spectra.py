@@ -1,11 +1,12 @@
 """BPDA on real MALDI spectra, on the synthetic mixtures of its paper, and in its LC-MS mode.
 
-python -m benchmarks.bpda_spectra [maldi] [ten_mix] [twenty_mix] [lcms] [speed]
+python -m benchmarks.bpda_spectra [maldi] [ten_mix] [twenty_mix] [lcms] [speed] [crowded] [long_run]
 """
 
 import tempfile
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from benchmarks.datasets import (
     identifications_of,
     scans_of,
     truth_of,
+    write_long_run,
 )
 from benchmarks.processes import NODES, run, run_parts
 from pepnodes.bpda.spectrum.finder import find_in_spectra
@@ -128,8 +130,35 @@ def speed() -> None:
     print(f"analysis {min(analysing):.2f} s, start {min(starting):.2f} s, ratio {ratio:.2f}")
 
 
+def crowded() -> None:
+    """The worst case: random centroids, so dense that chance fills the places of isotopes."""
+    rng = np.random.default_rng(0)
+    find(mixture_spectrum(TEN_MIX))
+    for peaks in (1_000, 4_000, 16_000):
+        mz = np.sort(rng.uniform(400, 400 + peaks / 12, peaks))
+        began = time.process_time()
+        find(Spectrum(mz, rng.lognormal(3, 1, peaks)))
+        print(f"{peaks:,} peaks, 12 per m/z: {(time.process_time() - began) / peaks * 1e3:.1f} ms a peak")
+
+
+def long_run() -> None:
+    """Mode lcms beside ICPDPeakPicker: whole processes on two threads, on one and on ten copies of a run."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, out = Path(folder, "run.mzML"), Path(folder, "out.featureXML")
+        for repeats, counted in ((1, False), (1, True), (10, True)):  # the first fills the kernels' cache
+            write_long_run(source, repeats)
+            bpda, icpd = (
+                run(NODES / node, "-in", source, "-out", out, "-threads", "2")
+                for node in ("BPDAFeatureFinder", "ICPDPeakPicker")
+            )
+            if counted:
+                print(
+                    f"{repeats} copies: {bpda.seconds:.1f} s, {bpda.seconds / icpd.seconds:.1f} times ICPD's"
+                )
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
-    run_parts(__doc__, (maldi, ten_mix, twenty_mix, lcms, speed), arguments)
+    run_parts(__doc__, (maldi, ten_mix, twenty_mix, lcms, speed, crowded, long_run), arguments)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """ICPD's accuracy with each form of its score, and the claims of its paper.
 
-    python -m benchmarks.icpd [defaults] [claims]
+    python -m benchmarks.icpd [defaults] [rough] [claims]
 
 The claims are tested on the paper's own candidate list.
 """
@@ -16,6 +16,7 @@ from benchmarks.datasets import (
     IDENTIFIED,
     RT_TOLERANCE_SECONDS,
     SIMULATED,
+    data_file,
     identifications_of,
     scans_of,
     truth_of,
@@ -27,6 +28,8 @@ from pepnodes.evaluation.truth.scores import by_abundance, score_truth
 from pepnodes.features import Features
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.picker import pick_features
+from pepnodes.io.identifications.truth import read_truth
+from pepnodes.io.spectra.runs import read_run
 
 SCORES = {
     "p fitted": {"noise_exponent": 0},
@@ -58,6 +61,18 @@ def defaults() -> None:
             match = match_identifications(features, identifications_of(name))
             counts += [match.matched.sum(), len(match.row), match.shadowed.sum(), len(features)]
         print("|", " | ".join([label, *cells, "{} of {} | {} | {:,}".format(*counts)]), "|")
+
+
+def rough() -> None:
+    """The simulations with the blemishes of real runs, on the defaults."""
+    print("| Run | Recall | Precision | F1 |")
+    for name, tolerance_ppm in {"orbitrap": 10, "tmtpro": 10, "counting": 20, "tims": 20}.items():
+        features = pick_features(read_run(data_file(f"rough/{name}.mzML.gz")).series[0].scans).features
+        truth = read_truth(data_file(f"rough/{name}.truth.tsv"))
+        scores = score_truth(
+            features, truth, match_truth(features, truth, tolerance_ppm, RT_TOLERANCE_SECONDS)
+        )
+        print(f"| {name} | {scores.recall:.3f} | {scores.precision:.3f} | {scores.f1:.3f} |")
 
 
 def average_precisions(name: str, candidates: Features, merit: np.ndarray) -> list[float]:
@@ -102,7 +117,7 @@ def claims() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    run_parts(__doc__, (defaults, claims), arguments)
+    run_parts(__doc__, (defaults, rough, claims), arguments)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ MOBILITY = record(centre="f4", fwhm="f4")
 ANY_MOBILITY = math.nan
 
 _TOLERANCE_SDS = 3.5  # of a weak centroid
-_WEAK_LEVEL = 1.5  # its height, in detection limits
+_WEAK_LEVEL = 1.5  # its height, in detection limits; where ions are counted, in ions if that is more
 _LEAST_ESTIMATE_PPM = 6.0  # real isotopes lie up to this far from where averagine has them
 _FINEST_PPM = 0.5  # bounds the number of bins
 _MOST_EXPONENT = 0.5  # an Orbitrap's peaks widen, in ppm, with the root of m/z
@@ -57,7 +57,8 @@ def make_axis(scans: Scans, noise: Noise, tolerance_ppm: float) -> Axis:
     """The tolerance as given or, for 0, wide enough for the run's weak centroids."""
     scatter, exponent = noise.precision.scatter, 0.0
     if not tolerance_ppm:
-        variance = scatter.steady + scatter.counting / _WEAK_LEVEL + scatter.floor / _WEAK_LEVEL**2
+        level = _WEAK_LEVEL * max(scans.ion_height / float(np.median(noise.limits.by_scan)), 1.0)
+        variance = scatter.steady + scatter.counting / level + scatter.floor / level**2
         tolerance_ppm = max(_TOLERANCE_SDS * math.sqrt(variance), _LEAST_ESTIMATE_PPM)
         exponent = min(max(noise.precision.scatter_exponent, 0.0), _MOST_EXPONENT)
     tolerance_ppm = max(tolerance_ppm, _FINEST_PPM)

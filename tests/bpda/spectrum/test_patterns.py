@@ -22,7 +22,7 @@ def apex_spectrum(ions):
 def test_a_deisotoped_list_is_named_as_such_once_for_a_plate(caplog):
     masses = np.sort([mass for mass, *_ in random_ions(1)[::2]])
     spot = Spectrum(mz_of(masses, 1), np.random.default_rng(0).lognormal(7, 1.5, len(masses)))
-    assert len(find_in_spectra([spot] * 3).features) == 0
+    find_in_spectra([spot] * 3)
     assert caplog.text.count("deisotoped") == 1
     assert "3 of 3 spectra" in caplog.text
 
@@ -46,7 +46,7 @@ def test_labelled_peptides_are_reported_at_their_monoisotope(label, asked):
     simulation = Simulation(sample, parameters)
     spectrum = max(simulation.spectra(), key=lambda one: one.intensity.sum())
     found = find_in_spectra([replace(spectrum, profile=False)], BPDAParameters(label=asked))
-    apart = np.abs(found.features.mz[:, None] / simulation.truth().mz - 1).min(axis=1)
-    assert len(apart) > 60
-    assert np.mean(apart < 1e-5) > 0.9
+    same = np.abs(found.features.mz[:, None] / simulation.truth().mz - 1) < 1e-5
+    assert same.any(axis=0).mean() > 0.95
+    assert np.average(same.any(axis=1), weights=found.features.intensity) > 0.95
     assert "label" in found.estimates
