@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import accuracy, bpda_spectra, de_novo, icpd, streaming, timing
+from benchmarks import accuracy, bpda_spectra, de_novo, icpd, rough, streaming, timing
 from benchmarks.datasets import MissingDataError
 from benchmarks.finders import FINDERS
 from benchmarks.tables import write_table
@@ -15,11 +15,14 @@ TABLES = {
     "simulated": accuracy.simulated,
     "held_out": accuracy.held_out,
     "real": accuracy.real,
+    "rough": rough.rough,
+    "checks": rough.checks,
     "q_values": accuracy.q_values,
     "hundred_mix": accuracy.hundred_mix,
     "overlap": accuracy.overlap,
     "speed": timing.speed,
     "scaling": timing.scaling,
+    "steps": timing.steps,
     "compile": timing.compile_time,
 }
 # These print the figures of other pages. Each also runs alone, with options: python -m benchmarks.icpd --help

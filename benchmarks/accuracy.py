@@ -38,11 +38,7 @@ class Outcome(NamedTuple):
         return score_truth(*self)
 
 
-def _reference_run(name: str) -> tuple[Scans, Truth]:
-    return datasets.scans_of(name), datasets.truth_of(name)
-
-
-REFERENCE = {name: Case(name, _reference_run, (name,)) for name in datasets.SIMULATED}
+REFERENCE = {name: Case(name, datasets.run_with_truth, (f"simulated/{name}",)) for name in datasets.SIMULATED}
 HELD_OUT = {
     f"held-out {name}": Case(name, experiments.digest_run, (name, 2000, 400, SEEDS[0]))
     for name in datasets.SIMULATED

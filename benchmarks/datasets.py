@@ -17,6 +17,7 @@ DATA = Path(os.environ.get("PEPNODES_SHARED", Path(__file__).parents[2] / "share
 SIMULATED = {"orbitrap": 10, "tof": 20}  # with the tolerance of a match, in ppm
 IDENTIFIED = ("ltqft_S_10", "velos_hek293_rep2", "orbitrap_human_K13", "velos_yeast", "qexactive_qc1")
 RT_TOLERANCE_SECONDS = 9
+_BSA = Path("/usr/share/doc/openms/examples/BSA")
 
 
 class MissingDataError(Exception):
@@ -33,7 +34,21 @@ def data_file(pattern: str) -> Path:
 
 @functools.cache
 def scans_of(name: str) -> Scans:
-    return read_run(data_file(f"*/{name}.mzML*")).series[0].scans
+    """By folder and name, such as "rough/orbitrap"; the reference simulations and real runs by name alone."""
+    folder = "" if "/" in name else "simulated/" if name in SIMULATED else "runs/"
+    return read_run(data_file(f"{folder}{name}.mzML*")).series[0].scans
+
+
+def run_with_truth(name: str) -> tuple[Scans, Truth]:
+    return scans_of(name), read_truth(data_file(f"{name}.truth.tsv"))
+
+
+def bsa_run(number: int) -> tuple[Scans, Identifications]:
+    """One of the three example runs of OpenMS."""
+    if not _BSA.is_dir():
+        raise MissingDataError(f"{_BSA} is missing. Install Debian's openms-doc.")
+    scans = read_run(_BSA / f"BSA{number}.mzML").series[0].scans
+    return scans, read_identifications(_BSA / f"BSA{number}_OMSSA.idXML")
 
 
 def truth_of(name: str) -> Truth:
@@ -46,7 +61,16 @@ def identifications_of(name: str) -> Identifications:
 
 def write_long_run(path: Path, repeats: int = 10) -> None:
     """The simulated Orbitrap run, repeated along retention time."""
-    spectra = list(read_ms1_spectra(data_file("simulated/orbitrap.mzML.gz")))
+    _write_repeated(path, "simulated/orbitrap.mzML.gz", repeats)
+
+
+def write_dense_run(path: Path) -> None:
+    """The MS1 scans of two dense minutes of a real run, a hundred times over."""
+    _write_repeated(path, "runs/velos_hek293_rep2.mzML", 100)
+
+
+def _write_repeated(path: Path, name: str, repeats: int) -> None:
+    spectra = list(read_ms1_spectra(data_file(name)))
     times = [spectrum.rt_seconds or 0.0 for spectrum in spectra]
     period = times[-1] + times[1] - 2 * times[0]
     repeated = (

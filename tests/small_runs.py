@@ -27,6 +27,31 @@ def run_of(ions, seed=0, polarity=1, noise_peaks=150):
     return Scans.from_spectra(spectra, polarity)
 
 
+def run_of_curves(curves, scans=400, seed=0, noise_peaks=60):
+    """Scans a second apart of (mass, charge, summed height in each scan), cut at LIMIT."""
+    rng, table = np.random.default_rng(seed), averagine_table(max(curve[0] for curve in curves))
+    rows = [round(mass / MASS_STEP) for mass, _, _ in curves]
+    mz = [mz_of(mass + table.offset[row], z) for (mass, z, _), row in zip(curves, rows, strict=True)]
+    height = [np.outer(curve[2], table.abundance[row]) for curve, row in zip(curves, rows, strict=True)]
+    mz = np.hstack([np.tile(np.concatenate(mz), (scans, 1)), rng.uniform(300, 2000, (scans, noise_peaks))])
+    height = np.hstack([*height, LIMIT * (1 + rng.exponential(0.5, (scans, noise_peaks)))])
+    mz, height = mz * rng.normal(1, 1.5e-6, mz.shape), height * rng.lognormal(0, 0.08, mz.shape)
+    height += rng.normal(0, LIMIT / 5, mz.shape)
+    return Scans.from_spectra((t, mz[t, seen], height[t, seen]) for t, seen in enumerate(height > LIMIT))
+
+
+def bell(apex, top, sigma=4.0, scans=400):
+    return top * np.exp(-0.5 * ((np.arange(scans) - apex) / sigma) ** 2)
+
+
+def crowd(seed=0, peptides=200, scans=400):
+    """Curves of doubly charged peptides all along a run."""
+    rng = np.random.default_rng(seed)
+    masses = rng.permutation(np.arange(900, 2600, 7))[:peptides] * 1.000495 + rng.normal(0, 0.04, peptides)
+    drawn = zip(masses, rng.uniform(0, scans, peptides), 10 ** rng.uniform(4, 5.5, peptides), strict=True)
+    return [(mass, 2, bell(apex, top, scans=scans)) for mass, apex, top in drawn]
+
+
 def random_ions(seed, peptides=40):
     """Each peptide at 2+ and, a third as high, at 3+."""
     rng = np.random.default_rng(seed)

@@ -21,7 +21,7 @@ VISIT = record(
 
 _MEMO = record(key="u8", score="f8")
 _MEMO_PER_ION = 16
-_CROWDED = 8.0  # ln odds
+_CROWDED = 12.0  # ln odds; about the most that a sibling can add
 _MOST_LOCAL = 62  # a block and the existing ions connected to it, as bits of one word
 
 

@@ -115,8 +115,9 @@ def eluting(heights: Floats, baseline: Floats, scatter: Floats, partner: Ints, f
     rows, scans = np.nonzero(number)
     rise, own = number[rows, scans], smooth[rows, scans]
     excess = np.bincount(rise, own - 1, 1)
-    alike = np.bincount(rise, (smooth[partner[rows], scans] - 1) * (partner[rows] >= 0), 1)
+    other = np.where(partner[rows] >= 0, smooth[partner[rows], scans], 1.0)
+    alike = np.bincount(rise, other - 1, 1)
     together = (alike * _SAME_RISE > excess) & (excess * _SAME_RISE > alike)
-    foreign = ~together | (np.bincount(rise, own > _BEYOND_OWN_RISE, 1) > 0)
+    foreign = ~together | (np.bincount(rise, np.maximum(own, other) > _BEYOND_OWN_RISE, 1) > 0)
     foreign[0] = False
     return foreign[number]

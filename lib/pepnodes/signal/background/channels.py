@@ -19,6 +19,7 @@ _FLANK = (4, 12)  # bins on either side that show how often a centroid falls the
 _ABOVE_CHANCE = 3.0
 _REACH_BINS = 2.5  # about four standard deviations of a faint centroid
 _SCANS_PER_CELL = 3  # that are looked at; a steady ion misses all of them once in fifteen cells at most
+_FOLLOWING = 0.2  # the weight of each new centroid in a channel's recent height
 
 
 class Channels(NamedTuple):
@@ -64,7 +65,8 @@ def _tally(start: Ints, mz: Floats, lowest: float, width: float, cell_scans: int
 def centroids_on(scans: Scans, channels: Channels) -> Ints:
     """The centroid of each channel in each scan, shape (channels, scans), or -1.
 
-    That is the strongest in reach and, with ion mobility, near the mobility that the channel mostly has.
+    Of several in reach, that is the one most like the channel in m/z and in its recent height. With ion
+    mobility it must lie near the mobility that the channel mostly has.
     """
     peaks, none = np.full((len(channels.mz), len(scans)), -1), np.empty(0, np.float32)
     _pick(scans.start, scans.mz, scans.intensity, channels, none, none, none, peaks)
@@ -95,12 +97,20 @@ def _pick(
     usual: Floats,
     peaks: Ints,
 ) -> None:
+    height = np.zeros(len(channels.mz))  # of late
     for scan in range(len(start) - 1):
         peak, end = start[scan], start[scan + 1]
         for row in range(len(channels.mz)):
-            peak, best = first_not_below(mz, peak, end, channels.mz[row] - channels.reach[row]), 0.0
+            peak, best = first_not_below(mz, peak, end, channels.mz[row] - channels.reach[row]), np.inf
             while peak < end and mz[peak] < channels.mz[row] + channels.reach[row]:
-                near = not len(usual) or abs(mobility[peak] - usual[row]) < mobility_fwhm[peak]
-                if near and intensity[peak] > best:
-                    peaks[row, scan], best = peak, intensity[peak]
+                cost = ((mz[peak] - channels.mz[row]) / channels.reach[row]) ** 2
+                cost += (
+                    max(intensity[peak] / height[row], height[row] / intensity[peak]) if height[row] else 0.0
+                )
+                if cost < best and (not len(usual) or abs(mobility[peak] - usual[row]) < mobility_fwhm[peak]):
+                    peaks[row, scan], best = peak, cost
                 peak += 1
+            if peaks[row, scan] >= 0:
+                height[row] += (intensity[peaks[row, scan]] - height[row]) * (
+                    _FOLLOWING if height[row] else 1.0
+                )
