@@ -24,6 +24,7 @@ _TOP_TAPS = (0.15, 0.7, 0.15)  # light smoothing, as the highest of noisy points
 _LEAST_ABOVE = 0.7  # of the points between a peak's flanks; with fewer above half height it is two peaks
 _USUAL_SCANS = 6  # across a peak, where a run shows none to measure
 _USUAL_SCATTER = Scatter(0.01, 0.05, 0.0)  # the same for intensities: 10%, and 25% at the detection limit
+_COUNTING_SCATTER = Scatter(0.005, 1.0, 1.0)  # for counted ions: Poisson, on about one ion of noise
 _LEAST_VARIANCE = 1e-4  # no spray is steadier than 1%
 _VARIANCE_PER_SCALE = 1.3  # a Student t fit of five degrees of freedom finds 0.74 of a normal variance
 
@@ -43,14 +44,19 @@ def estimate_noise(
     scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0, limits: Limits | None = None
 ) -> Noise:
     """Measure a run that has at least one peak. Limits, and a tolerance or width above 0, are kept."""
-    limits = limits or estimate_limits(scans)
+    limits = limits or (_one_ion(scans) if scans.ion_height else estimate_limits(scans))
     precision = estimate_mz_precision(scans, limits, tolerance_ppm)
     clock, scan_seconds = _clock(scans.rt_seconds)
     traces = link_traces(scans, _sample_slab(scans), limits, precision, 1)
     fwhm_seconds = fwhm_seconds or _typical_width(traces, clock) or _USUAL_SCANS * scan_seconds
-    return Noise(
-        limits, precision, _intensity_scatter(traces), clock, fwhm_seconds, fwhm_seconds / scan_seconds
-    )
+    scatter = _intensity_scatter(traces, _COUNTING_SCATTER if scans.ion_height else _USUAL_SCATTER)
+    return Noise(limits, precision, scatter, clock, fwhm_seconds, fwhm_seconds / scan_seconds)
+
+
+def _one_ion(scans: Scans) -> Limits:
+    """The limit of counted ions. Their weakest centroids are shares of an ion, and tell nothing of it."""
+    limits = estimate_limits(scans)
+    return limits._replace(by_scan=np.full(len(scans), scans.ion_height), by_mz=np.ones_like(limits.by_mz))
 
 
 def _clock(rt_seconds: Floats) -> tuple[Floats, float]:
@@ -87,12 +93,12 @@ def _typical_width(traces: Traces, clock: Floats) -> float:
     return float(np.median(widths)) if widths else 0.0
 
 
-def _intensity_scatter(traces: Traces) -> Scatter:
+def _intensity_scatter(traces: Traces, usual: Scatter) -> Scatter:
     """Fit the scatter to fourth differences of log intensity, which a smooth elution peak does not have."""
     points, trace = traces.points, owners(traces.start)
     first = np.flatnonzero((trace[4:] == trace[:-4]) & (points["scan"][4:] - points["scan"][:-4] == 4))
     if len(first) < 50:
-        return _USUAL_SCATTER
+        return usual
     five = points[first[:: max(len(first) // 10_000, 1), None] + np.arange(5)]
     squares = (np.log(five["intensity"] / five["intensity"][:, 2:3]) @ [1.0, -4.0, 6.0, -4.0, 1.0]) ** 2 / 70
     terms = level_terms(np.exp(np.log(five["level"][:, 1:4].astype(float)).mean(axis=1)))

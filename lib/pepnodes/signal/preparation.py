@@ -31,6 +31,7 @@ MISFIT_DOUBT = 0.45
 
 ENVELOPE_PPM = 4.0  # beyond the scatter, for the fine structure of isotopes
 _LEAST_STRONG, _LEAST_WITH_ISOTOPES = 100, 0.1  # strong centroids, and the share that must have isotopes
+_SURELY_COUNTED = 4.0  # ions, as the limit for patterns: with fewer, counting alone makes them misfit
 _MOST_CHARGE = 50  # that a parameter allows
 _log = logging.getLogger(__name__)
 
@@ -85,6 +86,8 @@ def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) 
 
 def check_patterns(scans: Scans, limits: Limits, reach_ppm: float, parameters: FinderParameters) -> Patterns:
     """Settle the label, and warn if the strong ions are not what the parameters describe."""
+    if scans.ion_height:
+        limits = limits._replace(by_scan=_SURELY_COUNTED * limits.by_scan)
     envelopes, strong = strongest_envelopes(scans, limits, reach_ppm)
     label, problem = fit_label(envelopes, parameters.label)
     needed, beyond = charge_needed(envelopes, parameters.max_charge)

@@ -8,6 +8,7 @@ from pepnodes.arrays import Ints
 from pepnodes.bpda.lcms.decoys import Decoys, capped_by_decoys, q_values
 from pepnodes.features import Features
 from pepnodes.finder_parameters import RunParameters
+from pepnodes.signal.counting.doubt import counting_doubt
 from pepnodes.signal.noise import faint_ppm
 from pepnodes.signal.preparation import Prepared, restore, with_background
 from pepnodes.signal.scans import Scans
@@ -23,6 +24,7 @@ def final_list(found: list[tuple[Features, Decoys]], prepared: Prepared, min_pro
         features.mz, np.abs(features.charge), features.rt_seconds, features.intensity, features.quality > 0.5
     )
     doubt += (1 - doubt) * side_lobe_doubt(ions, prepared.noise.fwhm_seconds)
+    doubt += (1 - doubt) * counting_doubt(features.quality, prepared.scans)
     rows = np.flatnonzero(features.mz >= prepared.noise.limits.lowest_mz - _EDGE_MZ)
     rows = rows[np.argsort(features.mz[rows], kind="stable")]
     probability = (features.quality * (1 - doubt))[rows]
