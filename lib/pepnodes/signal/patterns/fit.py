@@ -23,7 +23,10 @@ _LEAST_LEVEL, _SEEN_LEVEL = 15.0, 1.5  # of the tallest isotope, so that one of 
 # A pattern fits if at most this share of its signal would have to move. In real digests half the ions need
 # 0.04 to 0.10, and up to a quarter, overlapped by others, need more than this.
 _MOST_MOVED, _MOST_MISFITS = 0.16, 0.4
-_MOST_TILT = 0.35  # ln of the second isotope over averagine's; instruments alone lose up to 0.2
+_TILTS = (-0.5, 0.3)  # ln of the second isotope over averagine's; instruments alone lose up to 0.25
+# With more light 15N than this, the lower peak rivals the monoisotope, and whole patterns tell better.
+_SHOULDER_IMPURITY, _REFINEMENTS = 0.02, (0.9, 1.0, 1.1, 1.2, 1.35, 1.5)
+_MOST_IMPURITY = 0.035  # at 0.05, one simulated feature in seven was an isotope off
 _MOST_OFF_MASS = 0.5  # the share of ions with no peptide's mass defect; in digests it is under 0.1
 
 _SET_LABEL = {
@@ -48,15 +51,20 @@ def fit_label(envelopes: Records, asked: str) -> Fit:
     sign = sign_of_label(shoulders)
     if asked != "auto":
         label = with_learned_purity(LABELS[asked], shoulders)
+        if label.metabolic and label.impurity > _SHOULDER_IMPURITY:
+            label = _best(
+                envelopes, [label._replace(impurity=label.impurity * factor) for factor in _REFINEMENTS]
+            )
     elif sign is Sign.TAGS:
-        tags = (with_learned_purity(LABELS[name], shoulders) for name in ("TMT", "TMTpro"))
-        label = min(
-            tags, key=lambda tag: float(np.median(_moved(envelopes, averagine_table(_HEAVIEST, tag))))
-        )
+        label = _best(envelopes, [with_learned_purity(LABELS[name], shoulders) for name in ("TMT", "TMTpro")])
     else:
         label = NO_LABEL
     problem = _problem(envelopes, shoulders, sign, label) if len(envelopes) >= _LEAST_IONS else ""
     return Fit(NO_LABEL if problem and asked == "auto" else label, problem)
+
+
+def _best(envelopes: Records, labels: list[Label]) -> Label:
+    return min(labels, key=lambda one: float(np.median(_moved(envelopes, averagine_table(_HEAVIEST, one)))))
 
 
 def _problem(envelopes: Records, shoulders: Shoulders, sign: Sign, label: Label) -> str:
@@ -69,8 +77,10 @@ def _problem(envelopes: Records, shoulders: Shoulders, sign: Sign, label: Label)
         return f"they lack the peak below the monoisotope that {label.name} gives: set -algorithm:label none"
     if _off_mass(envelopes, table).mean() > _MOST_OFF_MASS:
         return "most have a mass that no peptide has, as metabolites, lipids or a bad calibration give"
+    if label.metabolic and label.impurity > _MOST_IMPURITY:
+        return f"15N is only {1 - label.impurity:.0%} pure, and partial labelling hides the monoisotope"
     tilt = _tilt(shoulders, table)
-    if _fits(envelopes, table) and abs(tilt) < _MOST_TILT:
+    if _fits(envelopes, table) and _TILTS[0] < tilt < _TILTS[1]:
         return ""
     if sign is Sign.NITROGEN:
         return "they are too wide, as partial labelling with 15N makes them"
@@ -80,7 +90,10 @@ def _problem(envelopes: Records, shoulders: Shoulders, sign: Sign, label: Label)
 
 
 def _fits(envelopes: Records, table: AveragineTable) -> bool:
-    return bool(np.mean(_moved(envelopes, table) > _MOST_MOVED) <= _MOST_MISFITS)
+    """Whether the share of misfits is low, give or take its standard error."""
+    return bool(
+        np.mean(_moved(envelopes, table) > _MOST_MOVED) <= _MOST_MISFITS + 0.5 / np.sqrt(len(envelopes))
+    )
 
 
 def _moved(envelopes: Records, table: AveragineTable) -> Floats:

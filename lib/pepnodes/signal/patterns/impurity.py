@@ -63,7 +63,7 @@ def sign_of_label(shoulders: Shoulders) -> Sign:
     if seen.sum() < _LEAST_IONS:
         return Sign.NONE
     alike = np.abs(np.log(shoulders.height[seen] / np.median(shoulders.height[seen]))) < np.log(_ALIKE)
-    if alike.sum() < _LEAST_SHARE * len(seen):
+    if alike.sum() < _LEAST_SHARE * len(seen) + np.sqrt(len(seen)) / 2:  # beyond its standard error
         return Sign.NONE
     distance = np.median(shoulders.distance[seen])
     return (Sign.NITROGEN, Sign.TAGS, Sign.DEUTERIUM)[np.searchsorted(_TAG_DISTANCES, distance)]
