@@ -11,7 +11,7 @@
     #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
     #silent $links_in.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -20,7 +20,7 @@
     #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'truth/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'mgf': 'mgf'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'mgf': 'mgf', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
     #silent $links_truth.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -48,8 +48,8 @@ DeNovoEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 ]]></configfile>
     </configfiles>
     <inputs>
-        <param name="in" type="data" format="idxml" optional="false" multiple="false" label="Predicted sequences"/>
-        <param name="truth" type="data" format="idxml,mgf" optional="false" multiple="false" label="Known peptides: confident identifications, or SEQ= lines"/>
+        <param name="in" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="false" multiple="false" label="Predicted sequences"/>
+        <param name="truth" type="data" format="idxml,mgf,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="false" multiple="false" label="Known peptides: confident identifications, or SEQ= lines"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="prefix_mass_tolerance" type="float" value="0.6" min="0.001" max="20.0" label="Prefix mass tolerance" help="How far from its true place, as mass from the N-terminus, a right residue may start. [Da]"/>
             <param name="number_of_hits" type="integer" value="0" min="0" label="Number of hits" help="Hits of each spectrum among which the true peptide is looked for. 0 = all."/>
@@ -87,7 +87,7 @@ DeNovoEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
     <help><![CDATA[
 **What it does**
 
-Reports Accuracy I and II, mean length and the longest right runs as in Table 1 of Liu et al. (2010), whole peptides right at rank 1 and among all hits, and how well residue confidences are calibrated.
+Reports Accuracy I and II, mean length and the longest right runs as in Table 1 of Liu et al. (2010), whole peptides right at rank 1 and among all hits, precision against coverage by the peptide probability, and how well that and the residue confidences are calibrated.
 
 A residue is right if the true peptide has one of its mass (I = L) at the same distance from the N-terminus. A known spectrum with no prediction counts as all wrong. Spectra are paired by title, native id or scan number, or else by retention time and m/z.
 

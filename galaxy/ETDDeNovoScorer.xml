@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <tool id="pepnodes_etddenovoscorer" name="ETDDeNovoScorer" version="0.1.0" profile="23.0">
-    <description>Sequences peptides de novo from ETD spectra, or rescores another engine's hits</description>
+    <description>Sequences peptides de novo from ETD, EThcD, HCD or CID spectra, or rescores given hits</description>
     <requirements>
         <requirement type="package" version="0.1.0">pepnodes</requirement>
     </requirements>
@@ -20,7 +20,7 @@
     #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_id/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
     #silent $links_in_id.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -62,6 +62,9 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 #if 'out_html' in str($extra_outputs).split(',')
     -out_html '$out_html'
 #end if
+#if 'out_skipped' in str($extra_outputs).split(',')
+    -out_skipped '$out_skipped'
+#end if
 ]]></command>
     <configfiles>
         <configfile name="settings"><![CDATA[
@@ -87,15 +90,16 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="fragment_mass_unit" value=${quoteattr(str($algorithm['fragment_mass_unit']))}/>
 <ITEM name="number_of_hits" value=${quoteattr(str($algorithm['number_of_hits']))}/>
 <ITEM name="score" value=${quoteattr(str($algorithm['score']))}/>
-<ITEM name="activation" value=${quoteattr(str($advanced['activation']))}/>
+<ITEM name="activation" value=${quoteattr(str($algorithm['activation']))}/>
+<ITEM name="pair_scans" value=${quoteattr(str($advanced['pair_scans']))}/>
 </NODE></NODE></NODE></PARAMETERS>
 ]]></configfile>
     </configfiles>
     <inputs>
         <param name="in" type="data" format="mzml,mzxml,mgf" optional="false" multiple="false" label="MS2 spectra"/>
-        <param name="in_id" type="data" format="idxml" optional="true" multiple="false" label="Hits for these spectra, to rescore instead of sequencing"/>
+        <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="Hits for these spectra, to rescore instead of sequencing"/>
         <param name="in_features" type="data" format="featurexml" optional="true" multiple="false" label="Features of the same run, which correct each precursor's m/z and charge"/>
-        <param name="model" type="data" format="json" optional="true" multiple="false" label="A model from ETDScoreTrainer, instead of the default one"/>
+        <param name="model" type="data" format="json" optional="true" multiple="false" label="A model from ETDScoreTrainer, instead of the shipped ones"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="precursor_mass_tolerance" type="float" value="20.0" min="0.1" max="5000.0" label="Precursor mass tolerance" help="Largest error of the precursor's mass. [ppm]"/>
             <param name="enzyme" type="text" value="Trypsin" optional="false" label="Enzyme" help="An OpenMS enzyme (Trypsin, Lys-C, Lys-N, Asp-N, Chymotrypsin ...), or none. Sequences that fit it are preferred; others are still found.">
@@ -108,31 +112,37 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <sanitizer sanitize="false"/>
             </param>
             <param name="max_isotope_error" type="integer" value="1" min="0" max="3" label="Max isotope error" help="How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is 0, one below is tried too."/>
-            <param name="fragment_mass_tolerance" type="float" value="0.0" min="0.0" max="1000.0" label="Fragment mass tolerance" help="Largest error of a fragment's m/z, in fragment_mass_unit. 0 = as the model was trained (0.5 Da for the default model), or 20 ppm if ppm is asked of a model trained in Da."/>
-            <param name="fragment_mass_unit" type="select" label="Fragment mass unit" help="Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise.">
+            <param name="fragment_mass_tolerance" type="float" value="0.0" min="0.0" max="1000.0" label="Fragment mass tolerance" help="Largest error of a fragment's m/z, in fragment_mass_unit. 0 = from the analyzer or the peaks (0.5 Da for an ion trap, else 20 ppm or more), or as a given model was trained."/>
+            <param name="fragment_mass_unit" type="select" label="Fragment mass unit" help="Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says that the fragments are of high resolution.">
                 <option value="Da" selected="true">Da</option>
                 <option value="ppm" selected="false">ppm</option>
                 <sanitizer sanitize="false"/>
             </param>
             <param name="number_of_hits" type="integer" value="5" min="1" max="1000" label="Number of hits" help="Sequences to report for each spectrum."/>
-            <param name="score" type="select" label="Score" help="The form of the score: as published by Liu et al. (2010), or extended by charge, hydrogen transfer, proline, mass error and isotopes.">
+            <param name="score" type="select" label="Score" help="The form of the score: as published by Liu et al. (2010), or extended by charge, hydrogen transfer, proline, mass error, isotopes and a second stage.">
                 <option value="extended" selected="true">extended</option>
                 <option value="published" selected="false">published</option>
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="activation" type="select" label="Activation" help="model = take the scans for which there is a model, and tell their activation from the file and the peaks. all = take every MS2 scan. ETD, EThcD, HCD or CID = read every scan as that.">
+                <option value="model" selected="true">model</option>
+                <option value="all" selected="false">all</option>
+                <option value="ETD" selected="false">ETD</option>
+                <option value="EThcD" selected="false">EThcD</option>
+                <option value="HCD" selected="false">HCD</option>
+                <option value="CID" selected="false">CID</option>
                 <sanitizer sanitize="false"/>
             </param>
         </section>
         <section name="advanced" title="Advanced parameters" expanded="false">
             <param name="beam_width" type="integer" value="150" min="50" max="20000" label="Beam width" help="Partial sequences that the search keeps at each length. More is slower and misses less."/>
-            <param name="activation" type="select" label="Activation" help="Which MS2 scans to take: those activated as the model's training spectra were, or all.">
-                <option value="model" selected="true">model</option>
-                <option value="all" selected="false">all</option>
-                <sanitizer sanitize="false"/>
-            </param>
+            <param name="pair_scans" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Pair scans" help="Sequence an ETD scan and an HCD or CID scan of one precursor together."/>
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>
         <param name="extra_outputs" type="select" multiple="true" optional="true" display="checkboxes" label="Also write">
             <option value="out_tsv">The same as a table, one row a hit</option>
             <option value="out_html">A report with annotated spectra</option>
+            <option value="out_skipped">The MS2 spectra that have no hit, each with the reason</option>
         </param>
     </inputs>
     <outputs>
@@ -143,14 +153,17 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
         <data name="out_html" format="html" label="${tool.name} on ${on_string}: html">
             <filter>'out_html' in (extra_outputs or [])</filter>
         </data>
+        <data name="out_skipped" format="tabular" label="${tool.name} on ${on_string}: skipped">
+            <filter>'out_skipped' in (extra_outputs or [])</filter>
+        </data>
     </outputs>
     <tests>
-        <test expect_num_outputs="3">
+        <test expect_num_outputs="4">
             <param name="in" value="etd.mgf" ftype="mgf"/>
             <section name="algorithm">
                 <param name="variable_modifications" value="Oxidation (M)&#10;Gln-&gt;pyro-Glu (N-term Q)"/>
             </section>
-            <param name="extra_outputs" value="out_tsv,out_html"/>
+            <param name="extra_outputs" value="out_tsv,out_html,out_skipped"/>
             <output name="out" ftype="idxml">
                 <assert_contents>
                     <has_text_matching expression="&lt;VariableModification name=&quot;Gln-(&amp;gt;|&gt;)pyro-Glu"/>
@@ -166,22 +179,28 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                     <has_text_matching expression="&lt;/html&gt;"/>
                 </assert_contents>
             </output>
+            <output name="out_skipped" ftype="tabular">
+                <assert_contents>
+                    <has_text_matching expression="\treason"/>
+                </assert_contents>
+            </output>
         </test>
     </tests>
     <help><![CDATA[
 **What it does**
 
-Finds the sequences that best explain each ETD, ETciD or EThcD scan of charge 2 to 6, with no database. Each hit has a score, a confidence for every residue, and annotated peaks that TOPPView shows. L stands for I too. Other scans are skipped and counted.
+Finds the sequences that best explain each MS2 scan of charge 2 to 6, with no database. Each hit has a probability that the whole peptide is right, a confidence for every residue, and annotated peaks that TOPPView shows. L stands for I too.
 
-The default model rests on only 27 ion-trap spectra. For Orbitrap or TOF fragments set fragment\_mass\_unit to ppm. ETDScoreTrainer makes a model of your own instrument, for ETD or any other activation.
+Each scan gets the shipped model and the fragment tolerance that fit it, judged from the file and the peaks; the summary says which and why. An ETD scan and an HCD or CID scan of one precursor are sequenced together. The ETD, EThcD and CID models rest on few spectra. ETDScoreTrainer adapts a model to your own instrument.
 
-With in\_id, the hits of that file are scored and ranked again instead. They keep their proteins, and their old score as a meta value.
+With in\_id, the hits of that file are scored and ranked again instead. Those of an idXML file keep their proteins, and their old score as a meta value.
 
 **Outputs**
 
 - The hits of each spectrum (idXML)
 - The same as a table, one row a hit (tsv, optional)
 - A report with annotated spectra (html, optional)
+- The MS2 spectra that have no hit, each with the reason (tsv, optional)
 ]]></help>
     <citations>
         <citation type="doi">10.1186/1471-2105-11-S1-S4</citation>

@@ -20,7 +20,7 @@
     #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_id/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
     #silent $links_in_id.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -60,13 +60,14 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="fragment_mass_unit" value=${quoteattr(str($algorithm['fragment_mass_unit']))}/>
 <ITEM name="activation" value=${quoteattr(str($algorithm['activation']))}/>
 <ITEM name="folds" value=${quoteattr(str($algorithm['folds']))}/>
+<ITEM name="start" value=${quoteattr(str($advanced['start']))}/>
 <ITEM name="max_spectra" value=${quoteattr(str($advanced['max_spectra']))}/>
 </NODE></NODE></NODE></PARAMETERS>
 ]]></configfile>
     </configfiles>
     <inputs>
         <param name="in" type="data" format="mzml,mzxml,mgf" optional="false" multiple="false" label="MS2 spectra"/>
-        <param name="in_id" type="data" format="idxml" optional="true" multiple="false" label="Their peptides. Without it, the SEQ= lines of an MGF file"/>
+        <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="Their peptides. Without it, the SEQ= lines of an MGF file"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="precursor_mass_tolerance" type="float" value="20.0" min="0.1" max="5000.0" label="Precursor mass tolerance" help="Largest error of the precursor's mass. [ppm]"/>
             <param name="enzyme" type="text" value="Trypsin" optional="false" label="Enzyme" help="An OpenMS enzyme (Trypsin, Lys-C, Lys-N, Asp-N, Chymotrypsin ...), or none. Sequences that fit it are preferred; others are still found.">
@@ -79,13 +80,13 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <sanitizer sanitize="false"/>
             </param>
             <param name="max_isotope_error" type="integer" value="1" min="0" max="3" label="Max isotope error" help="How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is 0, one below is tried too."/>
-            <param name="fragment_mass_tolerance" type="float" value="0.5" min="0.0" max="1000.0" label="Fragment mass tolerance" help="Largest error of a fragment's m/z, in fragment_mass_unit."/>
-            <param name="fragment_mass_unit" type="select" label="Fragment mass unit" help="Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise.">
+            <param name="fragment_mass_tolerance" type="float" value="0.0" min="0.0" max="1000.0" label="Fragment mass tolerance" help="Largest error of a fragment's m/z, in fragment_mass_unit. 0 = from the analyzer or the peaks."/>
+            <param name="fragment_mass_unit" type="select" label="Fragment mass unit" help="Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says that the fragments are of high resolution.">
                 <option value="Da" selected="true">Da</option>
                 <option value="ppm" selected="false">ppm</option>
                 <sanitizer sanitize="false"/>
             </param>
-            <param name="activation" type="select" label="Activation" help="Which scans to learn from. ETD includes ETciD, EThcD and ECD. auto = the commonest kind among the identified scans, or judged from their ions where the file does not say.">
+            <param name="activation" type="select" label="Activation" help="Which scans to learn from. ETD includes ETciD, EThcD and ECD. auto = the commonest kind among the identified scans, as far as their ions bear the file out.">
                 <option value="auto" selected="true">auto</option>
                 <option value="ETD" selected="false">ETD</option>
                 <option value="HCD" selected="false">HCD</option>
@@ -99,6 +100,11 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
         </section>
         <section name="advanced" title="Advanced parameters" expanded="false">
             <param name="beam_width" type="integer" value="150" min="50" max="20000" label="Beam width" help="Partial sequences that the search keeps at each length. More is slower and misses less."/>
+            <param name="start" type="select" label="Start" help="What the model leans on where the spectra say little: the shipped model of their activation, or general priors alone.">
+                <option value="shipped" selected="true">shipped</option>
+                <option value="priors" selected="false">priors</option>
+                <sanitizer sanitize="false"/>
+            </param>
             <param name="max_spectra" type="integer" value="2000" min="10" label="Max spectra" help="Most spectra to learn from. Of more, an even sample is taken, of as many peptides as possible."/>
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>
@@ -134,7 +140,7 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
     <help><![CDATA[
 **What it does**
 
-Learns how your instrument fragments peptides: which peaks matter, which ion types form, and what each is worth. Any activation will do, HCD included. A hundred confidently identified spectra are enough.
+Learns how your instrument fragments peptides: which peaks matter, which ion types form, what each is worth, and how far a sequence can be trusted. Any activation will do. It starts from the shipped model of that activation, so a hundred confidently identified spectra are enough.
 
 The best hit of each identification is taken as true, except decoys and hits with a q-value above 0.01, so filter other results first. The model holds its activation and fragment tolerance, which ETDDeNovoScorer then follows. Accuracy is reported from cross-validation by peptide.
 

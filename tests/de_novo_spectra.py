@@ -1,5 +1,7 @@
 """Made-up fragment spectra. They test the mechanics, and say nothing about accuracy."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pepnodes.chemistry.fragments import ION_TYPES
@@ -24,6 +26,33 @@ def made_up(sequence, charge=3, ions=("c", "z."), noise=30, kept=1.0, seed=0, **
     )
 
 
+def made_up_hcd(sequence, charge=2, **fields):
+    return made_up(sequence, charge, ("b", "y"), **{"activation": Activation.HCD, **fields})
+
+
+def blurred(spectrum, sd=0.12):
+    """As an ion trap would measure it."""
+    mz = spectrum.mz + np.random.default_rng(len(spectrum.mz)).normal(0.0, sd, len(spectrum.mz))
+    return replace(spectrum, mz=np.sort(mz), intensity=spectrum.intensity[np.argsort(mz)])
+
+
+def with_peaks(spectrum, mz, height=40.0):
+    mz, intensity = np.r_[spectrum.mz, mz], np.r_[spectrum.intensity, np.full(len(mz), height)]
+    return replace(spectrum, mz=np.sort(mz), intensity=intensity[np.argsort(mz)])
+
+
+def without_bonds(spectrum, *bonds):
+    """Less every ion of these bonds, counted from 0."""
+    masses = parse_peptide(spectrum.sequence).masses
+    keep = ~np.isin(spectrum.mz, [ion.mz(masses)[list(bonds)] for ion in ION_TYPES.values()])
+    return replace(spectrum, mz=spectrum.mz[keep], intensity=spectrum.intensity[keep])
+
+
+def random_peptides(count, seed=1):
+    random = np.random.default_rng(seed)
+    return ["".join(random.choice(list("AVLSTDEFH"), 9)) + "K" for _ in range(count)]
+
+
 def write_mgf(path, spectra):
     blocks = []
     for one in spectra:
@@ -33,6 +62,7 @@ def write_mgf(path, spectra):
             "PEPMASS": one.precursor_mz,
             "CHARGE": charges,
             "RTINSECONDS": one.rt_seconds,
+            "SCANS": one.scans,
             "SEQ": one.sequence,
             "ACTIVATION": "" if one.activation is Activation.UNKNOWN else one.activation.value,
         }

@@ -1,8 +1,10 @@
 """Single spectra, as the readers return them and the simulator makes them."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from pepnodes.arrays import Floats
 
@@ -44,6 +46,17 @@ class Activation(StrEnum):
 ELECTRON_ACTIVATIONS = frozenset({Activation.ETD, Activation.ETCID, Activation.ETHCD, Activation.ECD})
 """The kinds that give c and z ions."""
 
+COLLISION_ACTIVATIONS = frozenset({Activation.HCD, Activation.CID})
+"""The kinds that give b and y ions. Converters often call HCD just CID."""
+
+
+class Analyzer(StrEnum):
+    """Where fragments were measured, as far as their tolerance depends on it."""
+
+    ION_TRAP = "ion trap"
+    HIGH_RESOLUTION = "high resolution"  # Orbitrap, FT-ICR or time of flight
+    UNKNOWN = "unknown"
+
 
 @dataclass(frozen=True)
 class FragmentSpectrum:
@@ -59,6 +72,18 @@ class FragmentSpectrum:
     index: int = 0  # among all spectra of its file, from 0, skipped ones included
     rt_seconds: float | None = None
     sequence: str = ""  # MGF's SEQ, as written
+    scans: str = ""  # MGF's SCANS, as written
+    analyzer: Analyzer = Analyzer.UNKNOWN
+
+
+class Skipped(NamedTuple):
+    """An MS2 spectrum that was left out."""
+
+    spectrum_index: int
+    native_id: str
+    title: str
+    scans: str
+    reason: str  # as in `FragmentSpectra.skipped`
 
 
 @dataclass(frozen=True)
@@ -70,12 +95,23 @@ class FragmentSpectra:
 
     spectra: Sequence[FragmentSpectrum]
     skipped: Mapping[str, int] = field(default_factory=dict)
+    listed: Sequence[Skipped] = ()  # the skipped ones of level 2, one by one
 
     def __len__(self) -> int:
         return len(self.spectra)
 
     def __iter__(self) -> Iterator[FragmentSpectrum]:
         return iter(self.spectra)
+
+    def without(self, reasons: Sequence[str]) -> "FragmentSpectra":
+        """Those whose reason is empty; the others are counted and listed."""
+        pairs = list(zip(self.spectra, reasons, strict=True))
+        gone = [Skipped(one.index, one.native_id, one.title, one.scans, why) for one, why in pairs if why]
+        return FragmentSpectra(
+            [one for one, why in pairs if not why],
+            Counter(self.skipped) + Counter(filter(None, reasons)),
+            sorted([*self.listed, *gone]),
+        )
 
     @property
     def description(self) -> str:

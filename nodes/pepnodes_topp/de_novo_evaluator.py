@@ -6,6 +6,7 @@ from collections import Counter
 
 from pepnodes.denovo.parameters import DeNovoEvaluationParameters
 from pepnodes.errors import IncompatibleInputError
+from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
@@ -18,18 +19,19 @@ def run(job: Job[DeNovoEvaluationParameters]) -> None:
     """Load, pair by spectrum, measure, store."""
     from pepnodes.denovo.identified import counted, from_labels, known_peptides, pair_answers
     from pepnodes.evaluation.de_novo import evaluate, headline
-    from pepnodes.io.denovo.idxml import read_identified
+    from pepnodes.io.denovo.identifications import read_any_identified
     from pepnodes.io.spectra.ms2 import read_fragment_spectra
     from pepnodes.io.text.json_report import write_json
-    from pepnodes.io.text.sources import Kind, require
+    from pepnodes.io.text.sources import Kind, identify
 
     path, tolerance = job.input("truth"), job.parameters.prefix_mass_tolerance
-    predictions = read_identified(job.input("in"))
-    is_mgf = require(path, Kind.IDXML, Kind.MGF) is Kind.MGF
+    predictions = read_any_identified(job.input("in"), path, confident_only=False)
+    if identify(path) is Kind.MGF:
+        truth = from_labels(read_fragment_spectra(path))
+    else:
+        truth = read_any_identified(path, job.input("in"), confident_only=True)
     left_out: Counter[str] = Counter()
-    known = known_peptides(
-        from_labels(read_fragment_spectra(path)) if is_mgf else read_identified(path), left_out
-    )
+    known = known_peptides(truth, left_out)
     if not known:
         raise IncompatibleInputError(
             f"'{path}' names no usable peptide{counted(left_out)}. Give confident identifications, or an MGF "
@@ -40,6 +42,11 @@ def run(job: Job[DeNovoEvaluationParameters]) -> None:
     job.report("Read", f"{len(predictions)} predictions; {len(known)} known spectra{counted(left_out)}")
     job.report("Answered", f"{result['answered']} of the known spectra")
     job.report("Measured", headline(result))
+    if curve := result["precision_coverage"]:
+        covered, error = curve["coverage_at_precision"]["0.9"], result["peptide_calibration"]["error"]
+        job.report(
+            "Probability", f"{covered:.0%} of spectra at a precision of 0.9; calibration error {error:.3f}"
+        )
     if not result["answered"]:
         _log.warning("No prediction belongs to a known spectrum. Check that both files are of the same run.")
 
@@ -65,16 +72,20 @@ NODE = Node(
     description="Measures de novo sequences, of any tool, against known peptides.",
     manual=(
         "Reports Accuracy I and II, mean length and the longest right runs as in Table 1 of Liu et al. "
-        "(2010), whole peptides right at rank 1 and among all hits, and how well residue confidences are "
-        "calibrated.\n\n"
-        "A residue is right if the true peptide has one of its mass (I = L) at the same distance from the "
-        "N-terminus. A known spectrum with no prediction counts as all wrong. Spectra are paired by title, "
-        "native id or scan number, or else by retention time and m/z."
+        "(2010), whole peptides right at rank 1 and among all hits, precision against coverage by the "
+        "peptide probability, and how well that and the residue confidences are calibrated.\n\n"
+        "A residue is right if the true peptide has one of its mass (I = L) at the same distance from "
+        "the N-terminus. A known spectrum with no prediction counts as all wrong. Spectra are paired by "
+        "title, native id or scan number, or else by retention time and m/z."
     ),
     category="Identification",
     inputs=(
-        InputPort("in", ("idXML",), "Predicted sequences."),
-        InputPort("truth", ("idXML", "mgf"), "Known peptides: confident identifications, or SEQ= lines."),
+        InputPort("in", FORMATS, "Predicted sequences."),
+        InputPort(
+            "truth",
+            ("idXML", "mgf", *FORMATS[1:]),
+            "Known peptides: confident identifications, or SEQ= lines.",
+        ),
     ),
     outputs=(
         OutputPort("out", "json", "The measures."),

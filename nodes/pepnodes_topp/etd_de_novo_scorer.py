@@ -1,8 +1,9 @@
-"""ETDDeNovoScorer: sequences peptides from ETD spectra, or rescores another engine's hits."""
+"""ETDDeNovoScorer: sequences peptides from MS2 spectra, or rescores another engine's hits."""
 
 import sys
 
 from pepnodes.denovo.parameters import DeNovoParameters
+from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
 
@@ -18,22 +19,23 @@ def run(job: Job[DeNovoParameters]) -> None:
 
 NODE = Node(
     name="ETDDeNovoScorer",
-    description="Sequences peptides de novo from ETD spectra, or rescores another engine's hits.",
+    description="Sequences peptides de novo from ETD, EThcD, HCD or CID spectra, or rescores given hits.",
     manual=(
-        "Finds the sequences that best explain each ETD, ETciD or EThcD scan of charge 2 to 6, with no "
-        "database. Each hit has a score, a confidence for every residue, and annotated peaks that TOPPView "
-        "shows. L stands for I too. Other scans are skipped and counted.\n\n"
-        "The default model rests on only 27 ion-trap spectra. For Orbitrap or TOF fragments set "
-        "fragment_mass_unit to ppm. ETDScoreTrainer makes a model of your own instrument, for ETD or any "
-        "other activation.\n\n"
-        "With in_id, the hits of that file are scored and ranked again instead. They keep their proteins, "
-        "and their old score as a meta value."
+        "Finds the sequences that best explain each MS2 scan of charge 2 to 6, with no database. Each "
+        "hit has a probability that the whole peptide is right, a confidence for every residue, and "
+        "annotated peaks that TOPPView shows. L stands for I too.\n\n"
+        "Each scan gets the shipped model and the fragment tolerance that fit it, judged from the file "
+        "and the peaks; the summary says which and why. An ETD scan and an HCD or CID scan of one "
+        "precursor are sequenced together. The ETD, EThcD and CID models rest on few spectra. "
+        "ETDScoreTrainer adapts a model to your own instrument.\n\n"
+        "With in_id, the hits of that file are scored and ranked again instead. Those of an idXML file "
+        "keep their proteins, and their old score as a meta value."
     ),
     category="Identification",
     inputs=(
         InputPort("in", ("mzML", "mzXML", "mgf"), "MS2 spectra."),
         InputPort(
-            "in_id", ("idXML",), "Hits for these spectra, to rescore instead of sequencing.", required=False
+            "in_id", FORMATS, "Hits for these spectra, to rescore instead of sequencing.", required=False
         ),
         InputPort(
             "in_features",
@@ -42,13 +44,16 @@ NODE = Node(
             required=False,
         ),
         InputPort(
-            "model", ("json",), "A model from ETDScoreTrainer, instead of the default one.", required=False
+            "model", ("json",), "A model from ETDScoreTrainer, instead of the shipped ones.", required=False
         ),
     ),
     outputs=(
         OutputPort("out", "idXML", "The hits of each spectrum."),
         OutputPort("out_tsv", "tsv", "The same as a table, one row a hit.", required=False),
         OutputPort("out_html", "html", "A report with annotated spectra.", required=False),
+        OutputPort(
+            "out_skipped", "tsv", "The MS2 spectra that have no hit, each with the reason.", required=False
+        ),
     ),
     parameters=DeNovoParameters,
     run=run,

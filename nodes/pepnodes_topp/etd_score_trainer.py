@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.errors import IncompatibleInputError
+from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
 
 if TYPE_CHECKING:
-    from pepnodes.denovo.training.observations import Example
-    from pepnodes.spectra import Activation
+    from pepnodes.denovo.training.examples import Selection
 
 _log = logging.getLogger(__name__)
 _ENOUGH_SPECTRA, _ENOUGH_PEPTIDES = 100, 50
@@ -25,21 +25,38 @@ def run(job: Job[TrainingParameters]) -> None:
     """Load, train, cross-validate, store."""
     from pepnodes.denovo.training.trainer import Trainer
     from pepnodes.evaluation.de_novo import evaluate, headline
-    from pepnodes.io.denovo.model import write_model
+    from pepnodes.io.denovo.model import shipped_models, write_model
 
-    examples, activation = _load_examples(job)
+    selection = _load_examples(job)
+    examples, activation, tolerance = selection
     peptides, warnings = len({example.peptide.backbone for example in examples}), []
+    name = selection.neighbour if job.parameters.start == "shipped" else None
     if len(examples) < _ENOUGH_SPECTRA or peptides < _ENOUGH_PEPTIDES:
         warnings.append(
             f"Too few data: {len(examples)} spectra of {peptides} peptides. The model leans on its priors "
             f"and its accuracy is uncertain; give {_ENOUGH_SPECTRA} spectra of {_ENOUGH_PEPTIDES} peptides "
             "or more."
         )
-    trainer = Trainer(examples, activation, job.parameters, threads=job.threads, progress=job.progress)
+    parameters = replace(
+        job.parameters, fragment_mass_tolerance=tolerance.value, fragment_mass_unit=tolerance.unit
+    )
+    start = shipped_models()[name] if name else None
+    trainer = Trainer(
+        examples, activation, parameters, start=start, threads=job.threads, progress=job.progress
+    )
     model = trainer.train()
     results = {form: evaluate(answers) for form, answers in trainer.cross_validate().items()}
     ions = " ".join(ion.name for ion in model.scores["extended"].ions)
-    job.report("Learned", f"{activation} at {model.tolerance} from {peptides} peptides; ions {ions}")
+    origin = f", starting from the shipped {name} model" if name else ""
+    job.report("Learned", f"{activation} at {model.tolerance} from {peptides} peptides{origin}; ions {ions}")
+    if results and (known := int(trainer.known_to_start().sum())):
+        remedy = (
+            "starts from general priors" if results["extended"]["spectra"] == len(examples) else "omits them"
+        )
+        job.report(
+            "Overlap",
+            f"the shipped model knows the peptides of {known} spectra, so cross-validation {remedy}",
+        )
     for form, result in results.items():
         job.report("Cross-validated", f"{form} score: {headline(result)}")
     if results and results["extended"]["accuracy_i"] < _POOR_ACCURACY:
@@ -55,6 +72,7 @@ def run(job: Job[TrainingParameters]) -> None:
         "source": job.input("in").name,
         "spectra": len(examples),
         "peptides": peptides,
+        "start": name,
         "parameters": settings,
         "cross_validation": results or None,
     }
@@ -67,16 +85,16 @@ def run(job: Job[TrainingParameters]) -> None:
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
 
 
-def _load_examples(job: Job[TrainingParameters]) -> tuple[list["Example"], "Activation"]:
+def _load_examples(job: Job[TrainingParameters]) -> "Selection":
     from pepnodes.denovo.identified import counted, from_labels
     from pepnodes.denovo.training.examples import label_spectra, select_examples
-    from pepnodes.io.denovo.idxml import read_identified
+    from pepnodes.io.denovo.identifications import read_any_identified
     from pepnodes.io.spectra.ms2 import read_fragment_spectra
 
     spectra = read_fragment_spectra(job.input("in"), progress=job.progress)
     job.report("Read", spectra.description)
     if "in_id" in job.inputs:
-        identifications = read_identified(job.input("in_id"))
+        identifications = read_any_identified(job.input("in_id"), job.input("in"), confident_only=True)
     elif not (identifications := from_labels(spectra)):
         raise IncompatibleInputError(
             f"'{job.input('in')}' names no peptides. Give identifications with -in_id, or an MGF with "
@@ -84,33 +102,33 @@ def _load_examples(job: Job[TrainingParameters]) -> tuple[list["Example"], "Acti
         )
     left_out: Counter[str] = Counter()
     examples = label_spectra(spectra.spectra, identifications, job.parameters, left_out)
-    if examples:
-        examples, activation = select_examples(examples, job.parameters, left_out)
-    if not examples:
+    selection = select_examples(examples, job.parameters, left_out) if examples else None
+    if not selection or not selection.examples:
         raise IncompatibleInputError(
             f"None of {len(identifications)} identifications can be learned from{counted(left_out)}. "
             f"Give confident ones of the spectra in '{job.input('in')}'."
         )
-    job.report("Identified", f"{len(examples)} spectra{counted(left_out)}")
-    return examples, activation
+    job.report("Identified", f"{len(selection.examples)} spectra{counted(left_out)}")
+    return selection
 
 
 NODE = Node(
     name="ETDScoreTrainer",
     description="Learns a de novo score for ETDDeNovoScorer from identified spectra.",
     manual=(
-        "Learns how your instrument fragments peptides: which peaks matter, which ion types form, and what "
-        "each is worth. Any activation will do, HCD included. A hundred confidently identified spectra are "
-        "enough.\n\n"
-        "The best hit of each identification is taken as true, except decoys and hits with a q-value above "
-        "0.01, so filter other results first. The model holds its activation and fragment tolerance, which "
-        "ETDDeNovoScorer then follows. Accuracy is reported from cross-validation by peptide."
+        "Learns how your instrument fragments peptides: which peaks matter, which ion types form, what "
+        "each is worth, and how far a sequence can be trusted. Any activation will do. It starts from "
+        "the shipped model of that activation, so a hundred confidently identified spectra are enough.\n\n"
+        "The best hit of each identification is taken as true, except decoys and hits with a q-value "
+        "above 0.01, so filter other results first. The model holds its activation and fragment "
+        "tolerance, which ETDDeNovoScorer then follows. Accuracy is reported from cross-validation by "
+        "peptide."
     ),
     category="Identification",
     inputs=(
         InputPort("in", ("mzML", "mzXML", "mgf"), "MS2 spectra."),
         InputPort(
-            "in_id", ("idXML",), "Their peptides. Without it, the SEQ= lines of an MGF file.", required=False
+            "in_id", FORMATS, "Their peptides. Without it, the SEQ= lines of an MGF file.", required=False
         ),
     ),
     outputs=(

@@ -1,13 +1,14 @@
 import pytest
 
-from pepnodes.denovo.identified import Address, Directory
+from pepnodes.chemistry.notation import NotationError, parse_peptide
+from pepnodes.denovo.identified import Address, Directory, Identified, Proposal, pair_answers
 
 SPECTRA = [
     Address("index=0", "run.11.11.2", 60.0, 500.25),
     Address("index=1", "run.12.12.2", 60.2, 500.25),
     Address("index=2", "same", 70.0, 600.3),
     Address("index=3", "same", 80.0, 600.3),
-    Address("index=4", "", None, 700.4),
+    Address("index=4", "", None, 700.4, "40"),
 ]
 
 
@@ -26,8 +27,16 @@ SPECTRA = [
         (Address("", "", 60.15, 500.251), 1),
         (Address("", "", 65.0, 500.25), None),
         (Address("", "", 5.0, 700.4), 4),
+        (Address("scan=40"), 4),
         (Address(), None),
     ],
 )
 def test_a_spectrum_is_found_only_where_it_is_unambiguous(wanted, row):
     assert Directory(SPECTRA).find(wanted) == row
+
+
+def test_a_prediction_that_is_not_understood_is_refused_but_an_indefinite_one_is_wrong():
+    known = [(SPECTRA[0], parse_peptide("PEMK"), 0)]
+    assert pair_answers(known, [Identified(SPECTRA[0], [Proposal("PEXK", 2)])])[0].hits == [None]
+    with pytest.raises(NotationError, match="rust"):
+        pair_answers(known, [Identified(SPECTRA[0], [Proposal("PEM(rust)K", 2)])])

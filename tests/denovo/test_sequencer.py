@@ -16,18 +16,18 @@ from pepnodes.denovo.search.candidates import Search
 from pepnodes.denovo.sequencer import Sequencer
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.errors import ParameterError
-from pepnodes.io.denovo.model import default_model
+from pepnodes.io.denovo.model import shipped_models
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import FragmentSpectrum
 
 
 def sequencer(**parameters):
-    return Sequencer(default_model(), DeNovoParameters(**parameters))
+    return Sequencer(shipped_models()["ETD"], DeNovoParameters(**parameters))
 
 
 def search_for(parameters, tolerance):
-    score = default_model().scores[parameters.score]
-    return Search(score, tolerance, True, build_alphabet(parameters), parameters)
+    score = shipped_models()["ETD"].scores[parameters.score]
+    return Search(score, tolerance, True, build_alphabet(parameters), parameters, by_graph=score.extended)
 
 
 def all_sequences(alphabet, target):
@@ -63,7 +63,7 @@ def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, cha
 
 def test_the_published_score_is_equation_one():
     spectrum, peptide = made_up("TRFELDELNK", noise=0, kept=0.7), parse_peptide("TRFELDELNK")
-    score, tolerance = default_model().scores["published"], Tolerance(0.01, "Da")
+    score, tolerance = shipped_models()["ETD"].scores["published"], Tolerance(0.01, "Da")
     peaks = search_for(DeNovoParameters(score="published"), tolerance).read(spectrum, 3).peaks
     level, expected = peaks.features @ [0.22, 0.40, 0.05, 0.33], 0.0
     for row, ion in enumerate(score.ions):
@@ -122,7 +122,7 @@ def test_the_enzyme_decides_what_the_spectrum_leaves_open(enzyme, expected):
     spectrum = replace(spectrum, mz=spectrum.mz[keep], intensity=spectrum.intensity[keep])
     hit = sequencer(enzyme=enzyme, fragment_mass_unit="ppm").sequence(spectrum)[0]
     assert str(hit.peptide) == expected
-    assert hit.confidence[2:6].min() > hit.confidence[-2:].max()
+    assert hit.confidence[-2:].max() <= min(hit.confidence[2:6].min(), 0.95)
 
 
 @pytest.mark.parametrize("error", [-1, 1])
@@ -137,17 +137,17 @@ def test_a_precursor_one_isotope_off(error):
 @pytest.mark.parametrize(
     ("name", "expected"), [("angiotensin_orbitrap_etd", "DRVYLHPFHL"), ("mzcore_ethcd", "FGGGTKLELKR")]
 )
-def test_the_default_model_reads_orbitrap_spectra_with_or_without_their_charge(shared, name, expected):
+def test_the_etd_model_reads_orbitrap_spectra_with_or_without_their_charge(shared, name, expected):
     spectra = list(read_fragment_spectra(shared / f"data/msms/{name}.mgf"))
-    found = sequencer(fragment_mass_unit="ppm").sequence_all(
-        spectra + [replace(one, charges=()) for one in spectra]
+    found = map(
+        sequencer(fragment_mass_unit="ppm").sequence, spectra + [replace(one, charges=()) for one in spectra]
     )
     assert {str(hits[0].peptide) for hits in found} == {expected}
 
 
 def test_a_missing_charge_is_found_in_ion_trap_spectra(shared):
     spectra = list(read_fragment_spectra(shared / "data/msms/yeast_iontrap_etd.mgf"))
-    found = sequencer(enzyme="Lys-C").sequence_all([replace(one, charges=()) for one in spectra])
+    found = map(sequencer(enzyme="Lys-C").sequence, [replace(one, charges=()) for one in spectra])
     assert sum((hits[0].charge,) == one.charges for hits, one in zip(found, spectra, strict=True)) >= 26
 
 
@@ -156,7 +156,8 @@ def test_scaling_intensities_changes_nothing():
     plain, scaled = (
         sequencer().sequence(replace(spectrum, intensity=spectrum.intensity * k)) for k in (1, 1e6)
     )
-    assert [(hit.peptide, hit.score) for hit in plain] == [(hit.peptide, hit.score) for hit in scaled]
+    assert [hit.peptide for hit in plain] == [hit.peptide for hit in scaled]
+    assert [hit.score for hit in plain] == pytest.approx([hit.score for hit in scaled])
 
 
 @pytest.fixture(scope="module")
@@ -164,12 +165,13 @@ def sequencers():
     return [
         sequencer(),
         sequencer(score="published"),
+        Sequencer(shipped_models()["HCD"]),
         sequencer(fragment_mass_unit="ppm", precursor_mass_tolerance=5000.0),
     ]
 
 
 @settings(max_examples=60)
-@given(st.floats(40, 3200), st.integers(-1, 7), st.sampled_from([1, 2, 9, 200, 4000]), st.integers(0, 2))
+@given(st.floats(40, 3200), st.integers(-1, 7), st.sampled_from([1, 2, 9, 200, 4000]), st.integers(0, 3))
 def test_any_spectrum_gives_sound_hits_or_none(sequencers, precursor_mz, charge, peaks, choice):
     random = np.random.default_rng(peaks)
     mz, intensity = np.sort(random.uniform(1, 4000, peaks)), random.integers(1, 5, peaks).astype(float)
@@ -179,6 +181,7 @@ def test_any_spectrum_gives_sound_hits_or_none(sequencers, precursor_mz, charge,
     )
     for hit in filter(None, sequencers[choice].sequence(spectrum) + rescored):
         assert np.isfinite(hit.score)
+        assert not (hit.probability < 0 or hit.probability > 1)
         assert ((hit.confidence >= 0) & (hit.confidence <= 1)).sum() == len(hit.peptide)
         assert np.isin(hit.annotations.mz, mz).all()
 

@@ -40,3 +40,17 @@ def test_measures_worked_by_hand():
 def test_no_answers_at_all():
     result = evaluate([Answer(parse_peptide("TRFEK"), [])])
     assert (result["accuracy_i"], result["accuracy_ii"], result["calibration"]) == (0.0, None, None)
+    assert (result["peptide_calibration"], result["precision_coverage"]) == (None, None)
+
+
+def test_precision_against_coverage_worked_by_hand():
+    truth, wrong = parse_peptide("TRFEK"), parse_peptide("RTFEK")
+    stated = ((wrong, 0.25), (truth, 0.95), (truth, 0.55), (wrong, 0.55))
+    result = evaluate(
+        [Answer(truth, [hit], probability=chance) for hit, chance in stated] + [Answer(truth, [])]
+    )
+    curve = result["precision_coverage"]
+    assert (curve["coverage"], curve["precision"]) == ([0.2, 0.6, 0.8], [1.0, 2 / 3, 0.5])
+    assert curve["area"] == pytest.approx(0.2 + 0.4 * 2 / 3 + 0.2 * 0.5)
+    assert curve["coverage_at_precision"] == {"0.9": 0.2, "0.95": 0.2}
+    assert result["peptide_calibration"]["error"] == pytest.approx((0.25 + 0.05 + 0.1) / 4)

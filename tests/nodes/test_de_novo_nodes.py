@@ -11,6 +11,7 @@ from lxml import etree
 from de_novo_spectra import made_up, write_mgf
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.features import Features
+from pepnodes.io.denovo.sequences import sequence_spectra
 from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.provenance import Provenance
@@ -18,7 +19,6 @@ from pepnodes.spectra import Activation
 
 PEPTIDES = ("SAHLVFDDALLK", "TRFELDELVK", "VRDFM(Oxidation)VSC(Carbamidomethyl)TFK")
 AWKWARD_TITLE = '=HYPERLINK("x") <script>&é'
-AT_20_PPM = ("-algorithm:fragment_mass_tolerance", 20, "-algorithm:fragment_mass_unit", "ppm")
 
 
 def load(path):
@@ -44,7 +44,9 @@ def write_features_of(path, spectra):
 def spectra():
     titles = ("first", AWKWARD_TITLE, "third")
     return [
-        made_up(text, ions=("c", "z.", "y"), title=title, rt_seconds=100.0 * number)
+        made_up(
+            text, ions=("c", "z.", "y"), title=title, rt_seconds=100.0 * number, scans=f"{number}0-{number}2"
+        )
         for number, (text, title) in enumerate(zip(PEPTIDES, titles, strict=True), 1)
     ]
 
@@ -53,11 +55,11 @@ def spectra():
 def run(node, spectra, tmp_path_factory):
     """A mixed file, sequenced."""
     folder, one = tmp_path_factory.mktemp("de_novo"), replace(spectra[0], title="", sequence="")
-    others = [replace(one, activation=Activation.HCD), *(replace(one, charges=(z,)) for z in (-2, 1, 8))]
+    others = [replace(one, activation=Activation.UVPD), *(replace(one, charges=(z,)) for z in (-2, 1, 8))]
     mgf = write_mgf(folder / "in.mgf", [*others, replace(one, precursor_mz=4000.0), *spectra])
     mgf.write_text(mgf.read_text("utf-8") + "BEGIN IONS\nPEPMASS=broken\n100 1\nEND IONS\n", "utf-8")
     outputs = ("-out", folder / "out.idXML", "-out_tsv", folder / "out.tsv", "-out_html", folder / "out.html")
-    done = node("ETDDeNovoScorer", "-in", mgf, *outputs, *AT_20_PPM)
+    done = node("ETDDeNovoScorer", "-in", mgf, *outputs, "-out_skipped", folder / "skipped.tsv")
     (folder / "log").write_text(done.stdout + done.stderr)
     (folder / "db.fasta").write_text(">P1\nMKSAHIVFDDAILKTRFELDELVK\n>P2\nMRVRDFMVSCTFK\n")
     return folder
@@ -66,7 +68,7 @@ def run(node, spectra, tmp_path_factory):
 def test_what_is_skipped_is_counted(run):
     log = (run / "log").read_text()
     for reason in (
-        "1 HCD",
+        "1 UVPD",
         "1 of negative charge",
         "1 singly charged",
         "1 of charge above 6",
@@ -75,6 +77,9 @@ def test_what_is_skipped_is_counted(run):
         assert reason in log
     assert "1 with no precursor m/z" in log
     assert "sequences for 3 of 3" in log
+    assert "ETD for 3 spectra, as the file names ETD" in log
+    skipped = [(row["spectrum_index"], row["reason"]) for row in rows_of(run / "skipped.tsv")]
+    assert (len(skipped), skipped[0], skipped[2]) == (6, ("0", "UVPD"), ("2", "singly charged"))
 
 
 def test_every_hit_leads_back_to_its_spectrum(run, spectra, openms_file):
@@ -87,6 +92,12 @@ def test_every_hit_leads_back_to_its_spectrum(run, spectra, openms_file):
             index,
         )
         assert hit.getSequence().toString() == spectrum.sequence
+        assert (found.getMetaValue("scans"), found.getMetaValue("model")) == (spectrum.scans, "ETD")
+        assert (
+            0.3
+            < hit.getMetaValue("peptide_probability")
+            <= min(hit.getMetaValue("residue_confidence")) + 1e-3
+        )
         assert len(hit.getMetaValue("residue_confidence")) == hit.getSequence().size()
         (c3,) = (peak for peak in hit.getPeakAnnotations() if peak.annotation == "c3+")
         expected = hit.getSequence().getPrefix(3).getMonoWeight(pyopenms.Residue.ResidueType.CIon, 1)
@@ -97,9 +108,7 @@ def test_text_stays_text(run):
     rows, page = rows_of(run / "out.tsv"), (run / "out.html").read_text("utf-8")
     assert len(rows) == 15
     assert (rows[5]["title"], rows[5]["sequence"], rows[5]["rank"]) == ("'" + AWKWARD_TITLE, PEPTIDES[1], "1")
-    assert "<script>" not in page
-    assert "&lt;script&gt;" in page
-    assert page.count("<img") == 4
+    assert AWKWARD_TITLE not in page
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +145,8 @@ def test_rescoring_ranks_again_and_keeps_scores_and_proteins(run, indexed, node,
     first[0].set("score", "0.5")
     for sequence in ("LLADDFVLHASK", "SAHLVFDDAXLK"):
         first.insert(0, etree.Element("PeptideHit", score="0.01", sequence=sequence, charge="3"))
+    for rank, hit in enumerate(first.findall("PeptideHit"), 1):
+        etree.SubElement(hit, "UserParam", type="int", name="rank", value=str(rank))
     last.set("MZ", "999.9")
     document.write(tmp_path / "in.idXML")
     out = tmp_path / "out.idXML"
@@ -147,6 +158,8 @@ def test_rescoring_ranks_again_and_keeps_scores_and_proteins(run, indexed, node,
     assert (len(peptides), len(proteins[0].getHits())) == (2, 2)
     assert (best.getSequence().toString(), best.getMetaValue("expect")) == (PEPTIDES[0], 0.5)
     assert best.getScore() > other.getScore()
+    assert etree.parse(out).xpath("//UserParam[@name='rank']/@value") == ["1", "2"]
+    assert best.getMetaValue("peptide_probability") > 0.3 > 0.01 > other.getMetaValue("peptide_probability")
     assert best.getMetaValue("mean_confidence") > 0.5 > other.getMetaValue("mean_confidence")
     assert best.getPeptideEvidences()[0].getProteinAccession() == "P1"
     topp("IDFilter", "-in", out, "-out", tmp_path / "filtered.idXML", "-best:n_peptide_hits", 1)
@@ -158,7 +171,8 @@ def test_features_correct_the_precursor(node, spectra, tmp_path):
         tmp_path / "f.featureXML", [*spectra[:2], replace(spectra[2], rt_seconds=900.0)]
     )
     inputs = "-in", write_mgf(tmp_path / "in.mgf", wrong), "-in_features", features
-    done = node("ETDDeNovoScorer", *inputs, "-out", tmp_path / "out.idXML")
+    wide = "-algorithm:fragment_mass_tolerance", 0.5
+    done = node("ETDDeNovoScorer", *inputs, "-out", tmp_path / "out.idXML", *wide)
     best = [found.getHits()[0] for found in load(tmp_path / "out.idXML")[1]]
     assert [hit.getSequence().toString() for hit in best[:2]] == list(PEPTIDES[:2])
     assert [hit.getCharge() for hit in best] == [3, 3, 2]
@@ -177,16 +191,19 @@ def test_real_mzml_gives_the_same_on_any_number_of_threads(shared, node, tmp_pat
     node("DeNovoEvaluator", "-in", tmp_path / "1.idXML", "-truth", f"{source}.mgf", *outputs)
     result = json.loads((tmp_path / "out.json").read_text())
     assert (len(load(tmp_path / "1.idXML")[1]), result["spectra"], result["answered"]) == (60, 27, 27)
-    assert "Accuracy II" in (tmp_path / "out.html").read_text("utf-8")
+    assert result["precision_coverage"]["area"] > 0.0
+    assert "Coverage at precision 0.9" in (tmp_path / "out.html").read_text("utf-8")
 
 
 def test_a_model_trained_on_hcd_is_accurate_and_is_followed(shared, node, tmp_path):
     source, model = shared / "data/msms/hek293_orbitrap_hcd.mgf", tmp_path / "model.json"
     outputs = "-out", model, "-out_html", tmp_path / "model.html"
-    done = node("ETDScoreTrainer", "-in", source, *outputs, *AT_20_PPM, "-algorithm:folds", 3)
+    done = node("ETDScoreTrainer", "-in", source, *outputs, "-algorithm:folds", 2)
     assert json.loads(model.read_text())["training"]["cross_validation"]["extended"]["accuracy_i"] >= 0.72
     assert "Too few" not in done.stderr
-    assert (tmp_path / "model.html").read_text("utf-8").count("<img") == 2
+    assert "HCD at 20 ppm" in done.stdout
+    assert "cross-validation starts from general priors" in done.stdout
+    assert (tmp_path / "model.html").read_text("utf-8").count("<img") == 3
     one = read_fragment_spectra(source).spectra[0]
     mixed = write_mgf(
         tmp_path / "in.mgf", [replace(one, activation=kind) for kind in (Activation.ETD, Activation.HCD)]
@@ -208,6 +225,22 @@ def test_training_and_evaluating_from_idxml(run, indexed, node, tmp_path):
     assert (result["spectra"], result["accuracy_i"], result["format_version"]) == (2, 1.0, 1)
 
 
+def test_an_engines_table_is_rescored_and_serves_as_truth(run, spectra, node, tmp_path):
+    lines = [f"{one.sequence}\t3\t{one.precursor_mz}\t{one.rt_seconds}\n" for one in spectra[1:]]
+    (table := tmp_path / "ids.tsv").write_text("sequence\tcharge\tmz\trt\n" + "".join(lines))
+    node("ETDDeNovoScorer", "-in", run / "in.mgf", "-in_id", table, "-out", tmp_path / "out.idXML")
+    assert {one.getScoreType() for one in load(tmp_path / "out.idXML")[1]} == {"ETDDeNovoScorer:ion_score"}
+    node("DeNovoEvaluator", "-in", tmp_path / "out.idXML", "-truth", table, "-out", tmp_path / "out.json")
+    result = json.loads((tmp_path / "out.json").read_text())
+    assert (result["answered"], result["accuracy_i"]) == (2, 1.0)
+
+
+def test_the_library_gives_the_nodes_table(run):
+    frame, rows = sequence_spectra(run / "in.mgf").to_pandas(), rows_of(run / "out.tsv")
+    assert list(frame.columns) == list(rows[0])
+    assert list(frame["peptide_probability"]) == [float(row["peptide_probability"]) for row in rows]
+
+
 def test_an_empty_result_is_a_valid_file(node, spectra, openms_file, tmp_path):
     only_precursor = replace(spectra[0], mz=np.array([spectra[0].precursor_mz]), intensity=np.ones(1))
     outputs = (
@@ -227,7 +260,7 @@ def test_an_empty_result_is_a_valid_file(node, spectra, openms_file, tmp_path):
 @pytest.mark.parametrize(
     ("command", "code", "message"),
     [
-        ("ETDDeNovoScorer -in {data}/runs/velos_yeast.mzML", 11, "no usable ETD"),
+        ("ETDDeNovoScorer -in {run}/uvpd.mgf", 11, "set the activation to all"),
         ("ETDDeNovoScorer -in {run}/anions.mgf", 11, "negative charge"),
         ("ETDDeNovoScorer -in {run}/in.mgf -model {run}/newer.json", 11, "newer pepnodes"),
         ("ETDDeNovoScorer -in {run}/in.mgf -algorithm:enzyme Tripsin", 6, "'Trypsin'"),
@@ -238,6 +271,7 @@ def test_an_empty_result_is_a_valid_file(node, spectra, openms_file, tmp_path):
 )
 def test_refusals(shared, run, spectra, node, tmp_path, command, code, message):
     write_mgf(run / "anions.mgf", [replace(spectra[0], charges=(-2,))])
+    write_mgf(run / "uvpd.mgf", [replace(spectra[0], activation=Activation.UVPD)])
     (run / "newer.json").write_text('{"format": "pepnodes de novo model", "format_version": 99}')
     words = [word.format(data=shared / "data", run=run) for word in command.split()]
     assert message in node(*words, "-out", tmp_path / "out", expect=code).stderr

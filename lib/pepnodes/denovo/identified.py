@@ -1,6 +1,7 @@
 """Identifications from other tools: which spectrum each belongs to, and which can serve as truth."""
 
 import bisect
+import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
 from pepnodes.chemistry.modifications import Rule, rules
-from pepnodes.chemistry.notation import parse_peptide
+from pepnodes.chemistry.notation import NotationError, parse_peptide
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.evaluation.de_novo import Answer
@@ -22,6 +23,8 @@ _SAME_PRECURSOR_MZ = 2.1  # engines may have corrected the isotope
 _NEAR_MZ, _NEAR_SECONDS = 0.02, 0.6
 _LIGHTEST_PICK, _HEAVIEST_PICK = -1.5, 3.5  # isotopes: an instrument picks from one below to three above
 _SCAN = re.compile(r"(?:^|[\s.\"])scan=(\d+)|\.(\d+)\.\d+\.\d*(?:\s|$)")
+_UNREADABLE = "with a sequence that cannot be read"
+_log = logging.getLogger(__name__)
 
 
 class Address(NamedTuple):
@@ -31,17 +34,20 @@ class Address(NamedTuple):
     title: str = ""
     rt_seconds: float | None = None
     mz: float | None = None
+    scans: str = ""  # MGF's SCANS
 
     @classmethod
     def of(cls, spectrum: FragmentSpectrum) -> "Address":
         """The address of a spectrum."""
-        return cls(spectrum.native_id, spectrum.title, spectrum.rt_seconds, spectrum.precursor_mz)
+        return cls(
+            spectrum.native_id, spectrum.title, spectrum.rt_seconds, spectrum.precursor_mz, spectrum.scans
+        )
 
     @property
     def scan(self) -> int | None:
-        """The scan number in the native id or the title."""
+        """The scan number in the native id or the title, or the only one of `scans`."""
         found = _SCAN.search(self.native_id) or _SCAN.search(self.title)
-        return int(found[1] or found[2]) if found else None
+        return int(found[1] or found[2]) if found else int(self.scans) if self.scans.isdecimal() else None
 
 
 class Proposal(NamedTuple):
@@ -51,6 +57,7 @@ class Proposal(NamedTuple):
     charge: int  # 0 if not given
     trusted: bool = True  # neither a decoy nor above `MAX_Q_VALUE`
     confidence: tuple[float, ...] = ()
+    probability: float | None = None  # that the whole peptide is right
 
     def peptide(self) -> Peptide | None:
         """None if the sequence cannot be read or has no definite masses."""
@@ -58,6 +65,14 @@ class Proposal(NamedTuple):
             return parse_peptide(self.sequence)
         except IncompatibleInputError:
             return None
+
+    def fault(self) -> IncompatibleInputError | None:
+        """Why there is no `peptide`."""
+        try:
+            parse_peptide(self.sequence)
+        except IncompatibleInputError as error:
+            return error
+        return None
 
 
 class Identified(NamedTuple):
@@ -149,7 +164,9 @@ def known_peptides(
         if not hits[0].trusted:
             left_out[f"decoy or with a q-value above {MAX_Q_VALUE}"] += 1
         elif (peptide := hits[0].peptide()) is None:
-            left_out["with a sequence that cannot be read"] += 1
+            if not left_out[_UNREADABLE]:
+                _log.warning(f"Known peptides that cannot be read are left out. The first: {hits[0].fault()}")
+            left_out[_UNREADABLE] += 1
         else:
             known.append((address, peptide, hits[0].charge))
     return known
@@ -164,7 +181,10 @@ def counted(reasons: Counter[str]) -> str:
 def pair_answers(
     known: Sequence[tuple[Address, Peptide, int]], predictions: Sequence[Identified], most_hits: int = 0
 ) -> list[Answer]:
-    """An answer for each known spectrum, empty where nothing was predicted. `most_hits` of 0 takes all."""
+    """An answer for each known spectrum, empty where nothing was predicted. `most_hits` of 0 takes all.
+
+    A prediction in a notation that is not understood is refused, since it might be right.
+    """
     directory, alkylated = Directory(address for address, _, _ in known), rules(("Carbamidomethyl (C)",))
     hits: dict[int | None, Sequence[Proposal]] = {}
     for prediction in predictions:
@@ -174,7 +194,12 @@ def pair_answers(
     for row, (address, truth, charge) in enumerate(known):
         fit = fitted(truth, address.mz, (charge,), alkylated) if address.mz and charge else None
         found = hits.get(row, ())
+        if found and isinstance(fault := found[0].fault(), NotationError):
+            raise NotationError(
+                f"A prediction cannot be judged. {fault} Write it in OpenMS or ProForma notation."
+            )
         confidence = np.array(found[0].confidence) if found and found[0].confidence else None
         name = address.title or address.native_id
-        answers.append(Answer(fit[0] if fit else truth, [hit.peptide() for hit in found], confidence, name))
+        peptides, probability = [hit.peptide() for hit in found], found[0].probability if found else None
+        answers.append(Answer(fit[0] if fit else truth, peptides, confidence, name, probability))
     return answers

@@ -6,6 +6,9 @@ from pepnodes.errors import ParameterError
 from pepnodes.parameters import Parameters, parameter
 
 FORMS = ("extended", "published")
+SHIPPED = ("ETD", "EThcD", "HCD", "CID")
+"""The activations for which a model comes with the package."""
+
 _WIDEST_FRAGMENT_TOLERANCE_DA = 1.5
 _NARROWEST_FRAGMENT_TOLERANCE = {"Da": 0.0005, "ppm": 1.0}
 
@@ -64,25 +67,33 @@ class DeNovoParameters(SearchSpace):
 
     fragment_mass_tolerance: float = parameter(
         0.0,
-        "Largest error of a fragment's m/z, in fragment_mass_unit. 0 = as the model was trained (0.5 Da for "
-        "the default model), or 20 ppm if ppm is asked of a model trained in Da.",
+        "Largest error of a fragment's m/z, in fragment_mass_unit. 0 = from the analyzer or the peaks (0.5 "
+        "Da for an ion trap, else 20 ppm or more), or as a given model was trained.",
         minimum=0.0,
         maximum=1000.0,
     )
     fragment_mass_unit: str = parameter(
-        "Da", "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise.", choices=("Da", "ppm")
+        "Da",
+        "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says "
+        "that the fragments are of high resolution.",
+        choices=("Da", "ppm"),
     )
     number_of_hits: int = parameter(5, "Sequences to report for each spectrum.", minimum=1, maximum=1000)
     score: str = parameter(
         "extended",
         "The form of the score: as published by Liu et al. (2010), or extended by charge, hydrogen transfer, "
-        "proline, mass error and isotopes.",
+        "proline, mass error, isotopes and a second stage.",
         choices=FORMS,
     )
     activation: str = parameter(
         "model",
-        "Which MS2 scans to take: those activated as the model's training spectra were, or all.",
-        choices=("model", "all"),
+        "model = take the scans for which there is a model, and tell their activation from the file and the "
+        "peaks. all = take every MS2 scan. ETD, EThcD, HCD or CID = read every scan as that.",
+        choices=("model", "all", *SHIPPED),
+    )
+    pair_scans: bool = parameter(
+        True,
+        "Sequence an ETD scan and an HCD or CID scan of one precursor together.",
         advanced=True,
     )
 
@@ -97,15 +108,21 @@ class TrainingParameters(SearchSpace):
     """Of learning a model from identified spectra."""
 
     fragment_mass_tolerance: float = parameter(
-        0.5, "Largest error of a fragment's m/z, in fragment_mass_unit.", minimum=0.0, maximum=1000.0
+        0.0,
+        "Largest error of a fragment's m/z, in fragment_mass_unit. 0 = from the analyzer or the peaks.",
+        minimum=0.0,
+        maximum=1000.0,
     )
     fragment_mass_unit: str = parameter(
-        "Da", "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise.", choices=("Da", "ppm")
+        "Da",
+        "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says "
+        "that the fragments are of high resolution.",
+        choices=("Da", "ppm"),
     )
     activation: str = parameter(
         "auto",
         "Which scans to learn from. ETD includes ETciD, EThcD and ECD. auto = the commonest kind among the "
-        "identified scans, or judged from their ions where the file does not say.",
+        "identified scans, as far as their ions bear the file out.",
         choices=("auto", "ETD", "HCD", "CID", "UVPD", "IRMPD", "other"),
     )
     folds: int = parameter(
@@ -114,6 +131,13 @@ class TrainingParameters(SearchSpace):
         "out at a time. 0 = no cross-validation.",
         minimum=0,
         maximum=1000,
+    )
+    start: str = parameter(
+        "shipped",
+        "What the model leans on where the spectra say little: the shipped model of their activation, or "
+        "general priors alone.",
+        choices=("shipped", "priors"),
+        advanced=True,
     )
     max_spectra: int = parameter(
         2000,
@@ -124,7 +148,8 @@ class TrainingParameters(SearchSpace):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_fragment_tolerance(self.fragment_mass_tolerance, self.fragment_mass_unit)
+        if self.fragment_mass_tolerance:
+            check_fragment_tolerance(self.fragment_mass_tolerance, self.fragment_mass_unit)
         if self.folds == 1:
             raise ParameterError("Parameter 'folds' must be 0 or at least 2, not 1.")
 

@@ -17,6 +17,8 @@ RESIDUE_MASS_TOLERANCE = 0.005
 RUN_LENGTHS = range(3, 11)
 _BINS = 10
 _RESAMPLES = 2000
+_CURVE_POINTS = 200
+_PRECISIONS = (0.9, 0.95)
 
 
 class Answer(NamedTuple):
@@ -26,6 +28,7 @@ class Answer(NamedTuple):
     hits: Sequence[Peptide | None]  # best first; None for a sequence that has no definite masses
     confidence: Floats | None = None  # of the first hit's residues
     name: str = ""
+    probability: float | None = None  # that the first hit is wholly right
 
 
 def right_residues(predicted: Peptide, truth: Peptide, tolerance: float = PREFIX_MASS_TOLERANCE) -> Bools:
@@ -71,7 +74,8 @@ def evaluate(answers: Sequence[Answer], tolerance: float = PREFIX_MASS_TOLERANCE
         "peptides_right_at_rank_1": float(np.mean(ranks == 1)),
         "peptides_right_in_top_n": float(np.mean(ranks > 0)),
         "top_n": max(len(answer.hits) for answer in answers),
-        "calibration": _calibration(answers, marks),
+        "calibration": _residue_calibration(answers, marks),
+        **_whole_peptides(answers, ranks == 1),
     }
 
 
@@ -92,8 +96,35 @@ def _interval(right: np.ndarray, true: np.ndarray) -> list[float] | None:
     return np.quantile([right[draw].sum() / true[draw].sum() for draw in draws], [0.025, 0.975]).tolist()
 
 
-def _calibration(answers: Sequence[Answer], marks: Sequence[Bools]) -> dict[str, Any] | None:
-    """Ten equal bins. The error sums |summed confidence - right residues| over them, per residue."""
+def _whole_peptides(answers: Sequence[Answer], right: Bools) -> dict[str, Any]:
+    """Calibration of the first hits' probabilities, and precision against coverage in their order.
+
+    Coverage is the share of all known spectra that is accepted. Equal probabilities are accepted together.
+    """
+    stated = np.array([np.nan if one.probability is None else one.probability for one in answers])
+    known = np.flatnonzero(np.isfinite(stated))
+    if not len(known):
+        return {"peptide_calibration": None, "precision_coverage": None}
+    order = known[np.argsort(-stated[known], kind="stable")]
+    probability, found = stated[order], np.cumsum(right[order])
+    ends = np.flatnonzero(np.r_[probability[1:] < probability[:-1], True])
+    coverage, precision = (ends + 1) / len(answers), found[ends] / (ends + 1)
+    drawn = np.unique(np.linspace(0, len(ends) - 1, _CURVE_POINTS).round().astype(int))
+    return {
+        "peptide_calibration": _calibration(probability, right[order], "spectra", "mean_probability"),
+        "precision_coverage": {
+            "area": float(np.diff(coverage, prepend=0.0) @ precision),
+            "coverage_at_precision": {
+                str(level): float(coverage[precision >= level].max(initial=0.0)) for level in _PRECISIONS
+            },
+            "probability": probability[ends][drawn].tolist(),
+            "coverage": coverage[drawn].tolist(),
+            "precision": precision[drawn].tolist(),
+        },
+    }
+
+
+def _residue_calibration(answers: Sequence[Answer], marks: Sequence[Bools]) -> dict[str, Any] | None:
     pairs = [
         (answer.confidence, right)
         for answer, right in zip(answers, marks, strict=True)
@@ -102,6 +133,11 @@ def _calibration(answers: Sequence[Answer], marks: Sequence[Bools]) -> dict[str,
     if not pairs:
         return None
     confidence, right = (np.concatenate(column) for column in zip(*pairs, strict=True))
+    return _calibration(confidence, right, "residues", "mean_confidence")
+
+
+def _calibration(confidence: Floats, right: Bools, counted: str, mean: str) -> dict[str, Any]:
+    """Ten equal bins. The error sums |summed confidence - right ones| over them, and divides by the count."""
     bins = np.minimum((confidence * _BINS).astype(int), _BINS - 1)
     count, claimed, found = (np.bincount(bins, weights, _BINS) for weights in (None, confidence, right))
     return {
@@ -109,8 +145,8 @@ def _calibration(answers: Sequence[Answer], marks: Sequence[Bools]) -> dict[str,
         "brier_score": float(np.mean((confidence - right) ** 2)),
         "bins": [
             {
-                "residues": int(count[n]),
-                "mean_confidence": float(claimed[n] / count[n]),
+                counted: int(count[n]),
+                mean: float(claimed[n] / count[n]),
                 "share_right": float(found[n] / count[n]),
             }
             for n in np.flatnonzero(count)

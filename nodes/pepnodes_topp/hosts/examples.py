@@ -54,7 +54,12 @@ EXAMPLES = {
     "ICPDPeakPicker": Example({"in": "run.mzML"}, _FEATURES),
     "ETDDeNovoScorer": Example(
         {"in": "etd.mgf"},
-        {"out": r'<VariableModification name="Gln-(&gt;|>)pyro-Glu', "out_tsv": r"\t[A-Z]{8,}\t", **_REPORT},
+        {
+            "out": r'<VariableModification name="Gln-(&gt;|>)pyro-Glu',
+            "out_tsv": r"\t[A-Z]{8,}\t",
+            "out_skipped": r"\treason",
+            **_REPORT,
+        },
         {"algorithm:variable_modifications": ("Oxidation (M)", "Gln->pyro-Glu (N-term Q)")},
     ),
     "ETDScoreTrainer": Example(

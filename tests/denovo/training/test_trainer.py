@@ -4,16 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from de_novo_spectra import made_up
+from de_novo_spectra import made_up, made_up_hcd, random_peptides
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.identified import from_labels
 from pepnodes.denovo.parameters import TrainingParameters
-from pepnodes.denovo.training.examples import label_spectra, select_examples
+from pepnodes.denovo.training.examples import label_spectra, select_examples, with_errors
 from pepnodes.denovo.training.observations import Example
 from pepnodes.denovo.training.published_form import roc_area
 from pepnodes.denovo.training.trainer import Trainer, assign_folds
 from pepnodes.evaluation.de_novo import evaluate
-from pepnodes.io.denovo.model import default_model
+from pepnodes.io.denovo.model import shipped_models
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Activation
 
@@ -38,11 +38,11 @@ def test_ion_trap_etd_leaving_one_peptide_out(yeast):
     assert extended["calibration"]["error"] < 0.15
 
 
-def test_the_default_model_is_what_the_trainer_makes(yeast):
-    fresh = Trainer(yeast, Activation.ETD, LYS_C, threads=2).train()
-    for form, shipped in default_model().scores.items():
+def test_the_shipped_etd_model_is_what_the_trainer_makes(yeast):
+    fresh = Trainer(with_errors(yeast, sharp=False)[0], Activation.ETD, LYS_C, threads=2).train()
+    for form, shipped in shipped_models()["ETD"].scores.items():
         assert fresh.scores[form].ions == shipped.ions
-        for name in ("coefficients", "curves", "odds", "shadows", "weights", "calibration"):
+        for name in ("coefficients", "curves", "odds", "shadows", "weights", "calibration", "probability"):
             np.testing.assert_allclose(getattr(fresh.scores[form], name), getattr(shipped, name), atol=0.03)
 
 
@@ -66,13 +66,26 @@ def test_roc_area():
 
 
 def test_the_ion_types_are_learned():
-    random = np.random.default_rng(1)
-    texts = ["".join(random.choice(list("AVLSTDEFH"), 9)) + "K" for _ in range(16)]
+    texts = random_peptides(16)
     spectra = [made_up(text, 2, ("a", "y-H2O"), seed=seed) for seed, text in enumerate(texts)]
     parameters = TrainingParameters(fragment_mass_tolerance=20.0, fragment_mass_unit="ppm")
     score = Trainer(examples_of(spectra), Activation.UVPD, parameters).train().scores["extended"]
     assert {ion.name for ion in score.ions[:2]} == {"a", "y-H2O"}
     assert score.coefficients.sum() == pytest.approx(1.0)
+
+
+def test_a_few_spectra_leave_the_model_near_its_start_and_known_peptides_are_not_asked():
+    texts, shipped = random_peptides(6), shipped_models()["HCD"]
+    start = replace(shipped, training={"peptide_list": texts[0]})
+    parameters = TrainingParameters(fragment_mass_tolerance=20.0, fragment_mass_unit="ppm", folds=2)
+    trainer = Trainer(examples_of(map(made_up_hcd, texts)), Activation.HCD, parameters, start=start)
+    theirs, near, far = (
+        one.scores["extended"] for one in (shipped, trainer.train(), trainer.train(afresh=True))
+    )
+    assert set(theirs.ions) <= set(near.ions)
+    assert np.abs(near.second_stage - theirs.second_stage).max() < 0.3
+    assert np.abs(far.second_stage - theirs.second_stage).max() > 0.8
+    assert [str(one.truth) for one in trainer.cross_validate()["extended"]] == texts[1:]
 
 
 def test_one_spectrum_trains_but_cannot_be_validated():
@@ -88,6 +101,7 @@ def test_one_spectrum_trains_but_cannot_be_validated():
         ("mzcore_ethcd", 0.02, "ETD"),
         ("hek293_orbitrap_hcd", 0.02, "HCD"),
         ("hek293_orbitrap_hcd", 0.5, "HCD"),
+        ("nist_bsa_iontrap_cid", 0.0, "CID"),
     ],
 )
 def test_an_unnamed_activation_is_judged_from_the_ions(shared, name, tolerance, expected):
@@ -106,12 +120,12 @@ def test_labels_that_cannot_be_used_are_counted():
         replace(good, sequence="SAXLVFDEK"),
         replace(good, sequence="SAWLVFDEK"),
         made_up("SAHLVFDEK", 1),
-        replace(good, activation=Activation.HCD),
+        made_up_hcd(good.sequence),
         good,
     ]
     spectra = [replace(one, native_id=f"index={index}") for index, one in enumerate(spectra)]
     left_out, parameters = Counter(), TrainingParameters()
-    examples, _ = select_examples(
+    examples, *_ = select_examples(
         label_spectra(spectra, from_labels(spectra), parameters, left_out), parameters, left_out
     )
     assert [(str(one.peptide), one.spectrum.charges) for one in examples] == [(good.sequence, (3,))] * 2
@@ -125,5 +139,7 @@ def test_labels_that_cannot_be_used_are_counted():
 
 def test_a_sample_holds_as_many_peptides_as_it_can():
     texts = ["SAHLVK"] * 30 + [f"SAH{letter}EK" for letter in "AVLSTDEFH"]
-    kept, _ = select_examples(examples_of(map(made_up, texts)), TrainingParameters(max_spectra=10), Counter())
+    kept, *_ = select_examples(
+        examples_of(map(made_up, texts)), TrainingParameters(max_spectra=10), Counter()
+    )
     assert len({one.peptide for one in kept}) == len(kept) == 10

@@ -50,6 +50,8 @@ def read(saved):
         (CID, "FTMS + c NSI d Full ms2 488.73@hcd42.00 [100.00-990.00]", "HCD"),
         (CID, "", "CID"),
         (term(1003246), "", "UVPD"),
+        *((term(number), "", "CID") for number in (1000433, 1002472, 1000282, 1000599)),
+        *((term(number), "", "other") for number in (1000134, 1000135, 1000136, 1000242, 1001880, 1002000)),
         ("", "", "unknown"),
     ],
     ids=lambda value: value if len(value) < 9 else "",
@@ -65,6 +67,11 @@ def test_activation_in_mzml(read, terms, line, expected):
         ("activation=ethcd", "EThcD"),
         ("FRAGMENTATION=ETD/HCD", "EThcD"),
         ("ACTIVATIONMETHOD=CAD", "CID"),
+        *((f"ACTIVATION={name}", "CID") for name in ("LCID", "SORI", "TRAP", "PQD")),
+        ("ACTIVATION=HCID", "HCD"),
+        ("ACTIVATION=IMD", "IRMPD"),
+        ("ACTIVATION=ultraviolet photodissociation", "UVPD"),
+        ("ACTIVATION=in-source collision-induced dissociation", "other"),
         ("INSTRUMENT=ETD-TRAP", "ETD"),
         ("INSTRUMENT=ESI-TRAP", "unknown"),
         ("TITLE=ITMS + c NSI d Full ms2 422.23@etd66.67", "ETD"),
@@ -163,10 +170,41 @@ def test_mgf_precursors(read, pepmass):
 
 @pytest.mark.parametrize(
     ("line", "seconds"),
-    [("RTINSECONDS=12,5", 12.5), ("RTINSECONDS=10-20", 15), ("RTINMINUTES=2", 120), ("RTINSECONDS=", None)],
+    [
+        ("RTINSECONDS=12,5", 12.5),
+        ("RTINSECONDS=10-20", 15),
+        ("RTINMINUTES=2", 120),
+        ("RTINSECONDS=", None),
+        ("RTINSECONDS=10,5-20,5", 15.5),
+        ("RTINSECONDS=600,610", 605),
+        ("RTINSECONDS=10,11,20", 15),
+        ("RTINSECONDS=95-97,100-105", 100),
+        ("RTINSECONDS=10.0-12.0,13.5, 20.0-30.0", 20),
+        ("RTINSECONDS=10,12-30", 20),
+        ("RTINSECONDS=1.5e2", 150),
+        ("RTINSECONDS=-1", None),
+    ],
 )
 def test_mgf_times(read, line, seconds):
     assert read(block(line)).spectra[0].rt_seconds == seconds
+
+
+def test_scans_are_kept_and_a_key_may_start_with_a_digit(read):
+    found = read(block("1/K0=0.85", "SCANS=12-14,20") + block("TITLE=empty", "SCANS=21", peaks=""))
+    assert (found.spectra[0].scans, found.spectra[0].mz.tolist()) == ("12-14,20", [100.5, 200.25])
+    assert list(found.listed) == [(1, "index=1", "empty", "21", "with no peaks")]
+
+
+def test_the_analyzer_comes_from_the_filter_string_or_the_instrument(read):
+    head = "".join(
+        f'<instrumentConfiguration id="{name}"><analyzer>{term(number)}</analyzer></instrumentConfiguration>'
+        for name, number in (("FT", 1000484), ("IT", 1000083))
+    )
+    in_trap = fragments().replace("<scan>", '<scan instrumentConfigurationRef="IT">')
+    text = mzml(fragments(), in_trap, fragments(line="ITMS + c NSI d Full ms2 500.50@etd50.00"), head=head)
+    found = read(text.replace("<run>", '<run defaultInstrumentConfigurationRef="FT">'))
+    assert [one.analyzer for one in found] == ["high resolution", "ion trap", "ion trap"]
+    assert read(text).spectra[0].analyzer == "unknown"
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The residues that a search may place, and how likely each is before the spectrum is seen."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,11 @@ _COMPOSITION_LIMIT = 900.0  # Da; above it, nearly every plausible mass has a co
 _SPECIFIC_TERMINI = 0.85  # share of peptide ends that the enzyme made
 _MISSED_CLEAVAGES = 0.4  # share of sites left uncut; ETD favours such peptides for their charge
 _MODIFIED_ODDS = {"side_chain": 0.2, "n_terminus": 0.03, "c_terminus": 0.03}
+_HEAVY_MODIFICATION, _MEAN_RESIDUE = 100.0, 112.0  # Da; from the first on, there is room for another residue
+_FREE_BOND = (
+    2.0  # log odds: the best of a dozen places; three ion-trap spectra with HexNAc lost by 1.3 to 2.9
+)
+_MOST_DISPLACED = 2.0  # residues; longer runs pay enough for their own priors
 _SAME_MASS = 1e-4  # Da; residues nearer than this have one formula
 _CHARGE_SITES = {"R": 1.0, "K": 1.0, "H": 1.0}
 _KEEP_THE_CHARGE = ("Label", "TMT", "iTRAQ", "Methyl", "Dimethyl", "Trimethyl", "GG", "Guanidinyl")
@@ -44,7 +50,7 @@ class Alphabet:
 
     def peptide(self, row: Ints) -> Peptide:
         """The peptide of token numbers that are padded with -1."""
-        return Peptide(tuple(self.residues[token] for token in row.tolist() if token >= 0))
+        return Peptide(tuple([self.residues[token] for token in row.tolist() if token >= 0]))
 
     def encode(self, peptide: Peptide) -> Ints | None:
         """The token numbers of a peptide, or None if the search cannot spell it."""
@@ -82,11 +88,13 @@ def _charge_sites(residue: Residue) -> float:
 
 def build_alphabet(space: SearchSpace) -> Alphabet:
     """The alphabet for these modifications and this enzyme. Residues of one mass, as I and L, become one."""
-    fixed, variable = rules(space.fixed_modifications), rules(space.variable_modifications)
+    return _alphabet(rules(space.fixed_modifications), rules(space.variable_modifications), space.enzyme)
+
+
+@functools.lru_cache(maxsize=8)
+def _alphabet(fixed: Sequence[Rule], variable: Sequence[Rule], enzyme: str) -> Alphabet:
     places = []
-    for chances, terminus in zip(
-        _letter_chances(space.enzyme), ("n_terminus", "c_terminus", ""), strict=True
-    ):
+    for chances, terminus in zip(_letter_chances(enzyme), ("n_terminus", "c_terminus", ""), strict=True):
         forms = {Residue(letter): chance for letter, chance in zip(LETTERS, chances, strict=True)}
         for place in filter(None, ("side_chain", terminus)):
             forms = _modified(forms, place, fixed, variable)
@@ -133,9 +141,22 @@ def _modified(
                 "Make one of them variable."
             )
         for modification in sometimes:
-            result[replace(residue, **{place: modification})] = chance * _MODIFIED_ODDS[place]  # type: ignore[arg-type]
+            odds = _MODIFIED_ODDS[place] * _heavy_odds(
+                modification.mass - (always[0].mass if always else 0.0)
+            )
+            result[replace(residue, **{place: modification})] = chance * odds  # type: ignore[arg-type]
         result[replace(residue, **{place: always[0]}) if always else residue] = chance  # type: ignore[arg-type]
     return result
+
+
+def _heavy_odds(added_mass: float) -> float:
+    """A heavy modification competes with every run of plain residues of its mass.
+
+    Each further residue of such a run has a bond, which the search places wherever a chance peak scores best.
+    The modification is credited with what that choice is worth.
+    """
+    displaced = min(added_mass / _MEAN_RESIDUE, _MOST_DISPLACED) if added_mass >= _HEAVY_MODIFICATION else 0.0
+    return math.exp(_FREE_BOND * displaced)
 
 
 def _one_per_mass(forms: dict[Residue, float]) -> dict[Residue, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from pepnodes.arrays import Floats
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.denovo.spectra.peaks import Tolerance
-from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation
+from pepnodes.spectra import COLLISION_ACTIVATIONS, ELECTRON_ACTIVATIONS, Activation
 
 POSITIONS = ("first", "second", "middle", "second_last", "last")
 """Classes of a bond's position, from the N-terminus."""
@@ -33,7 +33,25 @@ CONTEXT = (
 """What the log odds of seeing an ion depend on, linearly; see `pepnodes.denovo.score.ion_odds.log_odds`."""
 
 CALIBRATION = ("constant", "agreement", "weaker_bond", "mean_bond")
-"""What the log odds of a residue being right depend on, linearly; see `pepnodes.denovo.search.confidence`."""
+"""What the log odds of a residue being right depend on, linearly; see `pepnodes.denovo.rerank.confidence`."""
+
+PROBABILITY = {
+    "sharpness": 0.7,
+    "constant": -1.9,
+    "lead": 0.05,
+    "mean_bond": 1.3,
+    "weakest_bond": 0.3,
+    "widest_gap": -0.7,
+    "length": -1.2,
+    "explained": 3.5,
+    "both_sides": 3.0,
+    "likeness": 0.0,
+    "isotope_error": -0.7,
+    "precursor_fit": 0.6,
+}
+"""What the chance of a whole peptide being right depends on, with the weights of a model that has learned
+none: those of Orbitrap HCD, rounded, with its predicted heights taken into the constant. See
+`pepnodes.denovo.rerank.probability`."""
 
 LEVELS = 160
 LOWEST_LEVEL, LEVEL_STEP = -2.0, 0.0625  # the grid of significance levels on which curves are tabulated
@@ -65,13 +83,15 @@ class Score:
     prior_weight: float  # of the log chance of the sequence
     residue_bonus: float
     calibration: Floats  # (CALIBRATION,)
+    probability: Floats = field(default_factory=lambda: np.array(list(PROBABILITY.values())))
+    second_stage: Floats | None = None  # the weights of `pepnodes.denovo.rerank.terms.NAMES`
 
 
 @dataclass(frozen=True)
 class Model:
     """What ETDScoreTrainer writes. `training` says what it was learned from, and is not used in scoring."""
 
-    activation: Activation  # ETD stands for all kinds that give c and z ions
+    activation: Activation  # for ETD and EThcD, all kinds that give c and z ions are taken
     tolerance: Tolerance
     scores: Mapping[str, Score]  # by form
     training: Mapping[str, Any] = field(default_factory=dict)
@@ -90,8 +110,8 @@ def no_match_odds(curves: Floats) -> Floats:
 
 
 def scans_for(activation: Activation) -> frozenset[Activation]:
-    """The labels of scans that may have been activated so. Converters often call HCD just CID."""
-    kinds = ELECTRON_ACTIVATIONS, frozenset({Activation.HCD, Activation.CID})
+    """The labels of scans that may have been activated so."""
+    kinds = ELECTRON_ACTIVATIONS, COLLISION_ACTIVATIONS
     return next((kind for kind in kinds if activation in kind), frozenset({activation})) | {
         Activation.UNKNOWN
     }

@@ -1,6 +1,8 @@
 """From one spectrum to scored candidate sequences, over all the precursors that it may have."""
 
+import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,12 +12,15 @@ from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
 from pepnodes.chemistry.residues import RESIDUE_MASS, WATER
 from pepnodes.denovo.parameters import SearchSpace
-from pepnodes.denovo.score.alphabet import INNER, NOMINAL_STEP, Alphabet
+from pepnodes.denovo.score.alphabet import INNER, NOMINAL_STEP, TOKEN, Alphabet
 from pepnodes.denovo.score.evidence import Evidence, Outline, defect_sd, gather_evidence, outline
 from pepnodes.denovo.score.matching import Matches, match
 from pepnodes.denovo.score.model import Score, Tables, significance_levels, tabulate
 from pepnodes.denovo.search.beam import Letters, Target, find_candidates, promise
+from pepnodes.denovo.search.gaps import NO_FILLING, Gaps, tabulate_gaps
+from pepnodes.denovo.search.graph import Paths, best_paths
 from pepnodes.denovo.search.lookahead import IMPOSSIBLE, Lookahead, Steps, look_ahead, rough_score
+from pepnodes.denovo.search.spelling import spell_paths
 from pepnodes.denovo.spectra.peaks import Peaks, Tolerance, prepare_peaks
 from pepnodes.kernels import kernel
 from pepnodes.spectra import FragmentSpectrum
@@ -28,6 +33,13 @@ _ROUGH_MARGIN, _PROMISE_MARGIN = 6.0, 4.0  # of score, behind the best precursor
 _DEPTH_PER_WIDTH = 0.1  # of score; 15 at the default width
 _USUAL_WEIGHT = 0.5  # of an ion; margins and depth grow for a score that weighs ions more
 _MOST_SEARCHES = 4
+_EXACT_PPM = (
+    60.0  # with a wider precursor tolerance, the ions of a bond's two sides no longer find each other
+)
+_PATHS, _SPELLED = 0.08, 0.6  # paths to each bond, and sequences spelled, for each unit of the beam's width
+_FEW_BONDS = 50
+_SITE_BONUS = 0.9  # log odds; it takes back what the enzyme's prior holds against a missed cleavage
+_PRECURSOR_DEPTH, _PATH_DEPTH = 8.0, 16.0  # of score, behind the best path
 _DEFECT_REACH = 2.5  # standard deviations of a peptide's mass around its nominal one
 _ODD_PEPTIDE_REACH = 1.5  # times that, within which a nominal mass is still searched
 _IDLE_SITE_COST, _UNHOUSED_PROTON_COST = 0.7, 1.5  # log odds
@@ -68,6 +80,7 @@ class Candidates:
     features: Floats  # (sequences, ions + 2): each ion type's terms, the log prior, the length
     offset: Floats  # for the precursor's charge, isotope and mass error
     score: Floats
+    ion_terms: Floats  # (sequences, ions): `Matches.terms`, weighted
 
 
 class Search:
@@ -81,13 +94,20 @@ class Search:
         alphabet: Alphabet,
         space: SearchSpace,
         wanted: int = 5,
+        *,
+        by_graph: bool = False,
     ) -> None:
+        """`by_graph` allows the search over exact masses, where fragments and precursor are exact enough."""
         self.score, self.tolerance, self.electron, self.alphabet = score, tolerance, electron, alphabet
-        self._space, self._wanted = space, wanted
+        self.space, self._wanted = space, wanted
         self._tables = {charge: tabulate(score, charge, tolerance, electron) for charge in CHARGES}
         self._weights = np.r_[score.weights, score.prior_weight, score.residue_bonus]
         self._scale = max(1.0, float(score.weights[score.weights > 0.0].mean()) / _USUAL_WEIGHT)
         self._letters, self._steps = _weighted_letters(alphabet, score)
+        self._graph = (
+            by_graph and tolerance.resolves_isotopes and space.precursor_mass_tolerance <= _EXACT_PPM
+        )
+        self._spelling = self._letters.tokens.tobytes(), tuple(alphabet.start.tolist())
         most = space.max_isotope_error
         self._isotope_errors = [error for error in _ISOTOPE_ERROR_ODDS if abs(error) <= most]
 
@@ -104,7 +124,7 @@ class Search:
 
     def precursors(self, reading: Reading) -> list[Precursor]:
         """One for each isotope error and each nominal mass that the tolerance allows."""
-        tolerance = (reading.residue_sum + WATER) * self._space.precursor_mass_tolerance * 1e-6
+        tolerance = (reading.residue_sum + WATER) * self.space.precursor_mass_tolerance * 1e-6
         scatter = _DEFECT_REACH * defect_sd(reading.residue_sum) + self._letters.odd_defect
         found: dict[tuple[int, int], Precursor] = {}
         for error in self._isotope_errors:
@@ -120,13 +140,64 @@ class Search:
         return list(found.values())
 
     def candidates(self, spectrum: FragmentSpectrum) -> list[Candidates]:
-        """Search the likely precursors. The list is empty if no sequence fits.
+        """Search the likely precursors. The list is empty if no sequence fits."""
+        readings = [self.read(spectrum, charge) for charge in charges_to_try(spectrum)]
+        return [self.scored(precursor, rows) for precursor, rows in self.propose(readings)]
 
-        Two ever dearer bounds drop a precursor that lies far behind one for which sequences were found.
-        """
-        found: list[Candidates] = []
+    def propose(self, readings: Sequence[Reading]) -> list[tuple[Precursor, Ints]]:
+        """Rows of token numbers for the likely precursors, given a reading for each possible charge."""
+        precursors = [
+            one._replace(log_prior=one.log_prior + math.log(_CHARGE_ODDS[reading.charge]))
+            if len(readings) > 1
+            else one
+            for reading in readings
+            if len(reading.peaks.mz)
+            for one in self.precursors(reading)
+        ]
+        found = self._by_graph(precursors) if self._graph else []
+        if not self.electron and sum(len(rows) for _, rows in found) >= self._wanted:
+            return found  # its settings rest on HCD spectra, so for c and z ions both searches run
+        return _united(found, self._by_beam(precursors))
+
+    def _by_graph(self, precursors: Sequence[Precursor]) -> list[tuple[Precursor, Ints]]:
+        """A first look, at the strongest bonds only, drops the precursors that lie far behind."""
+        distinct = {(one.reading.charge, one.isotope_error): one for one in precursors}.values()
+        glimpsed = sorted(
+            ((self._paths(one, 1, _FEW_BONDS, _PATH_DEPTH)[0], one) for one in distinct),
+            key=lambda pair: -pair[0],
+        )
+        likely = [
+            one for score, one in glimpsed[:_MOST_SEARCHES] if score >= glimpsed[0][0] - _PRECURSOR_DEPTH
+        ]
+        width, most = (max(int(share * self.space.beam_width), self._wanted) for share in (_PATHS, _SPELLED))
+        for depth in (_PATH_DEPTH, -0.1 * NO_FILLING):
+            tried = [(*self._paths(one, width, self.space.beam_width, depth), one) for one in likely]
+            top, found = max((score for score, _, _ in tried), default=0.0), []
+            for _, paths, precursor in tried:
+                problem = paths, self._gaps(precursor.reading.charge), self._letters, precursor.target
+                rows = spell_paths(
+                    *problem, most, top - precursor.log_prior, top - precursor.log_prior - depth
+                )
+                found += [(precursor, rows)] * bool(len(rows))
+            if sum(len(rows) for _, rows in found) >= self._wanted:
+                break
+        return found
+
+    def _paths(self, precursor: Precursor, width: int, bonds: int, depth: float) -> tuple[float, Paths]:
+        reading, gaps = precursor.reading, self._gaps(precursor.reading.charge)
+        problem = reading.evidence, reading.tables.ions, gaps, precursor.target, reading.tables.softness
+        paths = best_paths(*problem, width, bonds, depth)
+        return paths.score[-1, 0] + precursor.log_prior, paths
+
+    def _gaps(self, charge: int) -> Gaps:
+        """Protons beyond two need basic residues inside the peptide."""
+        return _gaps_of(*self._spelling, _SITE_BONUS if charge > 2 else 0.0)
+
+    def _by_beam(self, precursors: Sequence[Precursor]) -> list[tuple[Precursor, Ints]]:
+        """Two ever dearer bounds drop a precursor that lies far behind one for which sequences were found."""
+        found: list[tuple[Precursor, Ints]] = []
         best_rough = best_promise = -math.inf
-        for rough, precursor, shape in self._ranked_precursors(spectrum):
+        for rough, precursor, shape in self._ranked(precursors):
             if rough < best_rough - self._scale * _ROUGH_MARGIN or len(found) == _MOST_SEARCHES:
                 break
             ahead = look_ahead(shape, precursor.reading.tables.ions, self._steps, precursor.nominal)
@@ -135,29 +206,29 @@ class Search:
                 continue
             rows = self._find(precursor, ahead)
             if len(rows):
-                found.append(self.scored(precursor, rows))
+                found.append((precursor, rows))
                 best_rough, best_promise = max(best_rough, rough), max(best_promise, promised)
         return found
 
     def _find(self, precursor: Precursor, ahead: Lookahead) -> Ints:
         """A shallow beam does for a clear spectrum; if it leaves too few sequences, a full one is run."""
-        reading, width = precursor.reading, self._space.beam_width
+        reading, width = precursor.reading, self.space.beam_width
         problem = reading.evidence, ahead, self._letters, precursor.target, reading.tables.softness
         rows = find_candidates(*problem, width, self._scale * _DEPTH_PER_WIDTH * width)
         return rows if len(rows) >= self._wanted else find_candidates(*problem, width, -IMPOSSIBLE)
 
-    def _ranked_precursors(self, spectrum: FragmentSpectrum) -> list[tuple[float, Precursor, Outline]]:
-        ranked, charges = [], charges_to_try(spectrum)
-        for charge in charges:
-            reading = self.read(spectrum, charge)
-            if not len(reading.peaks.mz):
-                continue
-            tables = reading.tables
-            shape = outline(reading.evidence, len(tables.ions), tables.softness, self._letters.odd_defect)
-            for precursor in self.precursors(reading):
-                prior = precursor.log_prior + (math.log(_CHARGE_ODDS[charge]) if len(charges) > 1 else 0.0)
-                rough = rough_score(shape, self._steps, precursor.nominal) + prior
-                ranked.append((rough, precursor._replace(log_prior=prior), shape))
+    def _ranked(self, precursors: Sequence[Precursor]) -> list[tuple[float, Precursor, Outline]]:
+        ranked, shapes = [], {}
+        for precursor in precursors:
+            reading, tables = precursor.reading, precursor.reading.tables
+            if reading.charge not in shapes:
+                shapes[reading.charge] = outline(
+                    reading.evidence, len(tables.ions), tables.softness, self._letters.odd_defect
+                )
+            shape = shapes[reading.charge]
+            ranked.append(
+                (rough_score(shape, self._steps, precursor.nominal) + precursor.log_prior, precursor, shape)
+            )
         return sorted(ranked, key=lambda entry: -entry[0])
 
     def scored(self, precursor: Precursor, rows: Ints) -> Candidates:
@@ -167,7 +238,9 @@ class Search:
         priors, offset = _priors(self.alphabet.tokens, rows, precursor.target, charge)
         features, offset = np.concatenate((matches.terms, priors), axis=1), offset + precursor.log_prior
         score = (features * self._weights).sum(axis=1) + offset
-        return Candidates(precursor, rows, matches, features, offset, score)
+        return Candidates(
+            precursor, rows, matches, features, offset, score, matches.terms * self.score.weights
+        )
 
 
 @kernel
@@ -211,6 +284,24 @@ def reason_to_skip(spectrum: FragmentSpectrum) -> str:
     if not set(spectrum.charges or CHARGES) & set(CHARGES):
         return "singly charged" if max(spectrum.charges) < CHARGES[0] else f"of charge above {CHARGES[-1]}"
     return f"of mass outside {LIGHTEST_PEPTIDE:.0f} to {HEAVIEST_PEPTIDE:.0f} Da"
+
+
+def _united(
+    some: list[tuple[Precursor, Ints]], more: list[tuple[Precursor, Ints]]
+) -> list[tuple[Precursor, Ints]]:
+    """The first, and those rows of the second that it lacks."""
+    known = {(one.reading.charge, row[row >= 0].tobytes()) for one, rows in some for row in rows}
+    if known:
+        more = [
+            (one, rows[[(one.reading.charge, row[row >= 0].tobytes()) not in known for row in rows]])
+            for one, rows in more
+        ]
+    return some + [(one, rows) for one, rows in more if len(rows)]
+
+
+@functools.lru_cache(maxsize=16)
+def _gaps_of(tokens: bytes, start: tuple[int, ...], site_bonus: float) -> Gaps:
+    return tabulate_gaps(np.frombuffer(tokens, TOKEN), np.array(start), site_bonus)
 
 
 def _weighted_letters(alphabet: Alphabet, score: Score) -> tuple[Letters, Steps]:

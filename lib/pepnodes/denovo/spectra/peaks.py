@@ -65,9 +65,19 @@ class Tolerance(NamedTuple):
         return mz * (self.value * 1e-6) if self.unit == "ppm" else np.full_like(mz, self.value)
 
     @property
+    def usual_da(self) -> float:
+        """At m/z 1000."""
+        return self.value * (1e-3 if self.unit == "ppm" else 1.0)
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it is an ion trap's."""
+        return self.usual_da >= COARSE_TOLERANCE
+
+    @property
     def resolves_isotopes(self) -> bool:
         """Whether isotope spacing tells a fragment's charge."""
-        return self.value * (1e-3 if self.unit == "ppm" else 1.0) <= _ISOTOPES_RESOLVED_BELOW
+        return self.usual_da <= _ISOTOPES_RESOLVED_BELOW
 
 
 class Peaks(NamedTuple):

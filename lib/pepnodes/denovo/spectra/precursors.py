@@ -1,4 +1,4 @@
-"""Precursor m/z and charge from the features that a finder saw in the MS1 scans."""
+"""Whether precursors can be trusted, and better ones from the features that a finder saw in the MS1 scans."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pepnodes.arrays import owners
-from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
+from pepnodes.chemistry.residues import WATER
+from pepnodes.denovo.score.alphabet import NOMINAL_STEP
 from pepnodes.features import Features
 from pepnodes.spectra import FragmentSpectrum
 
@@ -15,6 +17,33 @@ _RT_MARGIN_SECONDS = 5.0
 _ROUNDED_MZ = 0.006  # some files hold only the isolation target, to two decimals
 _WIDEST_MZ = 0.1
 _LEAST_QUALITY = 0.01  # so that features without one still rank by intensity
+_OFF_CLUSTER_DA = 0.22  # hardly a peptide lies further from its cluster; of random masses over half do
+_OFF_SHARE, _FEWEST_OFF = 0.3, 3  # contaminants, glycopeptides and wrong charges make up less than this
+_LOOSE_PPM = 200.0  # a tolerance from here on already allows for imprecise precursors
+_FEWEST_ROUNDED = 3  # precursors; one in a hundred ends in zeros by chance
+
+
+def precursor_advice(spectra: Sequence[FragmentSpectrum], tolerance_ppm: float) -> str:
+    """A sentence if the precursors look far less precise than the tolerance takes them to be."""
+    masses = np.array(
+        [neutral_mass(one.precursor_mz, one.charges[0]) for one in spectra if len(one.charges) == 1]
+    )
+    phase = (masses - WATER) / NOMINAL_STEP
+    off = np.count_nonzero(np.abs(phase - np.rint(phase)) > _OFF_CLUSTER_DA)
+    mz = np.unique([one.precursor_mz for one in spectra])
+    if tolerance_ppm >= _LOOSE_PPM:
+        return ""
+    if off >= max(_OFF_SHARE * len(masses), _FEWEST_OFF):
+        sign = f"{off} of {len(masses)} masses lie between those that peptides have"
+    elif len(mz) >= _FEWEST_ROUNDED and np.allclose(mz, mz.round(1), rtol=0.0, atol=1e-4):
+        sign = "their m/z has one decimal at most"
+    else:
+        return ""
+    return (
+        f"The precursors look imprecise: {sign}. They may be the centres of isolation windows, or "
+        "measured in an ion trap. Set -algorithm:precursor_mass_tolerance 1000, or give -in_features, or "
+        "convert the run again with monoisotopic precursors."
+    )
 
 
 def with_feature_precursors(

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import expit, logit
 
-from pepnodes.arrays import Floats
+from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.denovo.score.evidence import log_error_density
 from pepnodes.denovo.score.model import CALIBRATION, CHARGE_CLASSES, CONTEXT, POSITIONS, Score
@@ -35,6 +35,16 @@ _FIRST_CURVE = (2.5, -1.0)  # log ratios of the strongest and the weakest peaks,
 _FEWEST_LEVELS = 40  # for quantiles of matched peaks; with fewer, those of all peaks are taken
 _LEAST_CURVATURE = 0.05  # damps Newton's steps for ions that are nearly always or never seen
 _EMPTY_CELL = 1e-3  # peaks, so that no share is 0 / 0
+_GUIDED_SD, _GUIDING_PEAKS = 0.5, 12.0  # a score to start from narrows the priors, and counts for these peaks
+
+
+class _Guide(NamedTuple):
+    """What the score to start from says of the ion types that it has."""
+
+    rows: Ints
+    odds: Floats
+    curves: Floats
+    shadows: Floats
 
 
 class _Fit(NamedTuple):
@@ -46,8 +56,10 @@ class _Fit(NamedTuple):
     gain: Floats  # (ions,): mean log likelihood ratio of a bond at which the ion is possible
 
 
-def choose_ions(seen: Observations, coefficients: Floats, electron: bool) -> tuple[IonType, ...]:
-    """The candidate types that tell most, best first.
+def choose_ions(
+    seen: Observations, coefficients: Floats, electron: bool, start: Score | None = None
+) -> tuple[IonType, ...]:
+    """The candidate types that tell most, best first, and those of the score to start from.
 
     Multiply charged ions of the two main series are always kept: the training set may lack high charges.
     """
@@ -56,7 +68,9 @@ def choose_ions(seen: Observations, coefficients: Floats, electron: bool) -> tup
     chosen = [
         CANDIDATE_IONS[index]
         for rank, index in enumerate(order)
-        if rank < _FEWEST_IONS or gain[index] > _USEFUL_GAIN
+        if rank < _FEWEST_IONS
+        or gain[index] > _USEFUL_GAIN
+        or (start and CANDIDATE_IONS[index] in start.ions)
     ]
     return tuple(
         chosen
@@ -64,9 +78,16 @@ def choose_ions(seen: Observations, coefficients: Floats, electron: bool) -> tup
     )
 
 
-def fit_extended(seen: Observations, coefficients: Floats, ions: Sequence[IonType], electron: bool) -> Score:
-    """A score whose weights and calibration are still to be tuned."""
-    fit = _fit(seen, coefficients, ions, electron)
+def fit_extended(
+    seen: Observations,
+    coefficients: Floats,
+    ions: Sequence[IonType],
+    electron: bool,
+    start: Score | None = None,
+) -> Score:
+    """A score whose weights and calibration are still to be tuned. It is shrunk towards `start`."""
+    fit = _fit(seen, coefficients, ions, electron, start)
+    weights = dict(zip(start.ions, start.weights, strict=True)) if start else {}
     return Score(
         extended=True,
         coefficients=coefficients,
@@ -76,9 +97,9 @@ def fit_extended(seen: Observations, coefficients: Floats, ions: Sequence[IonTyp
         odds=fit.odds,
         shadows=fit.shadows,
         error_sd=fit.error_sd,
-        weights=np.array([_ISOTOPE_WEIGHT if ion.is_isotope else _WEIGHT for ion in ions]),
-        prior_weight=1.0,
-        residue_bonus=_RESIDUE_BONUS,
+        weights=np.array([weights.get(ion, _ISOTOPE_WEIGHT if ion.is_isotope else _WEIGHT) for ion in ions]),
+        prior_weight=start.prior_weight if start else 1.0,
+        residue_bonus=start.residue_bonus if start else _RESIDUE_BONUS,
         calibration=np.zeros(len(CALIBRATION)),
     )
 
@@ -111,7 +132,13 @@ def _prior(ion: IonType, electron: bool) -> tuple[list[float], list[float]]:
     return [beliefs[name][0] for name in CONTEXT], [beliefs[name][1] for name in CONTEXT]
 
 
-def _fit(seen: Observations, coefficients: Floats, ions: Sequence[IonType], electron: bool) -> _Fit:
+def _fit(
+    seen: Observations,
+    coefficients: Floats,
+    ions: Sequence[IonType],
+    electron: bool,
+    start: Score | None = None,
+) -> _Fit:
     """Arrays here are by ion type, then by bond."""
     columns = [CANDIDATE_IONS.index(ion) for ion in ions]
 
@@ -131,6 +158,8 @@ def _fit(seen: Observations, coefficients: Floats, ions: Sequence[IonType], elec
     density, usual_shadows = _background(in_interval, in_shadow, by_ion(seen.near))
 
     mean, sd = np.array([_prior(ion, electron) for ion in ions]).swapaxes(0, 1)
+    guide = _guide(start, ions, knots)
+    mean[guide.rows], sd[guide.rows] = guide.odds, _GUIDED_SD * sd[guide.rows]
     odds = mean.copy()
     error_sd: Floats = np.full(len(ions), _ERROR_SD)
     curves: Floats = np.tile(np.linspace(*_FIRST_CURVE, len(knots)), (len(ions), len(CHARGE_CLASSES), 1))
@@ -147,11 +176,37 @@ def _fit(seen: Observations, coefficients: Floats, ions: Sequence[IonType], elec
         odds += _newton_step(context, real, chance, (odds - mean) / sd**2, sd**-2.0)
         real_in_group = in_group * real[:, None]
         found = real_in_group @ in_interval[peak]
-        curves = _shrunk_curves(found, (in_group * chance[:, None]) @ density)
-        shadows = _SHADOW_WEIGHT * _shrunk_shadows(real_in_group @ in_shadow[peak], found @ usual_shadows)
+        curves = _shrunk_curves(found, (in_group * chance[:, None]) @ density, guide)
+        shadows = _SHADOW_WEIGHT * _shrunk_shadows(
+            real_in_group @ in_shadow[peak], found @ usual_shadows, guide
+        )
         error_sd = _shrunk_error_sd(real, error)
     gain = np.log(ratio).sum(axis=1) / (possible.sum(axis=1) + _PRIOR_BONDS)
     return _Fit(odds, knots, curves, shadows, error_sd, gain)
+
+
+def _guide(start: Score | None, ions: Sequence[IonType], knots: Floats) -> _Guide:
+    known = start.ions if start else ()
+    rows = np.array([row for row, ion in enumerate(ions) if ion in known], int)
+    guide = _Guide(
+        rows,
+        np.empty((len(rows), len(CONTEXT))),
+        np.empty((len(rows), len(CHARGE_CLASSES), len(knots))),
+        np.empty((len(rows), len(CHARGE_CLASSES), len(SHADOWS))),
+    )
+    for place, row in enumerate(rows if start else ()):
+        assert start
+        theirs = known.index(ions[row])
+        guide.odds[place], guide.shadows[place] = start.odds[theirs], start.shadows[theirs] / _SHADOW_WEIGHT
+        for group in range(len(CHARGE_CLASSES)):
+            guide.curves[place, group] = np.interp(
+                knots, start.knots[theirs, group], start.curves[theirs, group]
+            )
+    return guide
+
+
+def _guided(found: Floats, by_chance: Floats, log_ratio: Floats) -> Floats:
+    return (found + _GUIDING_PEAKS) / (by_chance + _GUIDING_PEAKS * np.exp(-log_ratio))
 
 
 def _one_hot(index: np.ndarray, size: int) -> Floats:
@@ -190,7 +245,7 @@ def _newton_step(context: Floats, real: Floats, chance: Floats, pull: Floats, pr
     return np.linalg.solve(curvature, gradient[..., None])[..., 0]
 
 
-def _shrunk_curves(found: Floats, by_chance: Floats) -> Floats:
+def _shrunk_curves(found: Floats, by_chance: Floats, guide: _Guide) -> Floats:
     """Log ratios, shape (ions, groups, intervals): a group leans on its ion type, and that on all types.
 
     A stronger peak is never worse evidence.
@@ -201,16 +256,19 @@ def _shrunk_curves(found: Floats, by_chance: Floats) -> Floats:
         (found, by_chance),
     ):
         ratio = (seen + _PRIOR_PEAKS) / (expected + _PRIOR_PEAKS / ratio)
+    ratio[guide.rows] = _guided(found[guide.rows], by_chance[guide.rows], guide.curves)
     falling = [
         isotonic_regression(curve, increasing=False).x for curve in np.log(ratio).reshape(-1, found.shape[2])
     ]
     return np.reshape(falling, found.shape)
 
 
-def _shrunk_shadows(found: Floats, usual: Floats) -> Floats:
+def _shrunk_shadows(found: Floats, usual: Floats, guide: _Guide) -> Floats:
     """Log ratios, shape (ions, groups, SHADOWS), against peaks of the same significance."""
     pooled = (found.sum(1, keepdims=True) + _PRIOR_PEAKS) / (usual.sum(1, keepdims=True) + _PRIOR_PEAKS)
-    return np.log((found + _PRIOR_PEAKS) / (usual + _PRIOR_PEAKS / pooled))
+    ratio = (found + _PRIOR_PEAKS) / (usual + _PRIOR_PEAKS / pooled)
+    ratio[guide.rows] = _guided(found[guide.rows], usual[guide.rows], guide.shadows)
+    return np.log(ratio)
 
 
 def _shrunk_error_sd(real: Floats, error: Floats) -> Floats:

@@ -12,6 +12,7 @@ from pepnodes.denovo.score.alphabet import tokens_of
 from pepnodes.denovo.score.ion_odds import is_visible, log_odds
 from pepnodes.denovo.score.matching import break_bonds
 from pepnodes.denovo.score.model import CONTEXT, fragment_charge, usable
+from pepnodes.denovo.spectra.mass_errors import MassErrors
 from pepnodes.denovo.spectra.peaks import Peaks, Tolerance, prepare_peaks, strongest_near
 from pepnodes.kernels import kernel
 from pepnodes.spectra import FragmentSpectrum
@@ -36,6 +37,7 @@ class Example(NamedTuple):
 
     spectrum: FragmentSpectrum
     peptide: Peptide
+    errors: MassErrors = MassErrors()  # of its run; the fragments' are already taken off
 
 
 class Observations(NamedTuple):
@@ -58,7 +60,7 @@ class Observations(NamedTuple):
 
 def observe(example: Example, tolerance: Tolerance, electron: bool) -> Observations:
     """Of one spectrum."""
-    spectrum, peptide = example
+    spectrum, peptide, _ = example
     charge, masses = spectrum.charges[0], peptide.masses
     peaks = prepare_peaks(spectrum.mz, spectrum.intensity, spectrum.precursor_mz, charge, tolerance, electron)
     left = fragment_charge(charge, electron)

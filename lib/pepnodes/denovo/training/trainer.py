@@ -1,20 +1,27 @@
 """Learning a model from identified spectra, and measuring it on peptides that it has not seen."""
 
+import functools
 import hashlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from pepnodes.arrays import Ints
+from pepnodes.arrays import Bools, Floats, Ints
+from pepnodes.chemistry.residues import Peptide
+from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.parameters import FORMS, DeNovoParameters, SearchSpace, TrainingParameters
+from pepnodes.denovo.rerank.shortlist import Reranker
+from pepnodes.denovo.rerank.terms import PRIOR_SD, prior_weights
 from pepnodes.denovo.score.alphabet import build_alphabet
 from pepnodes.denovo.score.model import Model, Score
 from pepnodes.denovo.search.candidates import Search
 from pepnodes.denovo.sequencer import Sequencer
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.denovo.training import tuning
+from pepnodes.denovo.training.calibration import Trial, calibrated, decoy_trial, trial
 from pepnodes.denovo.training.extended_form import choose_ions, fit_extended
 from pepnodes.denovo.training.observations import Example, Observations, join, observe
 from pepnodes.denovo.training.published_form import fit_coefficients, fit_published
@@ -22,12 +29,14 @@ from pepnodes.errors import IncompatibleInputError
 from pepnodes.evaluation.de_novo import Answer
 from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
-from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation
+from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation, FragmentSpectrum
 
 T = TypeVar("T")
 
 _INNER_FOLDS = 4
-_MOST_TUNING_SPECTRA = 400
+_MOST_TUNING = 400  # spectra, for the few weights of the first stage
+_DECOY_EVERY = 8  # spectra; enough to teach what a hopeless one looks like, too few to lower the others much
+_GUIDED_SD = 0.5  # a model to start from narrows the priors of the second stage by this factor
 _FEWEST_PEAKS = 10
 
 
@@ -40,7 +49,7 @@ def assign_folds(examples: Sequence[Example], folds: int) -> Ints:
 
 
 class Trainer:
-    """Trains on some identified spectra, or on parts of them."""
+    """Trains on some identified spectra, or on parts of them, shrinking towards the model `start`."""
 
     def __init__(
         self,
@@ -48,11 +57,12 @@ class Trainer:
         activation: Activation,
         parameters: TrainingParameters,
         *,
+        start: Model | None = None,
         threads: int = 1,
         progress: Progress = silent,
     ) -> None:
         self._examples, self._activation, self._parameters = examples, activation, parameters
-        self._threads, self._progress = threads, progress
+        self._threads, self._progress, self._start = threads, progress, start
         self._electron = activation in ELECTRON_ACTIVATIONS
         self._tolerance = Tolerance(parameters.fragment_mass_tolerance, parameters.fragment_mass_unit)
         self._alphabet = build_alphabet(parameters)
@@ -62,44 +72,83 @@ class Trainer:
         """Of these examples, or of all."""
         return join(self._seen if rows is None else [self._seen[row] for row in rows])
 
-    def train(self, rows: Ints | None = None) -> Model:
-        """A model that has seen these examples only, or all."""
+    def known_to_start(self) -> Bools:
+        """Which examples are of a peptide that the model to start from has learned from."""
+        known = set(self._start.training.get("peptide_list", "").split()) if self._start else set()
+        return np.array([example.peptide.backbone in known for example in self._examples])
+
+    def train(self, rows: Ints | None = None, *, afresh: bool = False) -> Model:
+        """A model that has seen these examples only, or all; if `afresh`, without the model to start from."""
+        start = None if afresh or not self._start else self._start.scores["extended"]
         rows = np.arange(len(self._examples)) if rows is None else rows
         if not self._enough(rows):
             raise IncompatibleInputError(
                 "The identified spectra have almost no fragment peaks. Give more or better spectra."
             )
         seen = self.observations(rows)
-        coefficients = fit_coefficients(seen)
-        ions = choose_ions(seen, coefficients, self._electron)
-        extended, published = fit_extended(seen, coefficients, ions, self._electron), fit_published(seen)
-
         parts = [(self.observations(kept), held) for kept, held in self._splits(rows, _INNER_FOLDS)]
-        inner = [(fit_extended(kept, coefficients, ions, self._electron), held) for kept, held in parts]
-        weights: dict[str, Any] = tuning.fit_weights(extended, self._on_held_out(tuning.contest, inner))
-        inner = [(replace(score, **weights), held) for score, held in inner]
-        extended = tuning.calibrated(replace(extended, **weights), self._on_held_out(tuning.outcomes, inner))
+        scores = {"extended": self._extended(seen, parts, start), "published": self._published(seen, parts)}
+        return Model(self._activation, self._tolerance, scores)
+
+    def _extended(
+        self, seen: Observations, parts: Sequence[tuple[Observations, Ints]], start: Score | None
+    ) -> Score:
+        electron, masses = self._electron, self._alphabet.tokens["mass"].copy()
+        coefficients = start.coefficients if start else fit_coefficients(seen)
+        ions = choose_ions(seen, coefficients, electron, start)
+        score = fit_extended(seen, coefficients, ions, electron, start)
+        inner = [(fit_extended(kept, coefficients, ions, electron, start), held) for kept, held in parts]
+        contests = self._held_out(lambda reader, one: tuning.contest(reader.search, one), inner, _MOST_TUNING)
+        weights: dict[str, Any] = tuning.fit_weights(score, [one for fold in contests for one in fold])
+        inner = [(replace(fitted, **weights), held) for fitted, held in inner]
+
+        trials, decoys = (
+            self._held_out(trial, inner),
+            self._held_out(decoy_trial, inner, thinning=_DECOY_EVERY),
+        )
+        contests = [[one.contest(masses) for one in fold] for fold in trials]
+        mean, sd = prior_weights(electron)
+        if start and start.second_stage is not None:
+            mean, sd = start.second_stage, _GUIDED_SD * PRIOR_SD
+
+        def second_stage(left_out: int) -> Floats:
+            kept = [one for number, fold in enumerate(contests) if number != left_out for one in fold]
+            return tuning.fit_second_stage(kept, mean, sd)
+
+        unseen: list[Trial] = []
+        for number, (real, false) in enumerate(zip(trials, decoys, strict=True)):
+            others = second_stage(number)
+            unseen += [one.reranked(others) for one in real + false]
+        return calibrated(replace(score, second_stage=second_stage(-1), **weights), unseen, masses, start)
+
+    def _published(self, seen: Observations, parts: Sequence[tuple[Observations, Ints]]) -> Score:
+        """As the paper trains it, so from these spectra alone."""
         inner = [(fit_published(kept), held) for kept, held in parts]
-        published = tuning.calibrated(published, self._on_held_out(tuning.outcomes, inner))
-        return Model(self._activation, self._tolerance, {"extended": extended, "published": published})
+        folds = self._held_out(trial, inner, _MOST_TUNING)
+        folds += self._held_out(decoy_trial, inner, _MOST_TUNING, _DECOY_EVERY)
+        trials = [one for fold in folds for one in fold]
+        return calibrated(fit_published(seen), trials, self._alphabet.tokens["mass"].copy(), None)
 
     def cross_validate(self) -> dict[str, list[Answer]]:
         """For each form of the score, the answers of models that learned nothing from the peptide asked.
 
-        Empty if there are too few peptides to hold any out.
+        So peptides that the model to start from knows are not asked or, if they are the most, it is not used.
+        Empty if too few peptides can be held out.
         """
         space = {field.name: getattr(self._parameters, field.name) for field in fields(SearchSpace)}
         splits = list(self._splits(np.arange(len(self._examples)), self._parameters.folds))
         answers: dict[str, dict[int, Answer]] = {form: {} for form in FORMS if splits}
-        for done, (kept, held) in enumerate(splits):
+        known = self.known_to_start()
+        afresh = 2 * known.sum() > len(known)
+        for done, (kept, all_held) in enumerate(splits):
             self._progress("Cross-validating", done, len(splits))
-            model = self.train(kept)
+            model, held = self.train(kept, afresh=afresh), all_held if afresh else all_held[~known[all_held]]
             for form in FORMS:
-                sequencer = Sequencer(model, DeNovoParameters(score=form, **space))
-                found = answer_all(sequencer, [self._examples[row] for row in held], self._threads)
+                parameters = DeNovoParameters(score=form, **space)
+                found = answer_all(model, parameters, [self._examples[row] for row in held], self._threads)
                 answers[form].update(zip(held.tolist(), found, strict=True))
         self._progress("Cross-validating", len(splits), len(splits))
-        return {form: [found[row] for row in sorted(found)] for form, found in answers.items()}
+        return {form: [found[row] for row in sorted(found)] for form, found in answers.items() if found}
 
     def _enough(self, rows: Ints) -> bool:
         return sum(len(self._seen[row].features) for row in rows) >= _FEWEST_PEAKS
@@ -111,27 +160,40 @@ class Trainer:
             pairs = ((rows[fold != held], rows[fold == held]) for held in np.unique(fold))
             yield from ((kept, held) for kept, held in pairs if self._enough(kept))
 
-    def _on_held_out(
-        self, measure: Callable[[Search, Example], T | None], inner: Sequence[tuple[Score, Ints]]
-    ) -> list[T]:
-        tasks = []
+    def _held_out(
+        self,
+        measure: Callable[[Reranker, Example], T | None],
+        inner: Sequence[tuple[Score, Ints]],
+        most: int = sys.maxsize,
+        thinning: int = 1,
+    ) -> list[list[T]]:
+        """For each inner fold, the measures of an even sample of about `most` spectra in all, thinned."""
+        folds = []
         for score, held in inner:
-            search = Search(score, self._tolerance, self._electron, self._alphabet, self._parameters)
-            every = 1 + len(held) * _INNER_FOLDS // _MOST_TUNING_SPECTRA
-            tasks += [(search, self._examples[row]) for row in held[::every]]
-        results = in_parallel(lambda task: measure(*task), tasks, self._threads)
-        return [result for result in results if result is not None]
+            setting = self._tolerance, self._electron, self._alphabet, self._parameters
+            reader = Reranker(Search(score, *setting, by_graph=score.extended))
+            every = (1 + len(held) * _INNER_FOLDS // most) * thinning
+            sample = [self._examples[row] for row in held[::every]]
+            results = in_parallel(functools.partial(measure, reader), sample, self._threads)
+            folds.append([result for result in results if result is not None])
+        return folds
 
 
-def answer_all(sequencer: Sequencer, examples: Sequence[Example], threads: int = 1) -> list[Answer]:
+def answer_all(
+    model: Model, parameters: DeNovoParameters, examples: Sequence[Example], threads: int = 1
+) -> list[Answer]:
     """Sequence identified spectra, for `pepnodes.evaluation.de_novo.evaluate`."""
-    found = sequencer.sequence_all([example.spectrum for example in examples], threads=threads)
-    return [
-        Answer(
-            peptide,
-            [hit.peptide for hit in hits],
-            hits[0].confidence if hits else None,
-            spectrum.title or spectrum.native_id,
-        )
-        for (spectrum, peptide), hits in zip(examples, found, strict=True)
-    ]
+    readers = {
+        errors: Sequencer(model, parameters, errors._replace(fragment_ppm=0.0))
+        for errors in {one.errors for one in examples}
+    }
+    found = in_parallel(lambda one: readers[one.errors].sequence(one.spectrum), examples, threads)
+    return [answer_of(one.spectrum, one.peptide, hits) for one, hits in zip(examples, found, strict=True)]
+
+
+def answer_of(spectrum: FragmentSpectrum, truth: Peptide, hits: Sequence[Hit]) -> Answer:
+    """A spectrum's hits beside its true peptide."""
+    confidence, probability = (hits[0].confidence, hits[0].probability) if hits else (None, None)
+    return Answer(
+        truth, [hit.peptide for hit in hits], confidence, spectrum.title or spectrum.native_id, probability
+    )

@@ -1,6 +1,8 @@
 """idXML for de novo results: writing new hits, reading any tool's, and rescoring them in place."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +11,10 @@ from lxml import etree
 
 from pepnodes.chemistry.enzymes import enzyme_name
 from pepnodes.chemistry.modifications import expand_names
+from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.identified import MAX_Q_VALUE, Address, Identified, Proposal
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.search.candidates import CHARGES
-from pepnodes.denovo.sequencer import Hit
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.errors import InputCorruptError
 from pepnodes.io.text.sources import FilePath, Kind, require
@@ -21,20 +23,26 @@ from pepnodes.provenance import Provenance
 from pepnodes.spectra import FragmentSpectrum
 
 SCORE_TYPE, RESCORE_TYPE = "ETDDeNovoScorer:score", "ETDDeNovoScorer:ion_score"
+PROBABILITY = "peptide_probability"
 _Q_VALUES = ("q-value", "q_value", "qvalue", "MS:1001491", "MS:1002054")
 _TITLES = ("spectrum_title", "title", "TITLE")
 
 
 @contextmanager
 def idxml_writer(
-    path: FilePath, parameters: DeNovoParameters, tolerance: Tolerance, provenance: Provenance, run_path: Path
+    path: FilePath,
+    parameters: DeNovoParameters,
+    tolerance: Tolerance,
+    provenance: Provenance,
+    run_path: Path,
+    score_type: str = SCORE_TYPE,
 ) -> Iterator[Callable[[FragmentSpectrum, Sequence[Hit]], None]]:
     """Gives a function that writes one spectrum's hits, so that none need be kept."""
     with Path(path).open("w", encoding="utf-8", newline="\n") as file:
 
         def write(spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
             if hits:
-                file.write(_identification(spectrum, hits))
+                file.write(_identification(spectrum, hits, score_type))
 
         file.write(_head(parameters, tolerance, provenance, run_path))
         yield write
@@ -76,13 +84,14 @@ def _head(parameters: DeNovoParameters, tolerance: Tolerance, provenance: Proven
     return "\n".join(lines)
 
 
-def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> str:
+def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit], score_type: str) -> str:
     time = "" if spectrum.rt_seconds is None else f' RT="{spectrum.rt_seconds:.10g}"'
     lines = [
-        f'\t\t<PeptideIdentification score_type="{SCORE_TYPE}" higher_score_better="true" '
+        f'\t\t<PeptideIdentification score_type="{score_type}" higher_score_better="true" '
         f'significance_threshold="0" MZ="{spectrum.precursor_mz:.10g}"{time} '
         f'spectrum_reference="{escaped(spectrum.native_id)}">'
     ]
+    known: dict[float, str] = {}
     for hit in hits:
         sequence = escaped(str(hit.peptide))
         lines.append(
@@ -90,33 +99,53 @@ def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> str:
         )
         lines += [
             f'\t\t\t\t<UserParam type="{kind}" name="{name}" value="{value}"/>'
-            for kind, name, value in _hit_values(hit, "&quot;")
+            for kind, name, value in _hit_values(hit, "&quot;", known)
         ]
         lines.append("\t\t\t</PeptideHit>")
     lines.append("\t\t\t" + user_param("spectrum_index", spectrum.index))
     if spectrum.title:
         lines.append("\t\t\t" + user_param("spectrum_title", spectrum.title))
     lines.append("\t\t\t" + user_param("activation", spectrum.activation.value))
+    further = {"model": hits[0].model, "scans": spectrum.scans, "paired_with": hits[0].partner}
+    lines += ["\t\t\t" + user_param(name, value) for name, value in further.items() if value]
     return "\n".join(lines) + "\n\t\t</PeptideIdentification>\n"
 
 
-def _hit_values(hit: Hit, quote: str) -> list[tuple[str, str, str]]:
-    """Type, name and value of a hit's meta values. Only `quote` in them needs escaping."""
+def _hit_values(hit: Hit, quote: str, known: dict[float, str]) -> list[tuple[str, str, str]]:
+    """Type, name and value of a hit's meta values. Only `quote` in them needs escaping.
+
+    `known` keeps the text of a spectrum's peaks by m/z, since its hits share most of them.
+    """
     peaks, confidence = hit.annotations, hit.confidence.tolist()
-    annotations = "|".join(
-        f"{mz:.5f},{intensity:.6g},{peaks.types[ion].charge},{quote}{label}{quote}"
-        for mz, intensity, ion, label in zip(
-            peaks.mz.tolist(), peaks.intensity.tolist(), peaks.ion.tolist(), hit.labels(), strict=True
-        )
-    )
+    texts = [
+        known.get(mz) or known.setdefault(mz, f"{mz:.5f},{intensity:.6g},")
+        for mz, intensity in zip(peaks.mz.tolist(), peaks.intensity.tolist(), strict=True)
+    ]
+    annotations = "|".join(map(operator.add, texts, map(_charged(quote).__getitem__, hit.labels())))
     return [
         *([("string", "fragment_annotation", annotations)] if annotations else []),
         ("float", "ion_score", f"{hit.ion_score:.4f}"),
         ("float", "mean_confidence", f"{sum(confidence) / len(confidence):.4f}"),
-        ("floatList", "residue_confidence", "[" + ", ".join(f"{value:.3f}" for value in confidence) + "]"),
+        ("floatList", "residue_confidence", "[" + ", ".join(map("{:.3f}".format, confidence)) + "]"),
         ("int", "isotope_error", str(hit.isotope_error)),
         ("float", "precursor_mz_error_ppm", f"{hit.precursor_error_ppm:.3f}"),
+        *([] if math.isnan(hit.probability) else [("float", PROBABILITY, f"{hit.probability:.4f}")]),
     ]
+
+
+class _ChargedLabels(dict[str, str]):
+    """The end of an annotation by its label, as in `2,"y7++"`."""
+
+    def __init__(self, quote: str) -> None:
+        self._quote = quote
+
+    def __missing__(self, label: str) -> str:
+        return self.setdefault(
+            label, f"{len(label) - len(label.rstrip('+'))},{self._quote}{label}{self._quote}"
+        )
+
+
+_charged = functools.cache(_ChargedLabels)
 
 
 def read_identified(path: FilePath) -> list[Identified]:
@@ -146,6 +175,7 @@ def _identified(path: FilePath, element: Element) -> tuple[Identified, list[Elem
             next((values[name] for name in _TITLES if name in values), ""),
             _finite(element.get("RT")),
             _finite(element.get("MZ")),
+            values.get("scans", ""),
         )
         return Identified(address, [_proposal(hit, element.get("score_type", "")) for hit in hits]), hits
     except (KeyError, ValueError) as error:
@@ -159,11 +189,13 @@ def _proposal(hit: Element, score_type: str) -> Proposal:
     values = _values(hit) | {score_type: hit.attrib["score"]}
     q_value = next((float(values[name]) for name in _Q_VALUES if name in values), 0.0)
     confidence = tuple(map(float, values.get("residue_confidence", "").strip("[]").replace(",", " ").split()))
+    probability = _finite(values.get(PROBABILITY))
     return Proposal(
         hit.attrib["sequence"],
         int(hit.get("charge", 0)),
         trusted=values.get("target_decoy") != "decoy" and q_value <= MAX_Q_VALUE,
         confidence=confidence if all(0.0 <= value <= 1.0 for value in confidence) else (),
+        probability=probability if probability is not None and 0.0 <= probability <= 1.0 else None,
     )
 
 
@@ -187,8 +219,13 @@ class Rescoring:
         for hit in self._hits[row]:
             element.remove(hit)
         kept = [(new, hit) for new, hit in zip(scored, self._hits[row], strict=False) if new]
+        ranks = [_values(hit).get("rank") for hit in self._hits[row]]
+        first_rank = 0 if "0" in ranks else 1  # OpenMS counts from 0, and most engines from 1
         for place, (new, hit) in enumerate(sorted(kept, key=lambda pair: -pair[0].score)):
-            for kind, name, value in [("float", old_type, hit.get("score")), *_hit_values(new, '"')]:
+            _remove_value(hit, PROBABILITY)
+            if any(ranks):
+                _set_value(hit, "int", "rank", str(first_rank + place))
+            for kind, name, value in [("float", old_type, hit.get("score")), *_hit_values(new, '"', {})]:
                 _set_value(hit, kind, name, value)
             hit.set("score", f"{new.score:.4f}")
             element.insert(place, hit)
@@ -207,8 +244,12 @@ class Rescoring:
         Path(path).write_bytes(etree.tostring(self._root, xml_declaration=True, encoding="UTF-8") + b"\n")
 
 
-def _set_value(element: Element, kind: str, name: str, value: str) -> None:
+def _remove_value(element: Element, name: str) -> None:
     for old in element.findall("{*}UserParam"):
         if old.get("name") == name:
             element.remove(old)
+
+
+def _set_value(element: Element, kind: str, name: str, value: str) -> None:
+    _remove_value(element, name)
     etree.SubElement(element, "UserParam", type=kind, name=name, value=value)

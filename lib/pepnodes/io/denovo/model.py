@@ -3,6 +3,8 @@
 import functools
 import json
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,14 @@ import numpy as np
 from pepnodes import __version__
 from pepnodes.arrays import Floats
 from pepnodes.chemistry.fragments import ION_TYPES
-from pepnodes.denovo.parameters import FORMS, check_fragment_tolerance
+from pepnodes.denovo.parameters import FORMS, SHIPPED, check_fragment_tolerance
+from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import (
     CALIBRATION,
     CHARGE_CLASSES,
     CONTEXT,
     POSITIONS,
+    PROBABILITY,
     Model,
     Score,
     no_match_odds,
@@ -28,17 +32,17 @@ from pepnodes.io.text.lines import read_text
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.spectra import Activation
 
-FORMAT, VERSION = "pepnodes de novo model", 1
+FORMAT, VERSION = "pepnodes de novo model", 2
 _SIGNIFICANCE = ("global_rank", "local_rank", "global_ratio", "local_ratio")
 _LARGEST_NUMBER = 100.0
 _MOST_IONS = 64
 
 
 @functools.cache
-def default_model() -> Model:
-    """The ion-trap ETD model that comes with the package."""
+def shipped_models() -> Mapping[str, Model]:
+    """Those that come with the package, by activation."""
     with resources.as_file(resources.files("pepnodes.denovo") / "models" / "etd.json") as path:
-        return read_model(path)
+        return {name: read_model(path.with_name(f"{name.lower()}.json")) for name in SHIPPED}
 
 
 def write_model(path: FilePath, model: Model) -> None:
@@ -78,13 +82,18 @@ def _score_document(score: Score) -> dict[str, Any]:
         if score.extended:
             ions[ion.name] |= {"error_sd": _rounded(score.error_sd[row]), "odds": _rounded(score.odds[row])}
             ions[ion.name]["shadows"] = dict(zip(CHARGE_CLASSES, _rounded(score.shadows[row]), strict=True))
+    second_stage = {}
+    if score.second_stage is not None:
+        second_stage["second_stage"] = dict(zip(NAMES, _rounded(score.second_stage), strict=True))
     return {
         "significance": dict(zip(_SIGNIFICANCE, _rounded(score.coefficients), strict=True)),
         "prior_weight": _rounded(score.prior_weight),
         "residue_bonus": _rounded(score.residue_bonus),
         "calibration": dict(zip(CALIBRATION, _rounded(score.calibration), strict=True)),
+        "probability": dict(zip(PROBABILITY, _rounded(score.probability), strict=True)),
         **({"odds_terms": list(CONTEXT)} if score.extended else {}),
         "ions": ions,
+        **second_stage,
     }
 
 
@@ -105,10 +114,10 @@ def read_model(path: FilePath) -> Model:
     if version > VERSION:
         raise IncompatibleInputError(
             f"'{path}' is a model of format version {version}, from a newer pepnodes; {__version__} reads "
-            f"version {VERSION}. Upgrade pepnodes, or train the model again."
+            f"versions up to {VERSION}. Upgrade pepnodes, or train the model again."
         )
     try:
-        return _model(document)
+        return _model(document, version)
     except KeyError as error:
         raise _damaged(path, f"{error} is missing or unknown") from None
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -120,12 +129,24 @@ def _damaged(path: FilePath, fault: str) -> InputCorruptError:
     return InputCorruptError(f"The model '{path}' is damaged ({brief}). Copy it again, or train it again.")
 
 
-def _model(document: dict[str, Any]) -> Model:
+def _model(document: dict[str, Any], version: int) -> Model:
     value = float(_numbers(document["fragment_mass_tolerance"], 0, "the tolerance", 0.0, 1000.0))
     tolerance = Tolerance(value, document["fragment_mass_unit"])
     check_fragment_tolerance(*tolerance)
     scores = {form: _score(document["scores"][form], form == "extended") for form in FORMS}
+    if version >= 2:
+        scores = {form: _with_second_stage(score, document["scores"][form]) for form, score in scores.items()}
     return Model(Activation(document["activation"]), tolerance, scores, dict(document.get("training", {})))
+
+
+def _with_second_stage(score: Score, document: dict[str, Any]) -> Score:
+    """What version 2 adds. A model that was read from version 1 and written again has no second stage."""
+    probability = _numbers([document["probability"][name] for name in PROBABILITY], 1, "probability")
+    _numbers(probability[0], 0, "sharpness", 0.001)
+    if not (score.extended and "second_stage" in document):
+        return replace(score, probability=probability)
+    weights = _numbers([document["second_stage"][name] for name in NAMES], 1, "second_stage")
+    return replace(score, probability=probability, second_stage=weights)
 
 
 def _numbers(

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pepnodes.denovo.sequencer import Hit
+from pepnodes.denovo.hits import Hit
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.tables import write_tsv
-from pepnodes.spectra import FragmentSpectrum
+from pepnodes.spectra import FragmentSpectrum, Skipped
 
 COLUMNS = (
     *("spectrum_index", "native_id", "title", "rt_seconds", "precursor_mz", "activation"),
     *("rank", "sequence", "charge", "score", "ion_score", "mean_confidence", "residue_confidence"),
     *("peptide_mass", "isotope_error", "precursor_error_ppm", "matched_peaks"),
+    *("peptide_probability", "sequence_with_doubts", "model", "scans", "paired_with"),
 )
 
 
@@ -32,9 +33,19 @@ class HitTable:
                     " ".join(f"{value:.3f}" for value in hit.confidence.tolist()),
                     *(round(hit.peptide.mass, 5), hit.isotope_error, round(hit.precursor_error_ppm, 3)),
                     len(hit.annotations.mz),
+                    *(round(hit.probability, 4), hit.with_doubts(), hit.model, spectrum.scans, hit.partner),
                 )
             )
 
+    def columns(self) -> dict[str, list[Any]]:
+        """By name."""
+        return {name: [row[column] for row in self._rows] for column, name in enumerate(COLUMNS)}
+
     def write(self, path: FilePath) -> None:
         """As tab-separated text."""
-        write_tsv(path, {name: [row[column] for row in self._rows] for column, name in enumerate(COLUMNS)})
+        write_tsv(path, self.columns())
+
+
+def write_skipped(path: FilePath, skipped: Sequence[Skipped]) -> None:
+    """One row for each spectrum that has no hit, with the reason."""
+    write_tsv(path, {name: [getattr(one, name) for one in skipped] for name in Skipped._fields})

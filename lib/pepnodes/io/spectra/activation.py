@@ -26,6 +26,11 @@ ACCESSIONS = {
     "MS:1000435": "pd",
     "MS:1000135": "psd",
     "MS:1000136": "sid",
+    "MS:1000134": "pd",
+    "MS:1000242": "bird",
+    "MS:1000282": "sori",
+    "MS:1001880": "incid",
+    "MS:1002000": "lift",
 }
 """Dissociation methods of the PSI-MS vocabulary, by their abbreviations."""
 
@@ -33,9 +38,18 @@ _PHRASES = (
     (r"negative electron transfer", "netd"),
     (r"electron transfer", "etd"),
     (r"electron (?:capture|activated)", "ecd"),
+    (r"in source collision induced dissociation", "incid"),
     (r"(?:beam type|high(?:er)? energy)[a-z ]*? dissociation", "hcd"),
     (r"collision(?:ally)? (?:induced|activated) dissociation", "cid"),
     (r"supplemental activation", "sa"),
+    (r"ultraviolet photodissociation", "uvpd"),
+    (r"infrared multiphoton", "irmpd"),
+    (r"blackbody infrared", "bird"),
+    (r"sustained off resonance", "sori"),
+    (r"pulsed q", "pqd"),
+    (r"photodissociation|plasma desorption|multiphoton dissociation", "pd"),
+    (r"post source decay", "psd"),
+    (r"surface induced", "sid"),
 )
 _SYNONYMS = {
     "ethcd": "etd hcd",
@@ -44,8 +58,15 @@ _SYNONYMS = {
     "cad": "cid",
     "ead": "ecd",
     "mpd": "irmpd",
+    "imd": "irmpd",  # this and the next three are OpenMS's names, which its mzXML files carry
+    "hcid": "hcd",
+    "lcid": "cid",
+    "phd": "pd",
+    "etdsa": "etd sa",
+    "sori": "cid",  # slow heating by collisions, in an ICR cell
+    "pqd": "cid",  # a trap's CID with no low-mass cut-off
 }
-_OTHER = {"pqd", "pd", "psd", "sid", "lift", "ptr"}
+_OTHER = {"pd", "psd", "sid", "lift", "ptr", "bird", "incid"}
 
 
 @functools.lru_cache(maxsize=256)
@@ -61,6 +82,8 @@ def activation_named(text: str) -> Activation:
         if "hcd" in words:
             return Activation.ETHCD
         return Activation.ETCID if words & {"cid", "sa"} else Activation.ETD
+    if "trap" in words and len(words) == 1:  # OpenMS's name for trap-type CID
+        return Activation.CID
     for kind in (Activation.ECD, Activation.UVPD, Activation.IRMPD, Activation.HCD, Activation.CID):
         if kind.value.lower() in words:
             return kind

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,8 +25,19 @@ _ACTIVATION_KEYS = (
 )
 _INHERITED_KEYS = {"CHARGE", "INSTRUMENT", "IONMODE", *_ACTIVATION_KEYS}
 _CHARGE = re.compile(r"([+-]?)(\d{1,3})(?:\.0+)?([+-]?)")
-_TIME_RANGE = re.compile(r"([\d.,]+)\s*-\s*([\d.,]+)")
+_DIGIT_KEY = re.compile(r"\S+\s*=")  # as 1/K0, which a peak with a note is not
+_RANGE_DASH = re.compile(r"(?<=[\d.])\s*-\s*")
+_DECIMAL_COMMAS = re.compile(r"\d+(?:,\d+)?(?: \d+,\d+)?")  # one time, or one range
+_WIDEST_SPAN = 1.2  # last over first of two whole times that are a list, as 600,610, and no decimal, as 12,5
+_FILTER_ANALYZER = re.compile(r"\b(?:FTMS|ITMS|ASTMS|TOFMS)\b")
 _log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class MgfRecord(Record):
+    """With the scans that were summed, as in `1280-1284,1290`."""
+
+    scans: str = ""
 
 
 def mgf_records(path: FilePath, progress: Progress = silent) -> Iterator[Record]:
@@ -38,7 +50,7 @@ def mgf_records(path: FilePath, progress: Progress = silent) -> Iterator[Record]
         for line in map(str.strip, block.split("\n")):
             if not line or line[0] in "#;!/":
                 continue
-            if line[0].isdigit():
+            if line[0].isdigit() and not ("=" in line and _DIGIT_KEY.match(line)):
                 rows.append(line)
                 continue
             key, is_field, value = line.partition("=")
@@ -69,8 +81,10 @@ def mgf_records(path: FilePath, progress: Progress = silent) -> Iterator[Record]
 
 def _record(index: int, fields: dict[str, str], rows: list[str]) -> Record:
     level = number(fields.get("MSLEVEL") or fields.get("MSORDER")) or 2
-    record = Record(index, f"index={index}", int(level))
+    record = MgfRecord(index, f"index={index}", int(level), scans=fields.get("SCANS", ""))
     record.title, record.sequence = fields.get("TITLE", ""), fields.get("SEQ", "")
+    if analyzer := _FILTER_ANALYZER.search(record.title):
+        record.scan_type = analyzer[0]
     record.rt_seconds = _rt_seconds(fields)
     record.activation = _activation(fields)
     record.polarity = -1 if fields.get("IONMODE", "").lower().startswith("neg") else 0
@@ -106,14 +120,26 @@ def _charges(text: str) -> tuple[int, ...]:
 
 
 def _rt_seconds(fields: dict[str, str]) -> float | None:
-    """A summed spectrum has a range of times; this gives its middle."""
+    """A summed spectrum has a range, or a list of times and ranges: the middle of their whole span."""
     for key, scale in (("RTINSECONDS", 1), ("RTINMINUTES", 60)):
         text = fields.get(key, "")
-        ends = _TIME_RANGE.fullmatch(text)
-        times = [time for time in map(number, ends.groups() if ends else _cells(text)) if time is not None]
+        times = [time for time in map(number, _times(text)) if time is not None]
         if times and times != [-1]:
-            return scale * sum(times) / len(times)
+            return scale * (min(times) + max(times)) / 2
     return None
+
+
+def _times(text: str) -> list[str]:
+    """A comma parts the items of a list, unless the text reads better with decimal commas."""
+    text = _RANGE_DASH.sub(" ", text)
+    whole = re.split(r"[\s,;]+", text)
+    if "." in text or "," not in text:
+        return whole
+    if ";" in text or ", " in text:
+        return _cells(text)
+    values = [number(word) or 0.0 for word in whole]
+    near = values == sorted(values) and values[-1] <= _WIDEST_SPAN * values[0]
+    return text.split() if _DECIMAL_COMMAS.fullmatch(text) and not near else whole
 
 
 def _activation(fields: dict[str, str]) -> Activation:
@@ -134,6 +160,5 @@ def _peaks(rows: list[str]) -> Peaks:
         table = np.array(cells, np.float64)
     if table.shape[1] == 0 or (table.shape[1] == 1 and any("," in row for row in rows)):
         raise ValueError("a decimal comma cannot be told from a separator")
-    return table[:, 0], table[:, 1] if table.shape[1] == 2 else np.ones(
-        len(table)
-    )  # intensities are optional
+    intensity = table[:, 1] if table.shape[1] == 2 else np.ones(len(table))  # they are optional
+    return table[:, 0], intensity

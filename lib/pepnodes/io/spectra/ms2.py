@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.io.spectra.mgf import mgf_records
+from pepnodes.io.spectra.analyzers import Analyzers
+from pepnodes.io.spectra.mgf import MgfRecord, mgf_records
 from pepnodes.io.spectra.mobility import merged_centroids
 from pepnodes.io.spectra.mzml import mzml_records
 from pepnodes.io.spectra.mzxml import mzxml_records
@@ -14,7 +15,7 @@ from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding import clean_centroids
-from pepnodes.spectra import Activation, FragmentSpectra, FragmentSpectrum
+from pepnodes.spectra import Activation, Analyzer, FragmentSpectra, FragmentSpectrum, Skipped
 
 _log = logging.getLogger(__name__)
 
@@ -29,23 +30,29 @@ def read_fragment_spectra(
     """
     skipped: Counter[str] = Counter()
     faults: list[Record] = []
+    listed: list[Skipped] = []
+
+    def skip(record: Record, reason: str) -> None:
+        skipped[reason] += 1
+        if record.level == 2:
+            listed.append(Skipped(record.index, record.native_id, record.title, _scans(record), reason))
 
     def wanted() -> Iterator[Record]:
         for record in _records(path, progress):
             if reason := _reason_to_skip(record, activations):
-                skipped[reason] += 1
+                skip(record, reason)
                 if record.fault:
                     faults.append(record)
             else:
                 yield record
 
-    spectra = []
+    spectra, analyzers = [], Analyzers(path)
     for record in judged(wanted()):
-        spectrum = _spectrum(record)
+        spectrum = _spectrum(record, analyzers.of(record))
         if len(spectrum.mz):
             spectra.append(spectrum)
         else:
-            skipped["with no peaks"] += 1
+            skip(record, "with no peaks")
     if not spectra:
         raise IncompatibleInputError(_nothing_left(path, activations, skipped))
     if faults:
@@ -53,7 +60,7 @@ def read_fragment_spectra(
             f"'{path}': skipped {len(faults)} malformed of its spectra; "
             f"the first is number {faults[0].index + 1}, {faults[0].fault}."
         )
-    return FragmentSpectra(spectra, dict(skipped.most_common()))
+    return FragmentSpectra(spectra, dict(skipped.most_common()), sorted(listed))
 
 
 def _records(path: FilePath, progress: Progress) -> Iterator[Record]:
@@ -76,7 +83,11 @@ def _reason_to_skip(record: Record, activations: Collection[Activation] | None) 
     return ""
 
 
-def _spectrum(record: Record) -> FragmentSpectrum:
+def _scans(record: Record) -> str:
+    return record.scans if isinstance(record, MgfRecord) else ""
+
+
+def _spectrum(record: Record, analyzer: Analyzer) -> FragmentSpectrum:
     mz, intensity = clean_centroids(*record.peaks(), bool(record.profile))
     if record.mobility:
         mz, intensity = merged_centroids(mz, intensity)
@@ -92,6 +103,8 @@ def _spectrum(record: Record) -> FragmentSpectrum:
         index=record.index,
         rt_seconds=record.rt_seconds,
         sequence=record.sequence,
+        scans=_scans(record),
+        analyzer=analyzer,
     )
 
 
@@ -103,5 +116,5 @@ def _nothing_left(path: FilePath, activations: Collection[Activation] | None, sk
     held = ", ".join(f"{count} {reason}" for reason, count in skipped.most_common()) or "no spectra at all"
     advice = "Give a file that has some"
     if any(kind.value in skipped for kind in Activation):
-        advice += ", or a model trained for the activation that this one has"
+        advice += ", or set the activation to all, or give a model trained for the one that this file has"
     return f"'{path}' has no usable {wanted} scans (it has {held}). {advice}."

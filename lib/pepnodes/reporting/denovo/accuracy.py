@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import CHARGE_CLASSES, POSITIONS, Model, Score
 from pepnodes.evaluation.de_novo import RUN_LENGTHS, Answer, first_hit_marks
 from pepnodes.reporting.figures import GREY, colour, describe, legend, new_figure
@@ -32,7 +34,7 @@ def evaluation_report(
             ("spectra", result["spectra"]),
         ]
     )
-    page.table(("", ""), summary, 2)
+    page.table(("", ""), summary, 2, caption="What was done")
     _add_accuracy(page, {"predictions": result})
     page.section("Spectra")
     page.note(f"Wrong residues are in lower case. At most the first {_LISTED} spectra are listed.")
@@ -40,6 +42,7 @@ def evaluation_report(
         ("Spectrum", "True", "Predicted", "Right", "Of"),
         [_compared(one, tolerance) for one in answers[:_LISTED]],
         3,
+        caption="Each prediction beside its truth",
     )
     return page
 
@@ -57,7 +60,7 @@ def training_report(
     """`source` names the file of spectra."""
     page = Page("De novo model", source)
     page.section("Training")
-    page.table(("", ""), summary, 2)
+    page.table(("", ""), summary, 2, caption="What was done")
     for warning in warnings:
         page.warning(warning)
     if model.training.get("cross_validation"):
@@ -68,6 +71,7 @@ def training_report(
     page.table(
         ("Significance level", "Global rank", "Local rank", "Global ratio", "Local ratio"),
         [(form, *score.coefficients.tolist()) for form, score in model.scores.items()],
+        caption="Coefficients of a peak's significance level",
     )
     _add_curves(page, model)
     extended = model.scores["extended"]
@@ -77,7 +81,14 @@ def training_report(
             (ion.name, float(weight), float(sd * model.tolerance.value))
             for ion, weight, sd in zip(extended.ions, extended.weights, extended.error_sd, strict=True)
         ],
+        caption="Ion types of the extended score",
     )
+    if extended.second_stage is not None:
+        weights = zip(NAMES, extended.second_stage.tolist(), strict=True)
+        rows = [
+            (name, weight) for name, weight in weights if not name.startswith(("first_residue:", "residues:"))
+        ]
+        page.table(("Term", "Weight"), rows, caption="The second stage, less its weights for single residues")
     return page
 
 
@@ -121,6 +132,7 @@ def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
             )
             for name, one in results.items()
         ],
+        caption="Residues and whole peptides right",
     )
     page.note(
         "Accuracy I is right residues over true ones, and Accuracy II over predicted ones. I equals L. "
@@ -129,6 +141,7 @@ def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
     page.table(
         ("Share with a right run of at least", *map(str, RUN_LENGTHS)),
         [(name, *one["longest_run_at_least"].values()) for name, one in results.items()],
+        caption="Longest runs of right residues",
     )
     figure, (runs, calibration) = new_figure(2)
     calibration.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
@@ -137,11 +150,45 @@ def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
             RUN_LENGTHS, list(one["longest_run_at_least"].values()), "o-", color=colour(index), label=name
         )
         if one["calibration"]:
-            count, claimed, right = np.array([list(row.values()) for row in one["calibration"]["bins"]]).T
-            error = np.sqrt(claimed * (1.0 - claimed) / count)
-            calibration.errorbar(claimed, right, error, fmt="o-", color=colour(index), markersize=4)
+            _draw_calibration(calibration, one["calibration"], index)
     runs.set_ylim(0.0, 1.02)
     describe(runs, "Longest right run", "residues, at least", "share of spectra")
     describe(calibration, "Calibration", "residue confidence", "share right")
     legend(figure)
     page.figure(figure, "Honest confidences lie on the diagonal. Bars are one binomial standard deviation.")
+    if stated := {name: one for name, one in results.items() if one.get("precision_coverage")}:
+        _add_whole_peptides(page, stated)
+
+
+def _draw_calibration(panel: Axes, calibration: Mapping[str, Any], index: int) -> None:
+    count, claimed, right = np.array([list(row.values()) for row in calibration["bins"]]).T
+    error = np.sqrt(claimed * (1.0 - claimed) / count)
+    panel.errorbar(claimed, right, error, fmt="o-", color=colour(index), markersize=4)
+
+
+def _add_whole_peptides(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
+    figure, (curves, calibration) = new_figure(2)
+    calibration.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    rows = []
+    for index, (name, one) in enumerate(results.items()):
+        curve = one["precision_coverage"]
+        curves.plot(curve["coverage"], curve["precision"], color=colour(index), label=name)
+        _draw_calibration(calibration, one["peptide_calibration"], index)
+        rows.append(
+            (
+                name,
+                curve["area"],
+                *curve["coverage_at_precision"].values(),
+                one["peptide_calibration"]["error"],
+            )
+        )
+    curves.set(xlim=(0.0, 1.0), ylim=(0.0, 1.02))
+    describe(curves, "Precision against coverage", "share of spectra accepted", "share of those wholly right")
+    describe(calibration, "Calibration", "peptide probability", "share wholly right")
+    legend(figure)
+    page.figure(figure, "Spectra are accepted in the order of their peptide probability, the highest first.")
+    page.table(
+        ("Score", "Area under the curve", "Coverage at precision 0.9", "At 0.95", "Calibration error"),
+        rows,
+        caption="Whole peptides, by their probability",
+    )

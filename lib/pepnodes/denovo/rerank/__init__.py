@@ -1,0 +1,1 @@
+"""The second stage: ranking the best candidates again, on evidence that the search cannot use."""
