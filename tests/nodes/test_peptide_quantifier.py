@@ -22,7 +22,7 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cohort")
     features, ids = cohort(ions=120, others=30).saved(folder)
     ids.write_text(ids.read_text().replace("MK\t", "M[oxidised <somehow>]K\t").replace("AK\t", "A[+1.5]K\t"))
-    design = "Run,Condition,BioReplicate\nrun4.raw,b,2\nrun1.raw,a,1\nrun2.raw,b,2\nrun3.raw,a,\n"
+    design = "Run,Condition,BioReplicate\nrun4.raw,b,2\nrun1.raw,a,1\nrun2.raw,b,2\nrun3.raw,a,NA\n"
     (folder / "design.csv").write_text(design)
     return "-in", *features, "-in_id", ids, "-in_design", folder / "design.csv"
 

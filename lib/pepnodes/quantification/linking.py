@@ -15,7 +15,7 @@ _FEATURES_AT_ONCE = 200_000  # OpenMS keeps several hundred bytes for each
 def link(points: Points, run: Ints, tolerance: Axes) -> Ints:
     """A group number for each aligned feature. No group has two features of one run."""
     mobility = np.nan_to_num(100 * np.log(points.mobility))
-    family = np.unique(points.charge, return_inverse=True)[1]
+    family: Ints = np.unique(points.charge, return_inverse=True)[1]
     for values, gap in (
         (np.nan_to_num(points.faims_cv), SAME_VOLTAGE),
         (1e6 * np.log(points.mz), tolerance.ppm),

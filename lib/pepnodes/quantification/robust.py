@@ -77,7 +77,7 @@ def medians(group: Ints, values: Floats, count: int) -> Floats:
     return np.where(sizes > 0, (ladder[first + (sizes - 1) // 2] + ladder[first + sizes // 2]) / 2, np.nan)
 
 
-def cheapest(group: Ints, cost: Floats) -> Ints:
+def cheapest(group: Ints, cost: Floats | Ints) -> Ints:
     """The index of the least cost in each group that occurs, by rising group. The first wins a tie."""
     order = np.lexsort((cost, group))
     return order[np.flatnonzero(np.diff(group[order], prepend=-1))]

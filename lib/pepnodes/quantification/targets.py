@@ -78,7 +78,7 @@ def locate_ions(
         mz=medians(ion, ids.mz, count),
         places=replace(places, rt_seconds=np.nan_to_num(places.rt_seconds, nan=-np.inf)),
         sigma=sigma,
-        support=np.bincount(voter_ion, vote[agreed], count),
+        support=np.bincount(voter_ion, vote[agreed], count).astype(np.float64),
         identified_ion=pair_ion,
         identified_feature=pair_feature,
     )

@@ -75,5 +75,5 @@ def _read(path: FilePath) -> tuple[Identifications, bool]:
     kind = require(path, *_XML_READERS, Kind.TEXT)
     if kind is not Kind.TEXT:
         return _XML_READERS[kind](path), False
-    text = head.decode(encoding_of(head), "replace")
+    text = head.decode(encoding_of(head), "replace").replace("\r", "\n")
     return (read_mztab(path), False) if is_mztab(text) else (read_text_table(path, text), True)

@@ -8,6 +8,7 @@ import numpy as np
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.identifications.runs import listed
 from pepnodes.io.quantification.pairing import match_labels
+from pepnodes.io.text.numbers import MISSING
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.tables import read_table
 from pepnodes.quantification.points import Run
@@ -15,7 +16,7 @@ from pepnodes.quantification.points import Run
 _COLUMNS = {
     "run": ("run", "rawfile", "spectrafilepath", "filename", "file", "sample"),
     "condition": ("condition", "msstatscondition", "group"),
-    "replicate": ("bioreplicate", "msstatsbioreplicate", "replicate"),
+    "replicate": ("bioreplicate", "msstatsbioreplicate"),
 }
 
 
@@ -31,6 +32,7 @@ def read_design(path: FilePath, runs: Sequence[Run]) -> Design:
     require(path, Kind.TEXT)
     table = read_table(path, _COLUMNS, ("run", "condition"))
     labels, conditions, replicates = (table.strings(name).tolist() for name in _COLUMNS)
+    replicates = ["" if cell.lower() in MISSING else cell for cell in replicates]
     table.check("run", np.array([labels.count(label) == 1 for label in labels]), "stands twice. Keep one row")
     table.check("condition", table.strings("condition") != "", "is empty. Name the condition")
     chosen = match_labels(labels, [[run.name, run.source] for run in runs])

@@ -64,7 +64,9 @@ PSM;ELVISK;3;P4;0.2;null;99;2;ms_run[1]:scan=9;0
 MZIDENTML = mzidentml(result("pep"), result("pep", "E2"), result("pep", q=0.2), result("pep", passed="false"))
 
 
-@pytest.mark.parametrize("content", [MZIDENTML, PEPXML, MZTAB], ids=["mzid", "pepXML", "mzTab"])
+@pytest.mark.parametrize(
+    "content", [MZIDENTML, PEPXML, MZTAB, MZTAB.replace("\n", "\r")], ids=["mzid", "pepXML", "mzTab", "CR"]
+)
 def test_only_the_best_confident_target_is_read(saved, content):
     found = read_identifications(saved(content))
     assert (found.sequence.tolist(), found.charge[0], found.rt_seconds[0]) == ([SEQUENCE], 2, 90)

@@ -45,7 +45,9 @@ class _Index:
 
 def read_mzidentml(path: FilePath) -> Identifications:
     """Hits that did not pass the file's own threshold are left out, unless none did."""
-    index, passed, failed = _Index(), [], []
+    index = _Index()
+    passed: list[Hit] = []
+    failed: list[Hit] = []
     lookups = ("DBSequence", "Peptide", "PeptideEvidence", "SpectraData", "ProteinAmbiguityGroup")
     for element in elements(path, "SpectrumIdentificationResult", *lookups):
         if local_name(element) in lookups:

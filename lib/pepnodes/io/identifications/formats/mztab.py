@@ -68,7 +68,10 @@ def _hit(rows: list[Row], metadata: Mapping[str, str]) -> Hit | None:
     row = rows[0]
     same = [other for other in rows if other.get("sequence") == row.get("sequence")]
     proteins = [name.strip() for other in same for name in re.split("[,;]", other.get("accession", ""))]
-    flagged = all(any(other.get(name) in ("1", "decoy") for name in _DECOY_COLUMNS) for other in same)
+    flagged = all(
+        any(other.get(name, "").lower().startswith(("1", "decoy")) for name in _DECOY_COLUMNS)
+        for other in same
+    )
     if flagged or are_decoys(proteins) or not row.get("sequence"):
         return None
     run, _, native_id = row.get("spectra_ref", "").partition("|")[0].partition(":")
