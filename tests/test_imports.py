@@ -14,8 +14,8 @@ PACKAGE = Path(pepnodes.__file__).parent
 LAYERS = (
     ("kernels",),
     ("chemistry",),
-    ("signal",),
-    ("bpda", "denovo", "evaluation", "finder_parameters", "icpd", "quantification", "simulation"),
+    ("finder_parameters", "signal"),
+    ("bpda", "denovo", "evaluation", "icpd", "quantification", "simulation"),
     ("io", "reporting"),
     ("__init__", "api"),
     ("pepnodes_topp",),

@@ -28,6 +28,9 @@ class ToyParameters(Parameters):
 
 def run(job):
     job.progress("Toying", 1, 2)
+    if job.parameters.mishap == "lock":  # as in pyopenms: in C, and letting no other thread run
+        logging.getLogger("pepnodes.toy").info("hanging")
+        sum(range(10**12))
     record = {
         "parameters": dataclasses.asdict(job.parameters),
         "inputs": job.inputs,

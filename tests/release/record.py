@@ -65,10 +65,7 @@ def record_node(node, example, folder):
     }
     words = ["-ini", f"{{stored}}/{ini.name}", "-test"]
     for port, names in example.inputs.items():
-        words += [
-            f"-{port}",
-            *(f"{{stored}}/{name}" for name in ([names] if isinstance(names, str) else names)),
-        ]
+        words += [f"-{port}", *(f"{{stored}}/{name}" for name in names.split(","))]
     words += [word for port, name in outputs.items() for word in (f"-{port}", f"{{new}}/{name}")]
     succeed(node, words, folder)
     with tempfile.TemporaryDirectory() as scratch:

@@ -83,7 +83,14 @@ def test_running_out_of_room_keeps_the_earlier_output(earlier):
 
 @pytest.mark.parametrize(
     ("mishap", "stop"),
-    [("hang", signal.SIGTERM), ("hang", signal.SIGKILL), ("spin", signal.SIGTERM), ("spin", signal.SIGINT)],
+    [
+        ("hang", signal.SIGTERM),
+        ("hang", signal.SIGKILL),
+        ("spin", signal.SIGTERM),
+        ("spin", signal.SIGINT),
+        ("lock", signal.SIGTERM),
+        ("lock", signal.SIGINT),
+    ],
 )
 def test_a_killed_process_keeps_the_earlier_output(toy, earlier, mishap, stop):
     command = [*COMMAND, *FILES, "-out_features", "f.featureXML", "-algorithm:mishap", mishap, "-no_progress"]

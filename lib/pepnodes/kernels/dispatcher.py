@@ -3,6 +3,7 @@
 import functools
 import logging
 import pickle
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding as llvm
@@ -24,8 +25,11 @@ NOT_KEPT = (
 )
 _log = logging.getLogger("pepnodes.kernels")
 
-used_entries: set[str] = set()
-"""The names in the store of all that this process has loaded or compiled."""
+used_entries: dict[str, tuple["Kernel", tuple[Any, ...]]] = {}
+"""By its name in the store, each kernel that this process has loaded or compiled, with its argument types."""
+
+before_compiling: list[Callable[[], None]] = []
+"""Each of these is called once, when a kernel is next found missing from the store."""
 
 
 class Kernel(CPUDispatcher):
@@ -39,10 +43,12 @@ class Kernel(CPUDispatcher):
         if arguments in self.overloads:
             return self.overloads[arguments].entry_point
         name = f"{self.py_func.__name__}-{fingerprint(self, arguments)}.{_LAYOUT}.kernel"
-        used_entries.add(name)
+        used_entries[name] = self, arguments
         if loaded := self._load(name):
             return loaded
         _say_once(logging.INFO, _COMPILING)
+        while before_compiling:
+            before_compiling.pop()()
         with store.turn_to_compile(name):
             if loaded := self._load(name):
                 return loaded

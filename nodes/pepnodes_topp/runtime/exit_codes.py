@@ -9,6 +9,7 @@ SUCCESS = 0
 CANNOT_WRITE_OUTPUT = 5
 ILLEGAL_PARAMETERS = 6
 UNKNOWN_ERROR = 8
+INCOMPATIBLE_INPUT = 11
 INTERNAL_ERROR = 12
 INTERRUPTED = 130
 
@@ -21,7 +22,7 @@ _CODES: dict[type, int] = {
     errors.ParameterError: ILLEGAL_PARAMETERS,
     errors.MissingParameterError: 7,
     errors.PepnodesError: UNKNOWN_ERROR,
-    errors.IncompatibleInputError: 11,
+    errors.IncompatibleInputError: INCOMPATIBLE_INPUT,
 }
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pepnodes.errors import OutputError, ParameterError
-from pepnodes_topp.runtime.stopping import stoppable
+from pepnodes_topp.runtime.stopping import Stop, stoppable
 
 # OpenMS ignores write errors, so a full disk shows only as a document without its end.
 _ENDINGS = {
@@ -83,13 +83,35 @@ def plan_draft(target: Path, format: str) -> Draft:
         raise _unwritable(target, error) from None
 
 
+class _DraftPaths(Mapping[str, Path]):
+    """By port. No draft exists until its path has been asked for."""
+
+    def __init__(self, drafts: Mapping[str, Draft], stop: Stop) -> None:
+        self._drafts, self._stop = drafts, stop
+
+    def __getitem__(self, port: str) -> Path:
+        self._stop.take_over()
+        return self._drafts[port].path
+
+    def __contains__(self, port: object) -> bool:
+        return port in self._drafts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._drafts)
+
+    def __len__(self) -> int:
+        return len(self._drafts)
+
+
 @contextlib.contextmanager
-def publishing(drafts: Sequence[Draft]) -> Iterator[None]:
-    """Publish the drafts if the block succeeds; remove them if it fails or the process is told to stop."""
+def publishing(by_port: Mapping[str, Draft]) -> Iterator[Mapping[str, Path]]:
+    """Give the drafts' paths. Publish them if the block succeeds; remove them if it fails or is stopped."""
+    drafts = list(by_port.values())
     started = time.time()
     with stoppable(lambda: _discard(drafts)) as stop:
         try:
-            yield
+            stop.leave_to_the_system()
+            yield _DraftPaths(by_port, stop)
             for draft in drafts:
                 with _blaming(draft):
                     _finish(draft)
@@ -110,8 +132,8 @@ def publishing(drafts: Sequence[Draft]) -> Iterator[None]:
 def write_whole(target: Path, content: bytes) -> None:
     """Write one file with the same guarantees as a node's output."""
     draft = plan_draft(target, "")
-    with publishing([draft]), _blaming(draft):
-        draft.path.write_bytes(content)
+    with publishing({"out": draft}) as paths, _blaming(draft):
+        paths["out"].write_bytes(content)
 
 
 def name_targets(message: str, drafts: Mapping[str, Draft]) -> str:

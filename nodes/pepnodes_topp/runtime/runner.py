@@ -21,6 +21,7 @@ from pepnodes.parameters import Value
 from pepnodes.progress import silent
 from pepnodes.provenance import Provenance
 from pepnodes_topp.runtime import exit_codes
+from pepnodes_topp.runtime.ahead import compiling_ahead
 from pepnodes_topp.runtime.command_line import parse_command_line
 from pepnodes_topp.runtime.console import Console, write_line
 from pepnodes_topp.runtime.ini.reader import read_ini
@@ -112,18 +113,18 @@ def _execute(node: Node[Any], settings: Settings, console: Console) -> None:
         **{option.declaration.name: settings[option.key] for option in options if option.role == "algorithm"}
     )
     inputs, drafts = _check_files(options, settings)
-    threads = cast(int, settings["threads"]) or _core_count()
+    threads = cast(int, settings["threads"]) or core_count()
     _prepare_libraries(1 if settings["test"] else threads)  # a threaded BLAS sums in another order
-    job = Job(
-        parameters=parameters,
-        inputs=inputs,
-        outputs={port: draft.path for port, draft in drafts.items()},
-        threads=threads,
-        force=bool(settings["force"]),
-        progress=silent if settings["no_progress"] else console.progress,
-        provenance=_provenance(node, options, settings),
-    )
-    with publishing(list(drafts.values())):
+    with publishing(drafts) as outputs, compiling_ahead(node.name, min(threads, core_count())):
+        job = Job(
+            parameters=parameters,
+            inputs=inputs,
+            outputs=outputs,
+            threads=threads,
+            force=bool(settings["force"]),
+            progress=silent if settings["no_progress"] else console.progress,
+            provenance=_provenance(node, options, settings),
+        )
         try:
             node.run(job)
         except PepnodesError as error:
@@ -177,7 +178,8 @@ def _check_files(
     return inputs, drafts
 
 
-def _core_count() -> int:
+def core_count() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -186,7 +188,7 @@ def _prepare_libraries(threads: int) -> None:
     if "pyopenms" not in sys.modules:
         os.environ.pop("OPENMS_DATA_PATH", None)  # a host's own OpenMS data may be of another release
     if "numpy" not in sys.modules:
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(min(threads, _core_count()))))
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(min(threads, core_count()))))
 
 
 def _provenance(node: Node[Any], options: Sequence[Option], settings: Settings) -> Provenance:

@@ -3,6 +3,9 @@
 Python runs a signal's handler in the main thread, between two bytecodes, so not until a kernel or the
 compiler returns. Both let other threads run, however. So a thread waits on the socket to which Python writes
 the number of each signal as it arrives. Raising an exception would not do either: compiled code swallows it.
+
+Some calls into pyopenms let no other thread run. So until there is something to tidy up, the system itself
+ends the process, as it would without any handler.
 """
 
 import contextlib
@@ -26,10 +29,24 @@ class Stop:
         self._tidy = tidy
         self._deciding = threading.RLock()
         self._too_late = False
+        self._set_aside: dict[int, int | None] = {}
+
+    def leave_to_the_system(self) -> None:
+        """Until `take_over`, a signal ends the process with no help from Python, and with no tidying."""
+        if sys.platform != "win32" and os.getpid() != 1:  # a container's first process needs a handler
+            heeded = (number for number in _SIGNALS if signal.getsignal(number) is self)
+            self._set_aside = {number: _set_action(number, None) for number in heeded}
+
+    def take_over(self) -> None:
+        """From now on there is something to tidy up. Any thread may say so."""
+        with self._deciding:
+            while self._set_aside:
+                _set_action(*self._set_aside.popitem())
 
     def ignore_from_now_on(self) -> None:
         """What follows is brief, and must not be left half done."""
         with self._deciding:
+            self.take_over()
             self._too_late = True
 
     def __call__(self, number: int, frame: FrameType | None = None) -> None:
@@ -78,9 +95,16 @@ def _watched(heeded: list[int], stop: Stop) -> Iterator[None]:
             watcher.join()
 
 
+def _set_action(number: int, action: int | None) -> int | None:
+    """C's `signal`, as Python lets only the main thread do this. None is the default action."""
+    function = ctypes.CDLL(None).signal
+    function.argtypes, function.restype = (ctypes.c_int, ctypes.c_void_p), ctypes.c_void_p
+    return function(number, action)
+
+
 def _die_of(number: int) -> None:
     """So that the parent sees the signal, and a shell's loop over files ends too."""
     if sys.platform != "win32":
-        ctypes.CDLL(None).signal(number, None)  # the default action; Python lets only the main thread set it
+        _set_action(number, None)
         os.kill(os.getpid(), number)
     os._exit(_SHELL_OFFSET + number)  # a container's first process does not die of its own signals

@@ -1,0 +1,202 @@
+"""`pepnodes compile`: build every kernel now, so that no job has to.
+
+A kernel is compiled for the types that it is called with, and only a call tells those. So this runs the nodes
+on small made-up inputs of every kind, and with every choice of every parameter.
+
+`python -m pepnodes_topp.compiling` rewrites the lists of calls in runtime/first_calls.
+"""
+
+import contextlib
+import io
+import json
+import multiprocessing
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from pepnodes.parameters import Value
+from pepnodes_topp.hosts.catalogue import load_node
+from pepnodes_topp.runtime import exit_codes
+from pepnodes_topp.runtime.ahead import hints_of
+from pepnodes_topp.runtime.options import options_of, spell
+from pepnodes_topp.runtime.runner import core_count, run_node
+from pepnodes_topp.runtime.stopping import stoppable
+
+Settings = Mapping[str, Value]
+
+_EXAMPLES = "each node's example"
+_SHARES = (_EXAMPLES, "ICPDPeakPicker", "BPDAFeatureFinder", "BPDA2dFeatureFinder")  # each for one process
+_SLOW_TO_COMPILE = {**dict.fromkeys(_SHARES[1:], "run.mzML"), "ETDDeNovoScorer": "etd.mgf"}
+_SMALL: Settings = {"peptides": 40, "scans": 50, "peak_width": 6.0, "noise_peaks": 60}
+_COUNTING: Settings = {"analyzer": "tof", "detector": "counting", "max_mz": 700.0}
+RUNS: dict[str, Settings] = {
+    "profile": {"peak_type": "profile", "peptides": 10, "scans": 20, "noise_peaks": 10},
+    "rough": {
+        "scans": 150,
+        "background_ions": 20,
+        "spray_scatter": 0.2,
+        "lock_mass_jump": 7.0,
+        "label": "TMT",
+    },
+    "counted": _COUNTING,
+    "frames": {**_COUNTING, "mobility": "inverse_k0", "scans": 20},
+    "maldi_profile": {"ionization": "maldi", "analyzer": "tof", "peak_type": "profile"},
+    "maldi_centroids": {"ionization": "maldi", "analyzer": "tof"},
+}
+"""The simulator's parameters for each kind of data that takes its own way through a finder."""
+
+
+class Call(NamedTuple):
+    """One run of a node."""
+
+    node: str
+    settings: Settings  # by key, as on the command line
+    must_succeed: bool = False  # and write every output; else the node may refuse this input or setting
+
+
+class CompilingError(Exception):
+    """A node failed on its made-up input."""
+
+
+def compile_all() -> int:
+    """Compile what is not compiled yet, keep all of it in one folder, and return the exit code."""
+    from pepnodes.kernels import dispatcher, store
+
+    print("Compiling the kernels of every node. From nothing, this takes a few minutes.", flush=True)
+    try:
+        entries = needed_entries()
+    except CompilingError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return exit_codes.INTERNAL_ERROR
+    folder = store.gather(entries)
+    if folder is None:
+        print(f"Error: {dispatcher.NOT_KEPT}", file=sys.stderr)
+        return exit_codes.CANNOT_WRITE_OUTPUT
+    print(f"{len(entries)} kernels are ready in {folder}.")
+    return exit_codes.SUCCESS
+
+
+def needed_entries() -> dict[str, str]:
+    """Make all the calls, on several cores. Returns the store's entries, each with its kernel's name."""
+    entries: dict[str, str] = {}
+    workers = min(core_count(), len(_SHARES))
+    leave_interrupts_to_us = (signal.signal, (signal.SIGINT, signal.SIG_IGN))
+
+    def abandon() -> None:
+        pool.terminate()
+        shutil.rmtree(scratch, ignore_errors=True)
+
+    with (
+        tempfile.TemporaryDirectory(prefix="pepnodes-compile-") as scratch,
+        multiprocessing.get_context("spawn").Pool(workers, *leave_interrupts_to_us) as pool,
+        stoppable(abandon),
+    ):
+        tasks = [(share, Path(scratch, str(number))) for number, share in enumerate(_SHARES)]
+        for share, used in pool.imap_unordered(_work_through, tasks):
+            print(f"Ready for {share}.", flush=True)
+            entries |= used
+    return entries
+
+
+def _work_through(task: tuple[str, Path]) -> tuple[str, dict[str, str]]:
+    from pepnodes.kernels import dispatcher
+
+    share, folder = task
+    folder.mkdir()
+    with contextlib.redirect_stdout(io.StringIO()):
+        for call in _example_calls(folder) if share == _EXAMPLES else _finder_calls(share, folder):
+            _make(call, folder)
+    used = dispatcher.used_entries.items()
+    return share, {entry: f"{kernel.__module__}.{kernel.__qualname__}" for entry, (kernel, _) in used}
+
+
+def _example_calls(folder: Path) -> Iterator[Call]:
+    from pepnodes_topp.hosts.examples import EXAMPLES, write_example_files
+
+    def paths(files: Mapping[str, str]) -> Settings:
+        return {port: tuple(str(folder / name) for name in names.split(",")) for port, names in files.items()}
+
+    write_example_files(folder)
+    for name, example in EXAMPLES.items():
+        small = _algorithm(_SMALL) if name == "LCMSSimulator" else {}
+        settings = {**small, **paths(example.inputs), **example.settings}
+        yield Call(name, settings, must_succeed=True)
+        yield from (Call(name, {**settings, key: value}) for key, value in _other_choices(name))
+    rescoring = {"in": "etd.mgf", "in_id": "de_novo.idXML", "in_features": "features.featureXML"}
+    yield Call("ETDDeNovoScorer", paths(rescoring), must_succeed=True)
+    yield Call("ETDScoreTrainer", {**paths({"in": "etd.mgf"}), "algorithm:folds": 2}, must_succeed=True)
+    yield Call(
+        "FeatureEvaluator", paths({"in": "features.featureXML", "spectra": "run.mzML"}), must_succeed=True
+    )
+
+
+def _finder_calls(finder: str, folder: Path) -> Iterator[Call]:
+    run = str(folder / "run.mzML")
+    for simulated in RUNS.values():
+        yield Call("LCMSSimulator", {**_algorithm({**_SMALL, **simulated}), "out": run}, must_succeed=True)
+        yield Call(finder, {"in": run})
+
+
+def first_calls() -> dict[str, str]:
+    """By node, the kernels that it calls on its defaults and an ordinary input, as lines of JSON."""
+    from pepnodes_topp.hosts.examples import write_example_files
+
+    with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
+        write_example_files(Path(scratch))
+        _make(
+            Call("LCMSSimulator", {"out": str(Path(scratch, "run.mzML"))}, must_succeed=True), Path(scratch)
+        )
+        tasks = [(node, Path(scratch, file)) for node, file in _SLOW_TO_COMPILE.items()]
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_processes:
+            fresh_processes.starmap(_calls_made, tasks, 1)  # compiling also lists what only kernels call
+            return dict(zip(_SLOW_TO_COMPILE, fresh_processes.starmap(_calls_made, tasks, 1), strict=True))
+
+
+def _calls_made(node: str, path: Path) -> str:
+    from pepnodes.kernels import dispatcher, signatures
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        _make(Call(node, {"in": str(path)}), path.parent)
+    calls = (signatures.spell_call(*call) for call in dispatcher.used_entries.values())
+    return "".join(sorted(json.dumps(call) + "\n" for call in calls))
+
+
+def _algorithm(parameters: Settings) -> Settings:
+    return {f"algorithm:{name}": value for name, value in parameters.items()}
+
+
+def _other_choices(name: str) -> Iterator[tuple[str, Value]]:
+    """Each switch the other way, and each choice that is not the default."""
+    for option in options_of(load_node(name)):
+        if option.role != "algorithm":
+            continue
+        if isinstance(option.default, bool):
+            yield option.key, not option.default
+        yield from ((option.key, one) for one in option.declaration.choices if one != option.default)
+
+
+def _make(call: Call, folder: Path) -> None:
+    node = load_node(call.node)
+    ports = [port for port in node.outputs if port.required or call.must_succeed]
+    outputs = {port.name: str(folder / f"{port.name}.{port.format}") for port in ports}
+    flags = {option.key for option in options_of(node) if option.is_flag}
+    words = [
+        word
+        for key, value in {**outputs, **call.settings}.items()
+        for word in (f"-{key}", *(() if key in flags else spell(value)))
+    ]
+    said = io.StringIO()
+    with contextlib.redirect_stderr(said):
+        code = run_node(node, [*words, "-no_progress"])
+    refusals = () if call.must_succeed else (exit_codes.ILLEGAL_PARAMETERS, exit_codes.INCOMPATIBLE_INPUT)
+    if code not in (exit_codes.SUCCESS, *refusals):
+        raise CompilingError(f"{call.node} {' '.join(words)} failed. {said.getvalue().strip()}")
+
+
+if __name__ == "__main__":
+    for node_name, lines in first_calls().items():
+        hints_of(node_name).write_text(lines)
