@@ -26,7 +26,7 @@ _MOST_MOVED, _MOST_MISFITS = 0.16, 0.4
 _TILTS = (-0.5, 0.3)  # ln of the second isotope over averagine's; instruments alone lose up to 0.25
 # With more light 15N than this, the lower peak rivals the monoisotope, and whole patterns tell better.
 _SHOULDER_IMPURITY, _REFINEMENTS = 0.02, (0.9, 1.0, 1.1, 1.2, 1.35, 1.5)
-_MOST_IMPURITY = 0.035  # at 0.05, one simulated feature in seven was an isotope off
+_MOST_IMPURITY = 0.055  # at 0.05, three in a hundred simulated features are an isotope off
 _MOST_OFF_MASS = 0.5  # the share of ions with no peptide's mass defect; in digests it is under 0.1
 
 _SET_LABEL = {
