@@ -46,7 +46,7 @@ _LEAST_FLANK = 0.1  # of the top, in the cell beside it; the filter alone leaves
 _FOOT = 0.02  # of its top, where a peak ends along mobility
 
 _SHORT_CELLS = (7, 26)  # 3 to 11 peak widths: enough to show a flat trace, too few for the finders' baselines
-_FLAT, _FLAT_DEVIATIONS = 1.6, 1.5  # a top over the mean; a peak has 2.8 or more in three of its widths
+_FLAT, _FLAT_DEVIATIONS = 1.3, 1.5  # top over mean; in a real TOF window flat traces have 1.2, peptides 1.6
 _STEADY_CELLS = 14  # six peak widths, in fewer of which a broad peak passes for a steady ion
 _STEADY_ROUNDS, _STEADY_CLIPPING = 8, 1.5  # a mean over time, cut off this many deviations above itself
 _STEADY_SCORES = (1.0, 6.0)  # below, it is the noise; above, its trace is unbroken
