@@ -13,13 +13,16 @@ from counted_runs import (
     rows_of,
 )
 from pepnodes.arrays import owners
-from pepnodes.errors import ParameterError
+from pepnodes.bpda.lcms.finder2d import find_features
+from pepnodes.errors import IncompatibleInputError, ParameterError
+from pepnodes.icpd.picker import pick_features
 from pepnodes.signal.counting import stream
 from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.scans import Scans
 from spectrum_files import envelopes
 
 LONE = lone_traces(80)
+ISOTOPES = (0.5, 0.33, 0.13, 0.04)  # of a peptide of 1,250 Da
 both_kinds = pytest.mark.parametrize("mobility", [False, True])
 
 
@@ -135,6 +138,13 @@ def test_frames_with_hardly_a_peak(peaks):
     assert len(scans) == 4 and len(scans.mobility) == len(scans.mz) <= 4
 
 
+@pytest.mark.parametrize(("mz", "mobility"), [(1e12, 1.0), (600.0, 1e30)])
+def test_an_absurd_range_is_refused_before_it_fills_the_memory(mz, mobility):
+    frames = ((rt, [500, 501, 502, mz], [9] * 4, [0.9, 1, 1.1, mobility]) for rt in range(4))
+    with pytest.raises(IncompatibleInputError, match="too wide a range"):
+        reduced(Scans.from_spectra(frames, peak_type="centroid"))
+
+
 def test_crowded_peaks_that_recur_precisely_are_left_as_they_are():
     rng = np.random.default_rng(3)
     mz = rng.uniform(600, 640, 500)
@@ -151,3 +161,19 @@ def test_frames_that_lost_their_mobility_are_merged(caplog):
     np.testing.assert_allclose(scans.peaks_of(2).mz, np.sort(mz), rtol=1e-8)
     np.testing.assert_allclose(scans.peaks_of(2).intensity, intensity[np.argsort(mz)], rtol=1e-5)
     assert "lost their mobility" in caplog.text and reduced(scans) is scans
+
+
+@pytest.mark.parametrize("find", [find_features, pick_features])
+def test_the_finders_give_each_conformer_a_feature_with_its_mobility(find):
+    def peptide(mz, apex, ions, mobility):
+        return [Trace(mz + 0.5015 * n, apex, ions * share, mobility) for n, share in enumerate(ISOTOPES)]
+
+    others = [peptide(601.3 + 2.501 * n, 15 + 4 * n, 2000, 0.85 + 0.01 * n) for n in range(8)]
+    conformers = peptide(630.32, 40, 3000, 0.95), peptide(630.32, 40, 1500, 1.05)
+    traces = [trace for ion in (*others, *conformers) for trace in ion]
+    features = find(Scans.from_spectra(counted(traces, mobility=True))).features
+    assert len(features) == 10 and set(features.meta["IM_unit"]) == {"1/K0"}
+    pair = features.take(np.abs(features.mz - 630.32) < 0.005)
+    order = np.argsort(pair.meta["IM"])
+    np.testing.assert_allclose(pair.meta["IM"][order], [0.95, 1.05], atol=0.002)
+    np.testing.assert_allclose(pair.intensity[order] / HEIGHT, [3000, 1500], rtol=0.12)

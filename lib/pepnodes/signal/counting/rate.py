@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Floats
+from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel, step
 from pepnodes.signal.counting.grid import Frames, Response, time_filter
 
@@ -21,6 +22,7 @@ _TEETH = 16  # to either side: many more than a pattern has isotopes, too few fo
 _CELLS_PER_BIN = 2  # of mobility; bands of noise are several peaks wide
 _MOST_IONS = 16.0  # that one peak adds to the comb; a taller one is no noise
 _MOST_IONS_IN_COURSE = 2.0  # likewise to the course over time, which has no other guard against peptides
+_MOST_BINS, _MOST_TEETH_AND_BINS = 5_000, 4_000_000  # 2 GB; a timsTOF frame has 60 bins and 3,000 teeth
 _CLIPPING = 2.5  # standard deviations above the rate at which a bin is cut off, as holding a peptide
 _CLIPPING_ROUNDS = 3
 _TOOTH_BINS, _TOOTH_CONTRAST = 4, 3.0  # a tooth is at most 3 times the median of the 4 bins to either side
@@ -47,6 +49,11 @@ def estimate_rate(frames: Frames, response: Response) -> Rate:
         )
         bins = (last_y + 1 - first_y) // _CELLS_PER_BIN + 1
     teeth, count = int((highest - lowest) / _PERIOD) + 1, len(frames.start) - 1
+    if bins > _MOST_BINS or teeth * bins > _MOST_TEETH_AND_BINS:
+        raise IncompatibleInputError(
+            f"The peaks reach m/z {highest:g} and a mobility of {frames.mobility.max(initial=0):g}, which is "
+            "too wide a range to sum ions over. Check the file's arrays, or cut it with FileFilter."
+        )
     counts, by_frame = np.zeros((teeth, _PHASES, bins), np.float32), np.zeros((teeth, count), np.float32)
     _count(frames, response, lowest, first_y, counts, by_frame)
     if teeth > 1:  # the scan range ends within the last tooth
