@@ -8,6 +8,7 @@ import pyopenms
 import pytest
 
 import pepnodes
+from de_novo_spectra import made_up_hcd, write_mgf
 from evaluation.tables import features_of
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.io.spectra.writer import write_mzml
@@ -49,6 +50,7 @@ def write_the_manuals_files():
     for seed, run in enumerate(["run", "a", "b"]):
         write_run(f"{run}.mzML", run_of(ions, seed))
         Path(f"{run}.ids.tsv").write_text("sequence\tcharge\tmz\trt\n" + "".join(rows))
+    write_mgf(Path("ms2.mgf"), [made_up_hcd("AVESTFDHK")])
     spot = run_of([(mass, 1, 45, 1e5) for mass in (1200.6, 1500.75, 1800.9)])
     peaks = slice(*spot.start[45:47])
     np.savetxt("spot.txt", np.c_[spot.mz[peaks], spot.intensity[peaks]])
@@ -64,6 +66,7 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     assert len(names["identified"]) > 70 and "On the raw signal" in Path("run.html").read_text()
     assert list(names["spots"].query("quality > 0.9").neutral_mass.round(1)) == [1200.6, 1500.8, 1800.9]
     assert (names["peptides"].intensity_a / names["peptides"].intensity_b).between(0.8, 1.25).sum() > 70
+    assert list(names["hits"].sequence) == ["AVESTFDHK"]
     assert names["feature_map"].size() > 70
     from_file = pepnodes.pick_features(Path("run.mzML"), pepnodes.ICPDParameters(max_charge=4))
     assert from_file.features.to_pandas().equals(names["picked"].features.to_pandas())

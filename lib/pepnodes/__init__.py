@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from pepnodes.api.finding import find_features, find_features_in_spectra, pick_features
     from pepnodes.bpda.parameters import BPDA2dParameters
     from pepnodes.bpda.spectrum.parameters import BPDAParameters
+    from pepnodes.denovo.parameters import DeNovoParameters
     from pepnodes.errors import PepnodesError
     from pepnodes.evaluation.parameters import FeatureEvaluationParameters
     from pepnodes.features import Detection, Features
     from pepnodes.icpd.parameters import ICPDParameters
+    from pepnodes.io.denovo.sequences import Sequences, sequence_spectra
     from pepnodes.io.features.reader import read_features
     from pepnodes.io.quantification.cohort import quantify_peptides
     from pepnodes.io.spectra.runs import read_run
@@ -29,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BPDA2dParameters",
     "BPDAParameters",
+    "DeNovoParameters",
     "Detection",
     "Evaluation",
     "FeatureEvaluationParameters",
@@ -38,6 +41,7 @@ __all__ = [
     "Quantification",
     "QuantificationParameters",
     "Scans",
+    "Sequences",
     "evaluate_features",
     "find_features",
     "find_features_in_spectra",
@@ -45,12 +49,14 @@ __all__ = [
     "quantify_peptides",
     "read_features",
     "read_run",
+    "sequence_spectra",
     "write_features",
 ]
 
 _MODULES = {
     "BPDA2dParameters": "bpda.parameters",
     "BPDAParameters": "bpda.spectrum.parameters",
+    "DeNovoParameters": "denovo.parameters",
     "Detection": "features",
     "Evaluation": "api.evaluating",
     "FeatureEvaluationParameters": "evaluation.parameters",
@@ -60,6 +66,7 @@ _MODULES = {
     "Quantification": "quantification.table",
     "QuantificationParameters": "quantification.parameters",
     "Scans": "signal.scans",
+    "Sequences": "io.denovo.sequences",
     "evaluate_features": "api.evaluating",
     "find_features": "api.finding",
     "find_features_in_spectra": "api.finding",
@@ -67,6 +74,7 @@ _MODULES = {
     "quantify_peptides": "io.quantification.cohort",
     "read_features": "io.features.reader",
     "read_run": "io.spectra.runs",
+    "sequence_spectra": "io.denovo.sequences",
     "write_features": "api.files",
 }
 

@@ -10,7 +10,7 @@ def test_names_stay_text_everywhere():
     page = Page(NAME, NAME)
     for add in (page.section, page.heading, page.paragraph, page.note, page.warning):
         add(NAME)
-    page.table([NAME], [[NAME]])
+    page.table([NAME], [[NAME]], caption=NAME)
     page.tiles([(NAME, 1)])
     figure, (panel,) = new_figure()
     panel.plot([0, 1], label=label(NAME))
@@ -19,7 +19,9 @@ def test_names_stay_text_everywhere():
 
     tree = html.fromstring(page.html())
     assert not tree.xpath("//*[@onclick]")
-    assert {element.text for element in tree.xpath("//title|//h1|//h2|//h3|//p|//td|//th|//a")} == {NAME}
+    assert {element.text for element in tree.xpath("//title|//h1|//h2|//h3|//p|//td|//th|//a|//caption")} == {
+        NAME
+    }
     assert tree.xpath("//img/@alt") == [NAME]
     assert len(figure.legends[0].texts) == 1
     assert all(link.startswith(("#", "data:")) for link in tree.xpath("//@src|//@href"))

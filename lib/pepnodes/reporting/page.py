@@ -76,7 +76,7 @@ class Page:
         rows: Iterable[Sequence[Cell]],
         text_columns: int = 1,
         *,
-        caption: str = "",
+        caption: str,
     ) -> None:
         """A table. The first `text_columns` are aligned left, the others right."""
         self._blocks.append(_table(header, rows, text_columns, caption))
@@ -140,17 +140,16 @@ def _text(value: Cell) -> str:
     return html.escape(printable(format_cell(value)))
 
 
-def _table(
-    header: Sequence[str], rows: Iterable[Sequence[Cell]], text_columns: int, caption: str = ""
-) -> str:
+def _table(header: Sequence[str], rows: Iterable[Sequence[Cell]], text_columns: int, caption: str) -> str:
     def line(tag: str, cells: Sequence[Cell]) -> str:
         kinds = ("text" if column < text_columns else "number" for column in range(len(cells)))
         inner = (f'<{tag} class="{k}">{_text(cell)}</{tag}>' for k, cell in zip(kinds, cells, strict=True))
         return f"<tr>{''.join(inner)}</tr>"
 
     body = "\n".join(line("td", row) for row in rows)
-    top = f"<caption>{_text(caption)}</caption>" if caption else ""
-    top += f"<thead>{line('th', header)}</thead>"
+    top = f"<caption>{_text(caption)}</caption>"
+    if any(header):
+        top += f"<thead>{line('th', header)}</thead>"
     return f'<div class="table"><table>{top}<tbody>{body}</tbody></table></div>'
 
 

@@ -1,113 +1,143 @@
-"""The HTML report of a sequencing run, with annotated spectra."""
+"""The HTML report of a sequencing run: a table of the best sequences, each with its annotated spectrum."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from pepnodes.denovo.digest import CONFIDENT, Digest
-from pepnodes.denovo.sequencer import Hit
-from pepnodes.reporting.figures import COLOURS, GREY, describe, new_figure
+from pepnodes.arrays import Floats, Ints
+from pepnodes.denovo.digest import CONFIDENT, PROBABLE, Digest
+from pepnodes.denovo.hits import Hit
+from pepnodes.reporting.figures import describe, new_figure
+from pepnodes.reporting.listing import Column, listing_data
 from pepnodes.reporting.page import Page
+from pepnodes.reporting.payload import Rounded, log_steps
 from pepnodes.spectra import FragmentSpectrum
 
-_DRAWN = 12
-_LABELLED_PEAKS = 32
-_SIDE_COLOURS = (COLOURS[0], COLOURS[5])
-_HEADROOM = 1.55  # of the highest explained peak; labels and the sequence go above the peaks
+_PEAKS_ON_A_PAGE = 1_500_000  # unexplained ones, at about 6 bytes each
+_THERMO = "controllerType=0 controllerNumber=1 "  # before the scan number of all its spectra
+_BINS = 20
+_SEARCH_PPM = 20.0
+_PRECURSOR_ISOTOPES_DA = 10.0  # a spectrum is shown this far beyond the peptide's mass
+
+Listed = Sequence[tuple[FragmentSpectrum, Hit]]
 
 
 def hit_report(digest: Digest, source: str, summary: Sequence[tuple[str, str]]) -> Page:
     """`source` names the spectra's file."""
     page, best = Page("De novo sequences", source), digest.best()
+    probability = np.array(digest.probability)
     page.section("Summary")
-    confident = len(digest.confident_error_ppm)
     page.tiles(
         [
             ("spectra with a sequence", len(digest.confidence)),
-            (f"mean confidence {CONFIDENT} or more", confident),
+            (f"peptide probability {PROBABLE} or more", int(np.sum(probability >= PROBABLE))),
+            (f"mean residue confidence {CONFIDENT} or more", len(digest.confident_error_ppm)),
         ]
     )
-    page.table(("", ""), summary, 2)
+    page.table(("", ""), summary, 2, caption="What was read, and how it was sequenced.")
     if not best:
         page.warning("No spectrum has a sequence.")
         return page
-    figure, (left, right) = new_figure(2)
-    left.hist(digest.confidence, 20, range=(0.0, 1.0))
-    describe(left, "Best hits", "mean residue confidence", "spectra")
-    right.hist(digest.confident_error_ppm, 20)
-    describe(right, "Confident hits", "precursor error (ppm)", "spectra")
-    page.figure(figure, "Mean confidence is the share of a sequence's residues that is expected to be right.")
+    _add_spectra(page, best, len(digest.confidence))
 
-    page.section("Annotated spectra")
-    page.note(
-        f"The {min(len(best), _DRAWN)} most confident. Blue ions hold the N-terminus and orange ones the "
-        "C-terminus; z. is the radical z+1 ion, and +i an isotope peak. Under each residue is its confidence "
-        "in percent. Precursor peaks may be cut off at the top. TOPPView shows the annotations of every hit."
-    )
-    for spectrum, hit in best[:_DRAWN]:
-        page.heading(f"{hit.peptide} {hit.charge}+")
-        page.figure(annotated_spectrum(spectrum, hit), f"{_name(spectrum)}; score {hit.score:.1f}")
-
-    page.section("Best sequences")
-    page.note(f"The {len(best)} most confident. L stands for I too.")
-    page.table(
-        ("Sequence", "Spectrum", "Index", "RT (s)", "m/z", "Charge", "Score", "Confidence", "Error (ppm)"),
-        [
-            (
-                *(str(hit.peptide), _name(one), str(one.index), one.rt_seconds, one.precursor_mz, hit.charge),
-                *(hit.score, float(hit.confidence.mean()), hit.precursor_error_ppm),
-            )
-            for one, hit in best
-        ],
-        2,
+    page.section("Distributions")
+    figure, (whole, residues, error) = new_figure(3)
+    whole.hist(probability, _BINS, range=(0.0, 1.0))
+    describe(whole, "Best hits, whole", "peptide probability", "spectra")
+    residues.hist(digest.confidence, _BINS, range=(0.0, 1.0))
+    describe(residues, "Best hits, by residue", "mean residue confidence", "spectra")
+    error.hist(digest.confident_error_ppm, _BINS)
+    describe(error, "Confident hits", "precursor error (ppm)", "spectra")
+    page.figure(
+        figure,
+        "The probability is that all residues are right; mean confidence is the share expected to be right.",
     )
     return page
 
 
-def _name(spectrum: FragmentSpectrum) -> str:
-    return spectrum.title or spectrum.native_id
+def _add_spectra(page: Page, best: Listed, total: int) -> None:
+    most = _PEAKS_ON_A_PAGE // len(best)
+    caption = "The best sequence of each spectrum, most probable first. L stands for I too."
+    page.section("Annotated spectra")
+    page.note("Click a row to see its spectrum. Drag on the spectrum to zoom, and double-click to zoom out.")
+    data = {**listing_data(_columns(best), caption), **_residues(best), **_peaks(best, most)}
+    page.view("spectra", "hits", data, ("hits",))
+    page.note(
+        "Blue ions hold the N-terminus and orange ones the C-terminus; z. is the radical z+1 ion, and +i an "
+        "isotope peak. Under each residue is its confidence in percent, and the marks between residues show "
+        "from which side a bond is seen. (?AE) means that the order of those residues is unknown. Heights "
+        "are relative to the tallest explained peak, so precursor peaks may be cut off."
+    )
+    cuts = [f"only the {len(best):,} most probable of {total:,} spectra are listed"] * (len(best) < total)
+    if any(len(spectrum.mz) > most for spectrum, _ in best):
+        cuts.append(f"a spectrum keeps its explained peaks and its {most:,} strongest")
+    cuts.append("lower ranks are left out, and heights are rounded to 2%")
+    page.note(f"To keep this file small, {'; '.join(cuts)}. TOPPView shows every hit of the idXML whole.")
 
 
-def annotated_spectrum(spectrum: FragmentSpectrum, hit: Hit) -> Figure:
-    """All peaks, with those that the hit explains coloured and the strongest of them named."""
-    figure, (panel,) = new_figure(height_inches=3.6)
-    peaks, labels = hit.annotations, hit.labels()
-    scale = 100.0 / (peaks.intensity.max() if len(labels) else spectrum.intensity.max())
-    colours = [_SIDE_COLOURS[peaks.types[ion].is_suffix] for ion in peaks.ion]
-    panel.vlines(spectrum.mz, 0.0, np.minimum(spectrum.intensity * scale, 110.0), GREY, linewidth=0.6)
-    panel.vlines(peaks.mz, 0.0, peaks.intensity * scale, colours, linewidth=1.1)
-    high = min(spectrum.mz[-1], hit.peptide.mass + 10.0)
-    low = min(spectrum.mz[0], high)
-    named: list[float] = []
-    for peak in np.argsort(-peaks.intensity, kind="stable"):
-        mz = peaks.mz[peak]
-        if len(named) < _LABELLED_PEAKS and all(abs(mz - other) > 0.011 * (high - low) for other in named):
-            named.append(mz)
-            height = peaks.intensity[peak] * scale + 2.0
-            panel.text(mz, height, labels[peak], color=colours[peak], rotation=90, ha="center", fontsize=7.5)
-    panel.set(xlim=(low - 20.0, high + 20.0), ylim=(0.0, 100.0 * _HEADROOM), yticks=[0, 50, 100])
-    panel.grid(False)
-    describe(panel, "", "m/z", "relative intensity")
-    _draw_ladder(panel, hit)
-    return figure
+def _columns(best: Listed) -> list[Column]:
+    spectra, hits = zip(*best, strict=True)
+    times = np.array([spectrum.rt_seconds for spectrum in spectra], np.float64)
+    return [
+        Column("Sequence", np.array([hit.with_doubts() for hit in hits], object), isobaric=True),
+        Column(
+            "Spectrum",
+            np.array([(one.title or one.native_id).replace(_THERMO, "") for one in spectra], object),
+        ),
+        Column("Index", np.array([spectrum.index for spectrum in spectra])),
+        *([Column("RT (s)", times, 1)] if np.isfinite(times).any() else []),
+        Column("m/z", np.array([one.precursor_mz for one in spectra]), 4, search_ppm=_SEARCH_PPM),
+        Column("Charge", np.array([hit.charge for hit in hits]), charge=True),
+        Column("Probability", np.array([hit.probability for hit in hits]), 3),
+        Column("Confidence", np.array([hit.confidence.mean() for hit in hits]), 3),
+        Column("Score", np.array([hit.score for hit in hits]), 1),
+        Column("Error (ppm)", np.array([hit.precursor_error_ppm for hit in hits]), 1),
+    ]
 
 
-def _draw_ladder(panel: Axes, hit: Hit) -> None:
-    """The sequence, with a tick at each bond for the sides from which it is seen."""
-    step, where = min(0.03, 0.95 / len(hit.peptide)), panel.transAxes
-    for index, (residue, confidence) in enumerate(zip(hit.peptide.residues, hit.confidence, strict=True)):
-        letter = residue.letter if residue.text == residue.letter else residue.letter + "*"
-        x = 0.02 + step * index
-        panel.text(x, 0.945, letter, transform=where, ha="center", va="center", fontsize=11)
-        panel.text(
-            x, 0.865, f"{100 * confidence:.0f}", transform=where, ha="center", fontsize=7, color="#555555"
-        )
-    peaks = hit.annotations
-    for bond, side in sorted(
-        {(bond, peaks.types[ion].is_suffix) for bond, ion in zip(peaks.bond, peaks.ion, strict=True)}
-    ):
-        x, way = 0.02 + step * (bond + 0.5), 1.0 if side else -1.0
-        corner = [x, x, x + 0.3 * way * step], [0.95, 0.95 + 0.04 * way, 0.95 + 0.04 * way]
-        panel.plot(*corner, transform=where, color=_SIDE_COLOURS[side], linewidth=1.2)
+def _residues(best: Listed) -> dict[str, Any]:
+    hits = [hit for _, hit in best]
+    return {
+        "lengths": np.array([len(hit.peptide) for hit in hits], np.uint16),
+        "letters": np.array([one.letter for hit in hits for one in hit.peptide.residues], object),
+        "residues": np.array([one.text for hit in hits for one in hit.peptide.residues], object),
+        "confidence": Rounded(np.concatenate([hit.confidence for hit in hits]), 2),
+        "highest_mz": Rounded(np.array([hit.peptide.mass + _PRECURSOR_ISOTOPES_DA for hit in hits]), 0),
+    }
+
+
+def _peaks(best: Listed, most: int) -> dict[str, Any]:
+    kept = [(spectrum, _strongest(spectrum, most)) for spectrum, _ in best]
+    hits = [hit for _, hit in best]
+    explained = [hit.annotations for hit in hits]
+    return {
+        "peaks": {
+            "counts": np.array([len(rows) for _, rows in kept], np.uint32),
+            "mz": _ten_thousandths([spectrum.mz[rows] for spectrum, rows in kept]),
+            "height": log_steps(np.concatenate([spectrum.intensity[rows] for spectrum, rows in kept])),
+        },
+        "ions": {
+            "counts": np.array([len(one.mz) for one in explained], np.uint32),
+            "mz": _ten_thousandths([one.mz for one in explained]),
+            "height": log_steps(np.concatenate([one.intensity for one in explained])),
+            "label": np.array([name for hit in hits for name in hit.labels()], object),
+            "bond": np.concatenate([one.bond for one in explained]).astype(np.uint16),
+            "suffix": np.array([one.types[ion].is_suffix for one in explained for ion in one.ion], bool),
+            "error_ppm": Rounded(np.concatenate([_errors_ppm(hit) for hit in hits]), 1),
+        },
+    }
+
+
+def _errors_ppm(hit: Hit) -> Floats:
+    peaks, masses = hit.annotations, hit.peptide.masses
+    calculated = np.array([ion.mz(masses) for ion in peaks.types])[peaks.ion, peaks.bond]
+    return 1e6 * (peaks.mz / calculated - 1)
+
+
+def _strongest(spectrum: FragmentSpectrum, most: int) -> Ints:
+    return np.sort(np.argsort(-spectrum.intensity, kind="stable")[:most])
+
+
+def _ten_thousandths(mz: Sequence[Floats]) -> Ints:
+    return np.rint(np.concatenate(mz) * 1e4).clip(0, 2**32 - 1).astype(np.uint32)
