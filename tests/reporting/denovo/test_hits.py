@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from pepnodes.denovo.hits import Annotations, Hit
 from playwright.sync_api import expect
 
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.digest import Digest
+from pepnodes.denovo.hits import Annotations, Hit
 from pepnodes.reporting.denovo import hits
 from pepnodes.spectra import FragmentSpectrum
 
