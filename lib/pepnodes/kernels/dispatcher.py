@@ -15,7 +15,7 @@ from numba.core.runtime import rtsys
 
 from pepnodes.kernels import store
 from pepnodes.kernels.fingerprint import fingerprint
-from pepnodes.kernels.lean import lean_compilation
+from pepnodes.kernels.lean import lean_compilation, lean_loading
 
 _LAYOUT = 1  # of an entry; raise it when what `_packed` writes, or how kernels are optimised, changes
 _COMPILING = "Compiling kernels. This takes up to a minute, and they are kept for later runs."
@@ -70,7 +70,8 @@ class Kernel(CPUDispatcher):
         rtsys.initialize(self.targetctx)
         if not all(map(llvm.address_of_symbol, symbols)):
             self.targetctx.refresh()  # imports all of numba, which takes longer than loading every kernel
-        result = CompileResult._rebuild(self.targetctx, *parts)
+        with lean_loading(self.targetctx, parts[1].llvm_cpython_wrapper_name):
+            result = CompileResult._rebuild(self.targetctx, *parts)
         self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
         self.add_overload(result)
         return result.entry_point

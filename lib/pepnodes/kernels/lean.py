@@ -34,6 +34,19 @@ def lean_compilation(context: Any) -> Iterator[None]:
             gc.enable()
 
 
+@contextlib.contextmanager
+def lean_loading(context: Any, entry_symbol: str) -> Iterator[None]:
+    """Numba lists every symbol of the code that it loads, one call into LLVM at a time, and looks up one."""
+    engine = context.codegen()._engine
+    if hasattr(engine, "_defined_symbols"):
+        engine._defined_symbols.add(entry_symbol)
+        engine._load_defined_symbols = lambda module: None
+    try:
+        yield
+    finally:
+        vars(engine).pop("_load_defined_symbols", None)
+
+
 class _LeanLibrary(JITCodeLibrary):
     """The code of one function. Unless Python can call it, it stays half-way, ready to be linked."""
 
