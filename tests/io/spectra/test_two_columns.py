@@ -49,6 +49,7 @@ def test_a_profile_spectrum_keeps_every_point(saved):
         ("Spot B2\n8OO.125 15.5\n900.5 3\n1200.5 17000\n", "line 2: '8OO.125' .* not a number"),
         ("800.125\n900.5 3\n1200.5 17000\n", "line 1: .* not two columns"),
         ("800.125;15.5\n900.5\t3\n1200.5\t17000\n", "line 1: .* not two columns"),
+        *((f"{mz}\t15.5\n900.5\t3\n1200.5\t17000\n", "line 1") for mz in ("NaN", "inf", "", "about 800.125")),
         ("800 1x\n900 3\n1200 17000\n", "line 1: '1x' .* not a number"),
         ("800.125\n1200.5\n", "not a spectrum"),
         ("m/z,intensity\n800.125,\n", "no points"),

@@ -80,7 +80,7 @@ def _from_zlib(data: Buffer, limit: int) -> bytes:
     inflater = isal_zlib.decompressobj()
     try:
         data = inflater.decompress(data, limit)
-    except isal_zlib.error:
+    except isal_zlib.error:  # type: ignore[misc]
         raise ValueError("damaged zlib data") from None
     if not inflater.eof:
         raise _too_large(limit) if len(data) == limit else ValueError("truncated zlib data")

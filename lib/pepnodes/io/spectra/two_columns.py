@@ -33,6 +33,7 @@ _RESTART_SHARE = 0.5  # a fall by this much of the m/z range begins another spec
 _DISORDER_SHARE = 0.01  # with more falls than this among the rows, they are simply not sorted
 _LEADING_DECIMAL = re.compile(r"\d+[.,]\d+")
 _NEARLY_A_DECIMAL = re.compile(r"(?=.*[.,]\d)(?:\D{0,3}\d){3,}\D{0,2}")  # such as 8OO.125 or ?800.125
+_NO_NUMBER = re.compile(r"[+-]?inf(?:inity)?|#\S+", re.IGNORECASE)  # the latter is a spreadsheet's error
 _MZ_MARGIN = 2  # a damaged row's m/z is within this factor of the range of the sound rows
 
 
@@ -101,7 +102,16 @@ def _is_damaged_point(cells: list[str], lowest_mz: float, highest_mz: float) -> 
     is_whole_pair = len(cells) == 2 and cells[0].isdigit() and cells[1][0].isdigit()
     if is_likely_mz and (is_whole_pair or _LEADING_DECIMAL.match(cells[0])):
         return True
-    return len(cells) == 2 and is_number(cells[1]) and bool(_NEARLY_A_DECIMAL.fullmatch(cells[0]))
+    if len(cells) == 1:  # an intensity without its m/z
+        return bool(_LEADING_DECIMAL.fullmatch(cells[0]))
+    if len(cells) != 2 or not is_number(cells[1]):
+        return False
+    inside = [float(text.replace(",", ".")) for text in _LEADING_DECIMAL.findall(cells[0])]
+    return (
+        cells[0].lower() in MISSING
+        or bool(_NO_NUMBER.fullmatch(cells[0]) or _NEARLY_A_DECIMAL.fullmatch(cells[0]))
+        or any(lowest_mz / _MZ_MARGIN <= mz <= highest_mz * _MZ_MARGIN for mz in inside)
+    )
 
 
 def _filled(row: Row) -> Row:

@@ -47,12 +47,12 @@ def significant(values: Floats, digits: int, spell: Callable[[float], str] | Non
     return _numbers(values, digits, False, spell or f"{{:.{digits}g}}".format)
 
 
-def fixed(values: Floats, decimals: int) -> Column:
+def fixed(values: Floats | Ints, decimals: int) -> Column:
     """As the format `.{decimals}f`, for up to 12 decimals."""
     return _numbers(values, decimals, True, f"{{:.{decimals}f}}".format)
 
 
-def _numbers(values: Floats, precision: int, is_fixed: bool, spell: Callable[[float], str]) -> Column:
+def _numbers(values: Floats | Ints, precision: int, is_fixed: bool, spell: Callable[[float], str]) -> Column:
     """The kernel leaves to Python what has an exponent, is not finite, or is too near a tie."""
     values = np.array(values, np.float64)
     data, first = np.empty(len(values) * _WIDTH, np.uint8), np.empty(len(values), np.int64)

@@ -118,7 +118,7 @@ def opened(path: FilePath) -> Iterator[Source]:
             yield Source(unpack(raw) if unpack else raw, raw.tell, size, unpack is not None)
     except (FileNotFoundError, NotADirectoryError):
         raise InputNotFoundError(f"'{path}' does not exist. Check the path.") from None
-    except (EOFError, isal_zlib.error, lzma.LZMAError, OSError) as error:
+    except (EOFError, isal_zlib.error, lzma.LZMAError, OSError) as error:  # type: ignore[misc]
         if isinstance(error, OSError) and error.errno is not None:
             raise InputUnreadableError(f"'{path}' cannot be read: {error.strerror}.") from None
         raise InputCorruptError(f"'{path}' is a truncated or damaged archive. Copy it again.") from None
