@@ -23,7 +23,8 @@ function textTest({ values, isobaric }, word) {
   const folded = (text) => (isobaric ? text.toUpperCase().replaceAll("I", "L") : text.toUpperCase());
   const bare = (text) => text.replace(MODIFICATION, "").replace(/[(?)]/g, "");
   const wanted = folded(word);
-  const found = values.distinct.map(folded).map((text) => text.includes(wanted) || bare(text).includes(wanted));
+  values.searchable ??= values.distinct.map(folded).map((text) => (/[([]/.test(text) ? `${text} ${bare(text)}` : text));
+  const found = values.searchable.map((text) => text.includes(wanted));
   return (row) => found[values.index[row]];
 }
 

@@ -12,10 +12,15 @@ function fromLogSteps(steps) {
   return 2 ** (steps / STEPS_PER_OCTAVE);
 }
 
-async function inflated(base64) {
+function decoded(base64) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);  // much faster, where the browser has it
   const text = atob(base64), bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"));
+  return bytes;
+}
+
+async function inflated(base64) {
+  const stream = new Response(decoded(base64)).body.pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
@@ -31,7 +36,8 @@ async function unpackedArray({ packed, bytes, divisor, index }) {
     for (let i = 0; i < length; i++) woven[i * width + byte] = planes[byte * length + i];
   }
   const values = new ARRAY_TYPES[packed](woven.buffer);
-  return divisor ? values.map((value) => value / divisor) : values;
+  if (divisor) for (let i = 0; i < length; i++) values[i] /= divisor;
+  return values;
 }
 
 async function unpacked(data) {
