@@ -3,6 +3,7 @@
 python -m benchmarks.bpda_spectra [maldi] [ten_mix] [twenty_mix] [lcms] [speed] [crowded] [long_run]
 """
 
+import logging
 import tempfile
 import time
 from collections.abc import Sequence
@@ -158,6 +159,7 @@ def long_run() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    logging.getLogger("pepnodes").setLevel(logging.ERROR)  # the paper's masses are no peptides'
     run_parts(__doc__, (maldi, ten_mix, twenty_mix, lcms, speed, crowded, long_run), arguments)
 
 

@@ -1,20 +1,26 @@
 """ICPD on what real runs have: length, ion mobility, background ions and labels."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from pepnodes.arrays import owners, pointers
+from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
+from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.picker import pick_features
 from pepnodes.signal.blocks import Block
+from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import draw_peptides
 from pepnodes.simulation.simulator import Simulation
 from small_runs import assert_same_features, random_ions, row_of, run_of
+
+LCMS = BPDAParameters(mode="lcms")
 
 
 def test_neither_blocks_nor_their_threads_change_the_peptides(monkeypatch):
@@ -78,6 +84,12 @@ def test_an_ion_on_the_isotopes_of_another_is_whole_if_its_mobility_differs():
     features = pick_features(scans).features
     row = row_of(features, 1501.753, 2)
     assert features.intensity[row] == pytest.approx(3e4 * 4 * np.sqrt(2 * np.pi), rel=0.1)
+
+
+@pytest.mark.parametrize("finder", [pick_features, partial(find_in_mean_spectra, parameters=LCMS)])
+def test_a_run_of_nothing_but_background_gives_no_features(finder):
+    scans = Scans.from_spectra((rt, [445.12, 446.121, 447.118], [1e5, 4e4, 2e4]) for rt in range(400))
+    assert len(finder(scans).features) == 0
 
 
 def simulation_of(**settings):
