@@ -120,7 +120,7 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
     <help><![CDATA[
 **What it does**
 
-Finds the peptides in an LC-MS run without sampling. A peptide's isotope pattern is summed over all its scans and charges before it is compared with the expected one (ICPD), so weak peptides are judged on all the signal they have. Tolerance, noise and detection limit are estimated from the run, and profile scans are centroided as they are read.
+Finds the peptides in an LC-MS run without sampling. A peptide's isotope pattern is summed over all its scans and charges before it is compared with the expected one (ICPD), so weak peptides are judged on all the signal they have. Tolerance, noise and detection limit are estimated from the run, and profile scans are centroided as they are read. Background ions are left out, isobaric tags are recognised, and ions that differ in mobility are separate features.
 
 The default report goes beyond the paper: where several masses or charges could explain the same signal, the best supported one takes it. Set report to 'candidates' for the paper's own list.
 
