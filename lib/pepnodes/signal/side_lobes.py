@@ -59,7 +59,7 @@ def side_lobe_doubt(ions: Ions, fwhm_seconds: float) -> Floats:
         )
         places = places[np.lexsort((ions.mz[by_time[places]], ions.charge[by_time[places]]))]
         rows, own = by_time[places], (first <= places) & (places < end)
-        part = Ions(*(column[rows] for column in ions))
+        part = Ions._make(column[rows] for column in ions)
         found, counts = _classify(part._replace(charge=part.charge.astype(np.int64)), own, fwhm_seconds)
         kind[rows[own]], apart = found[own], apart + counts
     together = np.bincount(kind, ions.believed, _CLASSES + 1)

@@ -91,11 +91,9 @@ def likely(features: Features, doubt: Floats, min_probability: float) -> Feature
 
 
 def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Result:
-    found, width = _peaks_of(spectrum, parameters)
+    found, width = _peaks_of(spectrum, parameters, force)
     if found is None:
         return _Result(_nothing(), np.nan, None)
-    if not force:
-        check_size(found)
     polarity, peaks = parameters.sign(spectrum.polarity), found.peaks
     verdict = judge_patterns(found, not spectrum.profile, polarity, parameters)
     ions, rt = find_ions(found, polarity, verdict.label, parameters), spectrum.rt_seconds or 0.0
@@ -116,16 +114,18 @@ def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Re
     return _Result(features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width, verdict)
 
 
-def _peaks_of(spectrum: Spectrum, parameters: BPDAParameters) -> tuple[PeakList | None, Width | None]:
+def _peaks_of(
+    spectrum: Spectrum, parameters: BPDAParameters, force: bool
+) -> tuple[PeakList | None, Width | None]:
     if spectrum.profile and not parameters.centroid_mode:
-        return profile_peaks(*usable_points(spectrum.mz, spectrum.intensity), parameters.mz_tolerance) or (
-            None,
-            None,
-        )
+        points = usable_points(spectrum.mz, spectrum.intensity)
+        return profile_peaks(*points, parameters.mz_tolerance, force) or (None, None)
     mz, intensity = clean_centroids(spectrum.mz, spectrum.intensity, spectrum.profile)
-    return centroid_peaks(mz, intensity, parameters.mz_tolerance, spectrum.scan_window) if len(
-        mz
-    ) else None, None
+    if not len(mz):
+        return None, None
+    if not force:
+        check_size(mz)
+    return centroid_peaks(mz, intensity, parameters.mz_tolerance, spectrum.scan_window), None
 
 
 def _nothing() -> Features:

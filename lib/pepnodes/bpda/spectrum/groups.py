@@ -198,9 +198,10 @@ def _analyse(run: _Run, rows: Ints, is_member: Bools, span: tuple[int, int], ask
     mz, peak = run.peaks["mz"][rows], _same_mz(run.peaks.take(rows))
     # The piece that adds most to a peak stands for it.
     total, main = np.bincount(peak, height).astype(float), rows[_tallest(pointers(np.bincount(peak)), height)]
-    spectrum = centroid_peaks(np.bincount(peak, height * mz) / total, total, parameters.mz_tolerance)
+    mz = np.bincount(peak, height * mz) / total
     if not asked.force:
-        check_size(spectrum)
+        check_size(mz)
+    spectrum = centroid_peaks(mz, total, parameters.mz_tolerance)
     ions = find_ions(spectrum, run.polarity, asked.label, parameters)
 
     pieces, scans = run.peaks.take(main), np.arange(len(run.rt_seconds))

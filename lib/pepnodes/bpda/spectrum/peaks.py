@@ -80,9 +80,8 @@ def centroid_peaks(
     return PeakList(peaks, NO_POINTS, NO_POINTS, scale, float(lowest), float(highest), sd_ppm)
 
 
-def check_size(spectrum: PeakList) -> None:
+def check_size(mz: Floats) -> None:
     """Refuse a spectrum so full that chance fills every isotope's place, and all readings compete."""
-    mz = spectrum.peaks["mz"]
     crowded = np.flatnonzero(mz[MOST_IN_RANGE:] - mz[: max(len(mz) - MOST_IN_RANGE, 0)] < CROWDED_RANGE)
     if len(mz) > MOST_PEAKS:
         excess = f"{len(mz):,} peaks, and the limit is {MOST_PEAKS:,}"

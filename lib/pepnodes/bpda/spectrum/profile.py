@@ -16,6 +16,7 @@ from pepnodes.bpda.spectrum.peaks import (
     LIMIT_SNR,
     PEAK,
     PeakList,
+    check_size,
     count_background,
     mz_scatter_ppm,
     quantile_nearby,
@@ -67,7 +68,9 @@ class Width(NamedTuple):
         return self.fwhm * (np.maximum(mz, 1.0) / self.reference_mz) ** self.exponent
 
 
-def profile_peaks(mz: Floats, intensity: Floats, tolerance_ppm: float) -> tuple[PeakList, Width] | None:
+def profile_peaks(
+    mz: Floats, intensity: Floats, tolerance_ppm: float, force: bool = False
+) -> tuple[PeakList, Width] | None:
     """The peaks of a spectrum that `usable_points` has seen, and their width; None if there are none."""
     if len(mz) < 3 or not intensity.any():
         return None
@@ -84,6 +87,8 @@ def profile_peaks(mz: Floats, intensity: Floats, tolerance_ppm: float) -> tuple[
         peaks, smoothed, _ = _detect(mz, intensity, steps, width, points)
     if not len(peaks):
         return None
+    if not force:
+        check_size(peaks["mz"])
     sd_ppm = _set_variances(peaks, tolerance_ppm)
     count_background(peaks)
     return PeakList(peaks, mz, smoothed, scale, lowest, highest, sd_ppm), width
