@@ -196,9 +196,7 @@ def main() -> None:
     etd, hcd = etd_model(), hcd_model(hcd_examples())
     for model in (etd, hcd, ethcd_model(etd, hcd), cid_model(blurred_model())):
         write_model(MODELS / f"{model.activation.lower()}.json", model)
-        print(
-            "{}: {spectra} spectra of {peptides} peptides".format(model.activation, **model.training)
-        )
+        print("{}: {spectra} spectra of {peptides} peptides".format(model.activation, **model.training))
 
 
 if __name__ == "__main__":

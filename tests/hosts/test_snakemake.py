@@ -23,6 +23,9 @@ def snakemake(repository, tmp_path, topp):
     topp("FeatureLinkerUnlabeledQT", "--help")
     (tmp_path / "my runs").mkdir()
     environment = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "HOME": str(tmp_path)}
+    environment |= {
+        name: os.environ[name] for name in ("NUMBA_CACHE_DIR", "PEPNODES_KERNELS") if name in os.environ
+    }
 
     def start(*arguments, settings=()):
         command = [BIN / "snakemake", "--snakefile", repository / "snakemake/Snakefile", *arguments]

@@ -29,6 +29,7 @@ def execute(prefix, repository, tmp_path):
             (tmp_path / "inputs.trf").write_text(resource_file(inputs))
             command += ["-resource_file", tmp_path / "inputs.trf"]
         bare = {"HOME": str(tmp_path), "PATH": os.defpath, "OPENMS_DISABLE_UPDATE_CHECK": "ON"}
+        bare |= {name: value for name, value in os.environ.items() if name == "NUMBA_CACHE_DIR"}
         done = subprocess.run([*command, "-out_dir", tmp_path], env=bare, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return lambda folder: sorted((tmp_path / "TOPPAS_out" / folder).iterdir())
