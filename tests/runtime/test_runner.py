@@ -115,3 +115,12 @@ def test_an_empty_value_leaves_an_optional_file_out(toy, tmp_path, value):
     toy("-in", "run.mzML", "-out_features", *value, "-out", "job.json")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["job.json", "run.mzML"]
     assert "-out is required" in toy("-in", "run.mzML", "-out", *value, expect=7).err
+
+
+def test_a_node_that_used_pyopenms_ends_in_silence():
+    script = "import pyopenms, toy_node as t; k = [pyopenms.Param()]; k.append(k); t.run_node(t.NODE)"
+    folder = Path(__file__).parents[1]
+    done = subprocess.run(
+        [sys.executable, "-c", script, "--version"], cwd=folder, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")

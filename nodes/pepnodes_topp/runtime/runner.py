@@ -69,7 +69,12 @@ def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
 def _spare_the_collector() -> None:
     """The libraries make many objects that live to the end, and each full collection visits them all."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    atexit.register(_skip_the_last_collections)
+
+
+def _skip_the_last_collections() -> None:
+    if "pyopenms" not in sys.modules:  # it reports each of its objects that is left as a leak
+        gc.freeze()
 
 
 def _dispatch(node: Node[Any], arguments: Sequence[str], console: Console) -> None:
