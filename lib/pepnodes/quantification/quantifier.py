@@ -14,7 +14,7 @@ from pepnodes.quantification.cohort import Cohort, gather
 from pepnodes.quantification.decoys import Transfers, accept_transfers
 from pepnodes.quantification.linking import link
 from pepnodes.quantification.mapping import Mapping, map_identifications
-from pepnodes.quantification.normalisation import Levels, normalise
+from pepnodes.quantification.normalisation import Factors, Levels, normalise
 from pepnodes.quantification.parameters import QuantificationParameters
 from pepnodes.quantification.points import Axes, Run
 from pepnodes.quantification.robust import medians
@@ -60,7 +60,7 @@ def quantify(
     ions, ion = _ions(targets, assignment.absorbed_by, cohort, ion)
 
     measured = np.concatenate([run.points.intensity for run in runs])
-    factors, of_time = np.ones(len(runs)), np.ones(len(measured))
+    factors, of_time = Factors(np.ones(len(runs)), np.ones(len(measured)))
     if parameters.normalise and len(runs) > 1:
         peptide = np.cumsum((ions.sequence == "") | (ions.sequence != np.roll(ions.sequence, 1)))
         levels = Levels(
