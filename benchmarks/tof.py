@@ -13,13 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import experiments
-from benchmarks.datasets import RT_TOLERANCE_SECONDS, data_file, scans_of
+from benchmarks.datasets import RT_TOLERANCE_SECONDS, data_file, run_with_truth, scans_of
 from benchmarks.finders import NODE_OF, OURS, PEER_COMMAND
 from benchmarks.processes import NODES, Cost, run, run_parts
 from benchmarks.tables import Table, figure
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth
-from pepnodes.io.identifications.truth import read_truth
 from pepnodes.io.spectra.mobility import frame_peaks
 from pepnodes.io.spectra.ms1 import ms1_records
 from pepnodes.io.spectra.writer import write_mzml
@@ -28,8 +27,8 @@ from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.mobility import INVERSE_K0, Frame
 
-ROUGH = ("counting", "tims")
-THREE_FRAMES = "timstof_three_frames"
+ROUGH = ("rough/counting", "rough/tims")
+THREE_FRAMES = "mobility/timstof_three_frames"
 PRECURSORS = (1092.21, 1097.72, 1135.98)  # at 4+, as the instrument picked them
 
 _TOLERANCE_PPM = 20
@@ -42,7 +41,7 @@ _MZ_JITTER, _MOBILITY_JITTER, _ELUTION_SECONDS = 5e-6, 0.003, 60.0
 
 def _runs() -> Iterator[tuple[str, Scans, Truth]]:
     for name in ROUGH:
-        yield f"rough/{name}", scans_of(name), read_truth(data_file(f"rough/{name}.truth.tsv"))
+        yield name, *run_with_truth(name)
     yield "LCMSSimulator, counting", *experiments.counting_run(_SEED, scans=200, noise_ions=10.0, **_CROWDED)
     yield "LCMSSimulator, drift time", *experiments.mobility_run(_SEED, mobility="drift_time", **_CROWDED)
 
@@ -67,7 +66,7 @@ def accuracy() -> None:
 
 
 def real() -> None:
-    for name in (*(f"window_{letter}" for letter in "ABCDH"), THREE_FRAMES):
+    for name in (*(f"tof/window_{letter}" for letter in "ABCDH"), THREE_FRAMES):
         found = OURS["BPDA2d"](scans_of(name)).features
         print(
             f"{name}: {len(found)} features, mean probability {found.quality.mean():.2f}, "
@@ -87,7 +86,7 @@ def speed() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for name in (*ROUGH, THREE_FRAMES):
-            source, target = data_file(f"*/{name}.mzML*"), Path(folder, "peer.featureXML")
+            source, target = data_file(f"{name}.mzML*"), Path(folder, "peer.featureXML")
             peer = min(run(*PEER_COMMAND, "Biosaur2", source, target, threads=_THREADS) for _ in range(2))
             for finder in OURS:
                 cost = min(_node(finder, source, folder) for _ in range(2))  # the first may compile
@@ -102,6 +101,7 @@ def _repeated_frames(count: int) -> Iterator[Frame]:
     frames, rng = list(map(frame_peaks, records)), np.random.default_rng(_SEED)
     for index in range(count):
         mz, intensity, mobility, _ = frames[index % 2]
+        assert mobility is not None
         seconds = index * _FRAME_SECONDS
         mz = mz * rng.normal(1, _MZ_JITTER, len(mz)) + 1.0005 * (seconds // _ELUTION_SECONDS)
         order, mobility = np.argsort(mz), rng.normal(mobility, _MOBILITY_JITTER)
@@ -111,7 +111,7 @@ def _repeated_frames(count: int) -> Iterator[Frame]:
 def scaling() -> None:
     costs = []
     with tempfile.TemporaryDirectory() as folder:
-        _node("BPDA2d", data_file(f"*/{THREE_FRAMES}.mzML*"), folder)  # fills the kernel cache
+        _node("BPDA2d", data_file(f"{THREE_FRAMES}.mzML*"), folder)  # fills the kernel cache
         for count in _FRAMES:
             write_mzml(Path(folder, "frames.mzML"), _repeated_frames(count), compress=False)
             costs.append(_node("BPDA2d", Path(folder, "frames.mzML"), folder))

@@ -25,10 +25,12 @@ def is_unmerged(scans: Iterable[PeakList]) -> bool:
     """Whether most tall peaks have a twin too near to be another ion: frames that lost their mobility."""
     twinned: list[bool] = []
     for mz, intensity, *_ in scans:
-        tall = np.argpartition(intensity, -min(_TALL_PEAKS, len(mz)))[-_TALL_PEAKS:] if len(mz) else []
+        if not len(mz):
+            continue
+        tall = np.argpartition(intensity, -min(_TALL_PEAKS, len(mz)))[-_TALL_PEAKS:]
         near = np.searchsorted(mz, mz[tall, None] * [1 - _SCATTER, 1 + _SCATTER])
         twinned += [
-            np.count_nonzero(intensity[low:high] > _TWIN_HEIGHT * intensity[peak]) > 1
+            int(np.sum(intensity[low:high] > _TWIN_HEIGHT * intensity[peak])) > 1
             for peak, (low, high) in zip(tall, near, strict=True)
         ]
     return len(twinned) >= _FEWEST_ASKED and 2 * sum(twinned) > len(twinned)

@@ -16,7 +16,8 @@ def survey_scans(path: FilePath, records: Iterable[Record]) -> Iterator[Record]:
     """The records, but for those that alternate with scans of a lower collision energy."""
     before: deque[Record] = deque(maxlen=_CYCLE)
     ahead: deque[Record] = deque()
-    stream, energies = iter(records), []
+    energies: list[float] = []
+    stream = iter(records)
     while True:
         while len(ahead) <= _CYCLE and (record := next(stream, None)) is not None:
             ahead.append(record)

@@ -37,7 +37,7 @@ class FrameReduction:
             if not any(self._units):
                 yield scan
                 continue
-            kind = scan.polarity, scan.faims_volts, scan.scan_type
+            kind: object = scan.polarity, scan.faims_volts, scan.scan_type
             waiting = self._waiting[kind]
             if waiting and scan.rt_seconds < waiting[-1].rt_seconds:
                 raise InseparableError("its frames are not in order of time (FileFilter -sort mends that)")

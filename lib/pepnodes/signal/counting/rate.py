@@ -60,7 +60,7 @@ def estimate_rate(frames: Frames, response: Response) -> Rate:
         beyond = int(((highest - lowest) / _PERIOD - teeth + 1) * _PHASES) + 1
         counts[-1, beyond:] = counts[-2, beyond:]
 
-    comb = np.empty_like(counts)
+    comb: Floats = np.empty_like(counts)
     _clipped_means(counts.reshape(teeth, -1), comb.reshape(teeth, -1), _CLIPPING_ROUNDS)
     comb = comb.reshape(-1, bins)
     if teeth < _TEETH:

@@ -25,7 +25,7 @@ def keeps_single_ions(pairs: Sequence[tuple[PeakList, PeakList]]) -> bool:
     found, by_chance = np.concatenate(own), np.concatenate(chance)
     if len(found) < _FEWEST_PEAKS or np.mean(by_chance < _NEAR) < _CROWDED:
         return False
-    precise, expected = np.sum(found < _PRECISE), np.sum(by_chance < _PRECISE)
+    precise, expected = int(np.sum(found < _PRECISE)), int(np.sum(by_chance < _PRECISE))
     return bool(precise - expected < _RECURRING * expected + 2 * np.sqrt(2 * expected))
 
 

@@ -46,7 +46,9 @@ _LEAST_FLANK = 0.1  # of the top, in the cell beside it; the filter alone leaves
 _FOOT = 0.02  # of its top, where a peak ends along mobility
 
 _SHORT_CELLS = (7, 26)  # 3 to 11 peak widths: enough to show a flat trace, too few for the finders' baselines
-_FLAT, _FLAT_DEVIATIONS = 1.3, 1.5  # top over mean; in a real TOF window flat traces have 1.2, peptides 1.6
+# A peak's top exceeds its mean the more, the longer the run. In a real TOF window of ten cells it did so by
+# 60% or more, and that of a flat trace by 20% at most.
+_FLAT_PER_CELL, _FLAT_DEVIATIONS = 0.03, 1.5
 _STEADY_CELLS = 14  # six peak widths, in fewer of which a broad peak passes for a steady ion
 _STEADY_ROUNDS, _STEADY_CLIPPING = 8, 1.5  # a mean over time, cut off this many deviations above itself
 _STEADY_SCORES = (1.0, 6.0)  # below, it is the noise; above, its trace is unbroken
@@ -155,9 +157,8 @@ def _is_flat(sums: Sums, summit: tuple[int, int, int], course: Floats) -> bool:
     for other in range(values.shape[1]):
         total, exposure = total + values[x, other, y], exposure + course[other]
     noise, mean = _noise(sums, x, t, y), total / exposure * course[t]
-    return values[x, t, y] - noise < _FLAT * (mean - noise) + _FLAT_DEVIATIONS * math.sqrt(
-        mean / sums.rate.ions_per_sum[t]
-    )
+    rise = _FLAT_PER_CELL * values.shape[1] * (mean - noise)
+    return values[x, t, y] < mean + rise + _FLAT_DEVIATIONS * math.sqrt(mean / sums.rate.ions_per_sum[t])
 
 
 @step
