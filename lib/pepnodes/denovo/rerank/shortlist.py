@@ -55,6 +55,8 @@ class Reranker:
     def __init__(self, search: Search) -> None:
         self.search, self.weights = search, search.score.second_stage
         self._roles, self._traits = roles_of(search.score.ions), traits_of(search.alphabet.residues)
+        if search.tolerance.is_coarse:  # in a trap, chance peaks outnumber these weak ones
+            self._traits["w_losses"] = self._traits["side_chain_losses"] = 0.0
         self._cleavage, self._network = cleavage_table(search.space.enzyme), shipped_network()
 
     def fragment_terms(

@@ -53,7 +53,7 @@ _W_LOSSES = {  # the bond between the side chain's first and second atom breaks
     "C": (_mass(0, 1, 0, 0, 1),),
     "C(Carbamidomethyl)": (_mass(2, 4, 1, 1, 1),),
 }
-_SIDE_CHAIN_LOSSES = {  # those that no other residue has, even at an ion trap's resolution
+_SIDE_CHAIN_LOSSES = {  # those that no other residue has
     "R": (_mass(4, 11, 3), _mass(3, 9, 3)),
     "H": (_mass(4, 6, 2),),
     "D": (_mass(2, 4, 0, 2),),

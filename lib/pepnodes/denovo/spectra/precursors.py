@@ -17,8 +17,8 @@ _RT_MARGIN_SECONDS = 5.0
 _ROUNDED_MZ = 0.006  # some files hold only the isolation target, to two decimals
 _WIDEST_MZ = 0.1
 _LEAST_QUALITY = 0.01  # so that features without one still rank by intensity
-_OFF_CLUSTER_DA = 0.22  # hardly a peptide lies further from its cluster; of random masses over half do
-_OFF_SHARE, _FEWEST_OFF = 0.3, 3  # contaminants, glycopeptides and wrong charges make up less than this
+_ABOVE_DA, _BELOW_DA = 0.22, 0.38  # from a cluster: beyond peptides and glycopeptides lie 40% of masses
+_OFF_SHARE, _FEWEST_OFF = 0.25, 3  # contaminants and wrong charges make up less than this
 _LOOSE_PPM = 200.0  # a tolerance from here on already allows for imprecise precursors
 _FEWEST_ROUNDED = 3  # precursors; one in a hundred ends in zeros by chance
 
@@ -29,7 +29,7 @@ def precursor_advice(spectra: Sequence[FragmentSpectrum], tolerance_ppm: float) 
         [neutral_mass(one.precursor_mz, one.charges[0]) for one in spectra if len(one.charges) == 1]
     )
     phase = (masses - WATER) / NOMINAL_STEP
-    off = np.count_nonzero(np.abs(phase - np.rint(phase)) > _OFF_CLUSTER_DA)
+    off = np.count_nonzero((phase + _BELOW_DA) % 1.0 > _BELOW_DA + _ABOVE_DA)
     mz = np.unique([one.precursor_mz for one in spectra])
     if tolerance_ppm >= _LOOSE_PPM:
         return ""
