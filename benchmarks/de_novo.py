@@ -30,6 +30,18 @@ from pepnodes.spectra import Activation
 
 NIST = "nist_bsa_iontrap_cid"
 PROTEINS = models.BSA.parent / "TOPPAS/data/BSA_Identification/18Protein_SoCe_Tr_detergents_trace.fasta"
+CID_SPACES = {
+    "default modifications": {},
+    "the library's modifications": {
+        "fixed_modifications": (),
+        "variable_modifications": (
+            "Carbamidomethyl (C)",
+            "Oxidation (M)",
+            "Gln->pyro-Glu (N-term Q)",
+            "Pyro-carbamidomethyl (N-term C)",
+        ),
+    },
+}
 GLYCANS = ("HexNAc (T)", "Hex(1)HexNAc(1) (T)", "Hex(1)HexNAc(1)NeuAc(1) (T)", "Hex(1)HexNAc(1)NeuAc(2) (T)")
 
 
@@ -110,14 +122,15 @@ def cid() -> None:
     first = np.array([albumin.find(one.peptide.backbone) for one in examples])
     last = first + [len(one.peptide) for one in examples]
     fold = np.searchsorted(np.quantile(first, [1 / 3, 2 / 3]), first)
-    trainer = Trainer(examples, Activation.CID, parameters_for(TRAP), start=models.blurred_model())
-    answers = []
-    for number in range(3):
-        tried = (fold == number) & (first >= 0)
-        apart = (first >= 0) & ((last <= first[tried].min()) | (first >= last[tried].max()))
-        model = trainer.train(np.flatnonzero(apart))
-        answers += answer_all(model, DeNovoParameters(), [examples[row] for row in np.flatnonzero(tried)])
-    print_accuracy({NIST: answers})
+    for name, space in CID_SPACES.items():
+        parameters, answers = parameters_for(TRAP, **space), []
+        trainer = Trainer(examples, Activation.CID, parameters, start=models.blurred_model())
+        for number in range(3):
+            tried = (fold == number) & (first >= 0)
+            apart = (first >= 0) & ((last <= first[tried].min()) | (first >= last[tried].max()))
+            asked = [examples[row] for row in np.flatnonzero(tried)]
+            answers += answer_all(trainer.train(np.flatnonzero(apart)), DeNovoParameters(**space), asked)
+        print_accuracy({name: answers})
 
 
 def counting_model(missing: float) -> Model:

@@ -40,7 +40,8 @@ def score_spectra(job: Job[DeNovoParameters]) -> None:
     plan = planned(usable.spectra, job.parameters, given, job.threads)
     for label, text in plan.summary:
         job.report(label, text.replace("given", f"'{job.input('model').name}'", 1) if given else text)
-    digest, table, answered = Digest(), HitTable(), set()
+    digest, table = Digest(), HitTable()
+    answered: set[int] = set()
 
     def keep(spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
         digest.add(spectrum, hits)

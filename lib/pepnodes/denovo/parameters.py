@@ -13,6 +13,15 @@ _WIDEST_FRAGMENT_TOLERANCE_DA = 1.5
 _NARROWEST_FRAGMENT_TOLERANCE = {"Da": 0.0005, "ppm": 1.0}
 
 
+def _fragment_unit() -> str:
+    return parameter(
+        "Da",
+        "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says "
+        "that the fragments are of high resolution.",
+        choices=("Da", "ppm"),
+    )
+
+
 def check_fragment_tolerance(value: float, unit: str) -> None:
     """Refuse a tolerance that only makes sense in the other unit."""
     if unit == "Da" and value > _WIDEST_FRAGMENT_TOLERANCE_DA:
@@ -72,12 +81,7 @@ class DeNovoParameters(SearchSpace):
         minimum=0.0,
         maximum=1000.0,
     )
-    fragment_mass_unit: str = parameter(
-        "Da",
-        "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says "
-        "that the fragments are of high resolution.",
-        choices=("Da", "ppm"),
-    )
+    fragment_mass_unit: str = _fragment_unit()
     number_of_hits: int = parameter(5, "Sequences to report for each spectrum.", minimum=1, maximum=1000)
     score: str = parameter(
         "extended",
@@ -113,12 +117,7 @@ class TrainingParameters(SearchSpace):
         minimum=0.0,
         maximum=1000.0,
     )
-    fragment_mass_unit: str = parameter(
-        "Da",
-        "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says "
-        "that the fragments are of high resolution.",
-        choices=("Da", "ppm"),
-    )
+    fragment_mass_unit: str = _fragment_unit()
     activation: str = parameter(
         "auto",
         "Which scans to learn from. ETD includes ETciD, EThcD and ECD. auto = the commonest kind among the "

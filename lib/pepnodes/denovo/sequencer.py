@@ -25,7 +25,9 @@ from pepnodes.kernels import kernel
 from pepnodes.spectra import FragmentSpectrum
 
 _NO_ERRORS = MassErrors()
-_NO_RIVALS = Shortlist(np.empty((0, 1), np.int16), np.empty(0), *(np.empty((0, 2), np.int64),) * 3)
+_NO_RIVALS = Shortlist(
+    np.empty((0, 1), np.int16), np.empty(0), np.empty((0, 1)), np.empty((0, 2), np.int64), np.empty((0, 0))
+)
 
 
 def fragment_tolerance(model: Model, parameters: DeNovoParameters) -> Tolerance:

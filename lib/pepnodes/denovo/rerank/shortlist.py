@@ -69,10 +69,10 @@ class Reranker:
             reading = group.precursor.reading
             if reading.charge not in scans:
                 whole = np.array(spectrum.mz, np.float64), np.array(spectrum.intensity, np.float64)
-                precursor = reading.residue_sum + WATER, reading.charge, electron
+                mass = reading.residue_sum + WATER
                 coefficients = self.search.score.coefficients
                 scans[reading.charge] = read_scan(
-                    reading.peaks, coefficients, *whole, self._traits, *precursor
+                    reading.peaks, coefficients, *whole, self._traits, mass, reading.charge, electron
                 )
             shared = scans[reading.charge], self._roles, self._traits, self._network
             matched = group.rows[rows], group.matches.peaks[rows], group.ion_terms[rows]
@@ -88,10 +88,14 @@ class Reranker:
             reading, isotope_error = group.precursor.reading, group.precursor.isotope_error
             mass = (reading.residue_sum + WATER) * (1.0 - 1e-6 * errors.precursor_ppm)
             prior = group.score[rows] - group.ion_terms[rows].sum(axis=1)
-            precursor = reading.charge, isotope_error, mass - WATER - isotope_error * CARBON_13_SHIFT, sd_ppm
-            shared = self.search.alphabet.tokens, self._traits, self._cleavage
+            expected = mass - WATER - isotope_error * CARBON_13_SHIFT
+            shared = self.search.alphabet.tokens, self._traits, self._cleavage, group.rows[rows], prior
             terms.append(
-                as_matrix(sequence_terms(*shared, group.rows[rows], prior, *precursor, errors.mispicking))
+                as_matrix(
+                    sequence_terms(
+                        *shared, reading.charge, isotope_error, expected, sd_ppm, errors.mispicking
+                    )
+                )
             )
         return np.concatenate(terms)
 
@@ -108,7 +112,7 @@ def shortlist(
     listed = _merged(witnesses)
     count = least
     if wide or leader.weights is not None:
-        count = max(least, np.count_nonzero(listed.score[:SIZE] >= listed.score[0] - _DEPTH))
+        count = max(least, int(np.count_nonzero(listed.score[:SIZE] >= listed.score[0] - _DEPTH)))
     best = listed.place[:count]
     kept = [best[best[:, 0] == number, 1] for number in range(len(groups))]
     back = np.argsort(np.argsort(best[:, 0], kind="stable"))

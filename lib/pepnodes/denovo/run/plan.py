@@ -141,7 +141,7 @@ class Planner:
         named = spectra[0].activation
         radical = "EThcD" if named is Activation.ETHCD else "ETD"
         scouts = [self._scout(self._shipped[name], sharp) for name in (radical, "HCD" if sharp else "CID")]
-        return first_kind(spectra, lambda some: self._lead(*scouts, some), _says_electron(named))
+        return first_kind(spectra, lambda some: self._lead(scouts[0], scouts[1], some), _says_electron(named))
 
     def _scout(self, model: Model, sharp: bool) -> Sequencer:
         """A quick one, with room for any mass error."""

@@ -44,9 +44,9 @@ def tabulate_gaps(tokens: np.ndarray, start: Ints, site_bonus: float) -> Gaps:
                     best[INNER, low - size : low - size + len(block)] + np.float32(cost[token]),
                     out=block,
                 )
-    place, cell = np.nonzero(best > 0.5 * NO_FILLING)
-    mass, score = cell * COMPOSITION_STEP, best[place, cell]
-    key = place * masses + np.rint(mass / NOMINAL_STEP).astype(int)
+    kind, cell = np.nonzero(best > 0.5 * NO_FILLING)
+    mass, score = cell * COMPOSITION_STEP, best[kind, cell]
+    key = kind * masses + np.rint(mass / NOMINAL_STEP).astype(int)
     order = np.argsort(key * 1e3 - score, kind="stable")
     first = np.searchsorted(key[order], masses * np.arange(3)[:, None] + np.arange(masses + 1))
     top = np.where(np.diff(first) > 0, score[order][np.minimum(first[:, :-1], len(order) - 1)], NO_FILLING)

@@ -127,7 +127,7 @@ def _of_high_resolution(examples: Sequence[Example]) -> Bools:
     analyzers = np.array([one.spectrum.analyzer.value for one in examples])
     sharp = np.empty(len(examples), np.bool_)
     for rows in (np.flatnonzero(analyzers == analyzer) for analyzer in np.unique(analyzers)):
-        sharp[rows] = of_high_resolution([examples[row].spectrum for row in rows])
+        sharp[rows] = of_high_resolution([examples[row].spectrum for row in rows.tolist()])
     return sharp
 
 

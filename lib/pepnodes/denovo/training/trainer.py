@@ -19,6 +19,7 @@ from pepnodes.denovo.score.alphabet import build_alphabet
 from pepnodes.denovo.score.model import Model, Score
 from pepnodes.denovo.search.candidates import Search
 from pepnodes.denovo.sequencer import Sequencer
+from pepnodes.denovo.spectra.mass_errors import TRAP, USUAL
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.denovo.training import tuning
 from pepnodes.denovo.training.calibration import Trial, calibrated, decoy_trial, trial
@@ -65,6 +66,8 @@ class Trainer:
         self._threads, self._progress, self._start = threads, progress, start
         self._electron = activation in ELECTRON_ACTIVATIONS
         self._tolerance = Tolerance(parameters.fragment_mass_tolerance, parameters.fragment_mass_unit)
+        if not self._tolerance.value:  # `select_examples` would have judged it from the spectra
+            self._tolerance = USUAL if self._tolerance.unit == "ppm" else TRAP
         self._alphabet = build_alphabet(parameters)
         self._seen = [observe(example, self._tolerance, self._electron) for example in examples]
 
