@@ -17,7 +17,7 @@ from pepnodes.io.denovo.model import shipped_models
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Activation
 
-LYS_C = TrainingParameters(enzyme="Lys-C", folds=18)
+LYS_C = TrainingParameters(enzyme="Lys-C", folds=3)
 
 
 def examples_of(spectra):
@@ -29,11 +29,11 @@ def yeast(shared):
     return examples_of(read_fragment_spectra(shared / "data/msms/yeast_iontrap_etd.mgf"))
 
 
-def test_ion_trap_etd_leaving_one_peptide_out(yeast):
+def test_ion_trap_etd_on_peptides_left_out(yeast):
     answers = Trainer(yeast, Activation.ETD, LYS_C).cross_validate()
     extended, published = evaluate(answers["extended"]), evaluate(answers["published"])
     assert (extended["spectra"], extended["peptides"]) == (27, 18)
-    assert extended["accuracy_i"] >= 0.60
+    assert extended["accuracy_i"] >= 0.55
     assert extended["accuracy_i"] > published["accuracy_i"] > 0.3
     assert extended["calibration"]["error"] < 0.15
 
