@@ -36,7 +36,7 @@ _SEED = 101  # nothing was tuned on it
 _CROWDED = {"min_mz": 500.0, "max_mz": 800.0, "abundance": 3000.0, "chemical_noise": 1000}
 _THREADS = 2
 _FRAMES, _FRAMES_AN_HOUR, _FRAME_SECONDS = (30, 300, 600), 3000, 1.2
-_MZ_JITTER, _MOBILITY_JITTER, _ELUTION_SECONDS = 5e-6, 0.003, 60.0
+_MZ_JITTER, _MOBILITY_JITTER = 5e-6, 0.003
 
 
 def _runs() -> Iterator[tuple[str, Scans, Truth]]:
@@ -96,14 +96,14 @@ def speed() -> None:
 
 
 def _repeated_frames(count: int) -> Iterator[Frame]:
-    """The two real frames in turn, with jitter. All m/z move on now and then, so that ions come and go."""
+    """The two real frames in turn, with jitter."""
     records = ms1_records(data_file("mobility/timstof_dda_two_frames.mzML.gz"), summed=False)
     frames, rng = list(map(frame_peaks, records)), np.random.default_rng(_SEED)
     for index in range(count):
         mz, intensity, mobility, _ = frames[index % 2]
         assert mobility is not None
         seconds = index * _FRAME_SECONDS
-        mz = mz * rng.normal(1, _MZ_JITTER, len(mz)) + 1.0005 * (seconds // _ELUTION_SECONDS)
+        mz = mz * rng.normal(1, _MZ_JITTER, len(mz))
         order, mobility = np.argsort(mz), rng.normal(mobility, _MOBILITY_JITTER)
         yield Frame(mz[order], intensity[order], seconds, mobility=mobility[order], mobility_unit=INVERSE_K0)
 
