@@ -1,11 +1,12 @@
 """Print the benchmarks as Markdown tables. With no section named, those of docs/benchmarks.md run."""
 
 import argparse
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import accuracy, bpda_spectra, de_novo, icpd, rough, streaming, timing
+from benchmarks import accuracy, rough, timing
 from benchmarks.datasets import MissingDataError
 from benchmarks.finders import FINDERS
 from benchmarks.tables import write_table
@@ -23,19 +24,28 @@ TABLES = {
     "speed": timing.speed,
     "scaling": timing.scaling,
     "steps": timing.steps,
-    "compile": timing.compile_time,
 }
 # These print the figures of other pages. Each also runs alone, with options: python -m benchmarks.icpd --help
-SCRIPTS = {"icpd": icpd, "bpda_spectra": bpda_spectra, "de_novo": de_novo, "streaming": streaming}
+SCRIPTS = (
+    "icpd",
+    "bpda_spectra",
+    "tof",
+    "de_novo",
+    "de_novo_speed",
+    "quantification",
+    "reports",
+    "streaming",
+    "floor",
+)
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    sections = TABLES | SCRIPTS
-    listing = "\n".join(f"  {name:14}{(one.__doc__ or '').splitlines()[0]}" for name, one in sections.items())
+    sections = [*TABLES, *SCRIPTS]
+    listing = "\n".join(f"  {name:14}{one.__doc__}" for name, one in TABLES.items())
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description=__doc__,
-        epilog=f"sections:\n{listing}",
+        epilog=f"sections:\n{listing}\n\nfor other pages: {', '.join(SCRIPTS)}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("sections", nargs="*", metavar="section", default=list(TABLES))
@@ -55,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for name in options.sections:
         print(f"\n## {name}\n", flush=True)
         if name in SCRIPTS:
-            SCRIPTS[name].main([])
+            subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
             continue
         try:
             table = TABLES[name]([one for one in FINDERS if one in options.finders], options.threads)

@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.datasets import write_dense_run, write_long_run
-from benchmarks.experiments import digest_run, rough_run
+from benchmarks.experiments import rough_run
 from benchmarks.finders import NODE_OF, OURS, PEER_COMMAND, write_scans
 from benchmarks.processes import NODES, Cost, run
 from benchmarks.tables import Table
 from pepnodes.io.spectra.runs import read_run
-from pepnodes.signal.scans import Scans
 
 _REPEATS = 3  # timings, of which the median counts
 _FACTOR = 10
@@ -26,10 +25,6 @@ _STEPS = {  # with the function that does each
     "Pruning and sampling": "infer",
     "Intensities, hulls and pieces": "to_features",
 }
-
-
-def _small_run() -> Scans:
-    return digest_run("orbitrap", 300, 200, seed=1)[0]
 
 
 def _run_node(finder: str, source: Path, threads: int, **variables: str) -> Cost:
@@ -100,15 +95,3 @@ def steps(finders: Sequence[str], threads: int) -> Table:
             shares.append([timed.func_profiles[name].cumtime / timed.total_tt for name in _STEPS.values()])
     rows = [["BPDA2d", step, *(f"{run[row]:.0%}" for run in shares)] for row, step in enumerate(_STEPS)]
     return Table(["Finder", "Step", "Long run", "Dense run"], rows)
-
-
-def compile_time(finders: Sequence[str], threads: int) -> Table:
-    """A small run through each node, with an empty kernel cache and then again."""
-    rows = []
-    for finder in (finder for finder in finders if finder in OURS):
-        with tempfile.TemporaryDirectory() as folder:
-            small = Path(folder, "small.mzML")
-            write_scans(small, _small_run())
-            first, second = (_run_node(finder, small, threads, PEPNODES_KERNELS=folder) for _ in range(2))
-        rows.append([finder, str(threads), f"{first.seconds:.0f} s", f"{second.seconds:.1f} s"])
-    return Table(["Finder", "Threads", "First run", "Later runs"], rows)
