@@ -17,7 +17,7 @@ from pepnodes.kernels import store
 from pepnodes.kernels.fingerprint import fingerprint
 from pepnodes.kernels.lean import lean_compilation, lean_loading
 
-_LAYOUT = 1  # of an entry; raise it when what `_packed` writes, or how kernels are optimised, changes
+_LAYOUT = 2  # of an entry; raise it when what `_packed` writes, or how kernels are optimised, changes
 _COMPILING = "Compiling kernels. This takes up to a minute, and they are kept for later runs."
 NOT_KEPT = (
     "The compiled kernels cannot be kept, as every folder for them is read-only or full. "

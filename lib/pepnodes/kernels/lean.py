@@ -14,6 +14,7 @@ from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 
 _PYTHON_WRAPPER, _C_WRAPPER, _ENVIRONMENT = "_ZN7cpython", "cfunc.", "_ZN08NumbaEnv"  # how their names begin
+_MANGLED = "_ZN"  # and those of all that numba compiles
 _OVERRIDDEN = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
 
 
@@ -69,7 +70,15 @@ class _LeanLibrary(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         if self._is_called:
+            self._keep_callees_private()
             super()._optimize_final_module()
+
+    def _keep_callees_private(self) -> None:
+        """Numba tells its helpers apart by a number that each process counts anew. Kernels that were compiled
+        in different processes could otherwise be linked to each other's, such as a sort for an argsort."""
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith(_MANGLED):
+                function.linkage = llvm.Linkage.internal
 
     def _finalize_final_module(self) -> None:
         if self._is_called or getattr(self, "_compiled_object", None):  # the latter is loaded code
