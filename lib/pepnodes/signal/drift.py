@@ -43,7 +43,7 @@ def scan_shifts(steps: Floats, noise: Noise) -> Floats | None:
     known = np.isfinite(variance)
     if not known.any():
         return None
-    jitter = max(SD_PER_DEVIATION**2 * np.median(step[known] ** 2) - np.median(variance[known]), 0.0)
+    jitter = max(float(SD_PER_DEVIATION**2 * np.median(step[known] ** 2) - np.median(variance[known])), 0.0)
     expected = np.maximum(jitter, step**2 - _CLEAR_JUMP**2 * variance)
     shift = np.cumsum(step * expected / (expected + variance))
     reach = max(round(_SLOW_WIDTHS * noise.fwhm_scans), 1)
@@ -78,9 +78,8 @@ def without_shifts(scans: Scans, shift_ppm: Floats) -> Scans:
 
 def without_gains(scans: Scans, gain: Floats) -> Scans:
     """The scans as a steady spray would have given them."""
-    return replace(
-        scans, intensity=scans.intensity / np.repeat(gain.astype(np.float32), np.diff(scans.start))
-    )
+    each = np.repeat(gain.astype(np.float32), np.diff(scans.start))
+    return replace(scans, intensity=np.divide(scans.intensity, each, out=each))
 
 
 def compare_scans(scans: Scans, noise: Noise) -> Changes:

@@ -1,14 +1,13 @@
 """Learning the priors from the run itself: the M step of an expectation-maximisation over the sampler."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.lcms.crowding import LENGTHS, LEVEL_EDGES, LEVELS, Crowding, kinds_of
-from pepnodes.bpda.lcms.inference import Posterior, all_candidates, infer
-from pepnodes.bpda.lcms.measured import STRETCH_WIDTHS, Measured, centred_in, measure, sample_stretches
+from pepnodes.bpda.lcms.inference import Posterior
+from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.priors import (
     ABSENCE_LEVELS,
     ABSENCE_STEPS,
@@ -20,19 +19,12 @@ from pepnodes.bpda.lcms.priors import (
     starting_priors,
 )
 from pepnodes.bpda.lcms.scope import Scope
-from pepnodes.bpda.posterior.sampler import Chain
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import kernel
-from pepnodes.progress import Progress
-from pepnodes.signal.blocks import stitch
 from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
-from pepnodes.signal.scans import Scans
 from pepnodes.signal.scatter import refit_variance
 
-_ROUNDS, _SWEEPS = 3, 5
-_SAMPLE_PEAKS = 130_000  # the work allowed; see `sample_stretches`
-_LEAST_STRETCHES, _MARGIN_WIDTHS = 5, 2.0  # of a stitched sample, and what is traced on either side of each
 _MOST_RESIDUALS = 6_000
 _TRUSTED_RESIDUALS = 30  # this many weigh as much as the starting values
 _CONFIDENT = 0.9
@@ -46,47 +38,6 @@ _STRETCH_SD = 0.001  # Da; the prior of the stretch
 _LEAST_VARIANCE, _MOST_NOISE = (0.2, 0.1, 0.5), 2.5  # bounds on a `Variance`, relative to its start
 _SURELY_SEEN = 2.0  # level
 _TALL_ISOTOPE = 0.25  # of the highest; the height of a lower one is too uncertain to learn from
-
-
-class Learned(NamedTuple):
-    """Priors, and how many peaks of each kind the sample had that they were learned on."""
-
-    priors: Priors
-    kinds: Floats
-
-    def priors_for(self, crowding: Crowding) -> Priors:
-        """The priors of another part of the run."""
-        scale = (crowding.kinds + 1) / (self.kinds + 1)
-        return self.priors._replace(
-            ions=self.priors.ions * scale, unexplained=self.priors.unexplained * scale
-        )
-
-
-def stitched_sample(scans: Scans, noise: Noise, whole: bool, threads: int) -> tuple[Measured, Ints]:
-    """The elution peaks of the whole run or of stretches of it, and the rows of those to learn from."""
-    if whole:
-        run = measure(scans, noise, threads)
-        return run, sample_stretches(run, 0, len(scans), _SAMPLE_PEAKS)
-    wanted = len(scans) * _SAMPLE_PEAKS / len(scans.mz)
-    count = max(round(wanted / (STRETCH_WIDTHS * noise.fwhm_scans)), _LEAST_STRETCHES)
-    middles = np.searchsorted(scans.start, (np.arange(count) + 0.5) / count * len(scans.mz))
-    distance = np.abs(np.arange(len(scans))[:, None] - middles).min(axis=1) - wanted / count / 2
-    rows = np.flatnonzero(distance <= _MARGIN_WIDTHS * noise.fwhm_scans)
-    run = measure(*stitch(scans, noise, rows), threads)
-    return run, centred_in(run.peaks, distance[rows] <= 0)
-
-
-def learn_priors(
-    run: Measured, scope: Scope, rows: Ints, seed: int, threads: int, progress: Progress
-) -> Learned:
-    """Priors learned from the candidates of the peaks in `rows`."""
-    priors = starting_priors(run.crowding, scope.max_charge)
-    for done in range(_ROUNDS):
-        candidates = all_candidates(run, priors, scope, rows, threads)
-        posterior = infer(run, priors, scope.averagine, candidates, Chain(_SWEEPS, seed), threads)
-        priors = recalibrate(run, priors, scope, rows, posterior)
-        progress("Calibrating", done + 1, _ROUNDS)
-    return Learned(priors, run.crowding.kinds)
 
 
 def recalibrate(run: Measured, priors: Priors, scope: Scope, rows: Ints, posterior: Posterior) -> Priors:

@@ -6,20 +6,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, Records, join_records, pointers
-from pepnodes.bpda.lcms.linking import (
-    DETAIL,
-    Draft,
-    blank_draft,
-    excess_sulphur,
-    link_ion,
-    place_ion,
-    start_draft,
-)
+from pepnodes.bpda.lcms.drafts import DETAIL, Draft, blank_draft, place_ion, start_draft
+from pepnodes.bpda.lcms.linking import link_ion
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import isotope_abundance
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.shapes import cross_product, scans_per_bin
+from pepnodes.bpda.lcms.sulphur import excess_sulphur
 from pepnodes.bpda.posterior.model import FIT, ION, LINK, MOST_LINKS, Workspace, score, workspace
 from pepnodes.bpda.posterior.problem import Sharing
 from pepnodes.chemistry.averagine import AveragineTable

@@ -4,9 +4,9 @@ Sun, Zhang, Braga-Neto and Dougherty, Bioinformatics 28 (2012) 564, doi:10.1093/
 steps are numbered as in docs/methods/bpda2d.md, which has the model and where it departs from the paper.
 """
 
-from pepnodes.bpda.lcms.calibration import Learned, learn_priors, stitched_sample
 from pepnodes.bpda.lcms.decoys import Decoys, sample_decoys
 from pepnodes.bpda.lcms.inference import all_candidates, infer
+from pepnodes.bpda.lcms.learning import Learned, learn_priors, stitched_sample
 from pepnodes.bpda.lcms.listing import final_list, no_features, summary
 from pepnodes.bpda.lcms.measured import Measured, measure, peaks_near
 from pepnodes.bpda.lcms.scope import Scope, scope_of

@@ -1,70 +1,25 @@
-"""From a proposal to a candidate ion: its profile, its prior, and its links to peaks (BPDA2d, equation 2)."""
+"""Linking a candidate ion to the peaks on which its isotopes fall (BPDA2d, equation 2)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, record
-from pepnodes.bpda.lcms.crowding import (
-    OVERLAP_WIDTHS,
-    chance_density,
-    ion_density,
-    kind_of,
-    local_excess,
-    mobility_share,
-)
+from pepnodes.arrays import Floats, Ints, Records
+from pepnodes.bpda.lcms.crowding import chance_density, kind_of, local_excess
+from pepnodes.bpda.lcms.drafts import Draft, overlap_positions, scaled_mz_variance, scaled_shape_variance
 from pepnodes.bpda.lcms.measured import Measured
-from pepnodes.bpda.lcms.positions import (
-    GATE,
-    averagine_row,
-    decoy_ppm,
-    isotope_abundance,
-    isotope_offset,
-    mass_of,
-    search_ppm,
-)
-from pepnodes.bpda.lcms.priors import ABSENCE_STEPS, Priors, absence_step, charge_band
+from pepnodes.bpda.lcms.positions import GATE, isotope_abundance, isotope_offset
+from pepnodes.bpda.lcms.priors import ABSENCE_STEPS, Priors, absence_step
 from pepnodes.bpda.lcms.proposals import LEAST_SOURCE_SHARE, highest_isotope
-from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.shapes import compare_with_peak, scans_per_bin, shape_noise
-from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
+from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS
 from pepnodes.chemistry.averagine import AveragineTable
-from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import step
 from pepnodes.signal.elution import same_mobility
 from pepnodes.signal.limits import limit_factor
 from pepnodes.signal.noise import Noise
 from pepnodes.signal.peak_grid import peaks_in_box
-from pepnodes.signal.scatter import merge_distance
-from pepnodes.signal.student import T3_PEAK
 
-DETAIL = record(
-    mz="f8",  # monoisotopic
-    mass="f8",
-    profile="i8",  # where its elution profile starts in `Candidates.profiles`
-    unseen="u8",  # bit j: isotope j was looked for and nothing was found
-    sought="u8",  # bit j: isotope j was looked for
-    centre="f8",  # mean time of the profile, on the run's clock
-    first="i4",  # scans that the profile covers
-    last="i4",
-    apex="i4",
-    source_peak="i4",  # for a source left over in a shared peak, that peak
-    pattern="i4",  # row of the averagine table
-    sulphur="f4",  # standard deviations above averagine
-    source_isotope="i2",
-    charge="i2",  # magnitude
-    kind="i2",  # of the source
-    decoy="?",
-    leftover="?",  # whether the source is what other ions left of a peak
-    mz_variance="f4",  # of the source, as its centroids' scatter predicts
-    area_variance="f4",
-    shape_variance="f4",
-    top_level="f4",  # what an isotope of abundance 1 would reach
-    density="f4",  # prior, per scan, ppm and ln height
-)
-
-_MOST_NEAR = 48  # peaks that are considered for one isotope
 _HALO_LEVEL = 10.0
 _FAINTEST_LEVEL = 0.3  # an isotope predicted to peak below this is not looked for
 _LEAST_SHARE_OF_SPECK = 0.25  # the same for a peak of one or two centroids
@@ -74,112 +29,10 @@ _LEAST_PART = 0.02  # of the profile's apex, for a first peak to count as the is
 _LEAST_SHARE_OF_PEAK = 1e-3  # a smaller part of a long peak is not even said to be hidden in it
 _PULL, _LEAST_PUSH = 0.8, 0.5  # a merged centroid lies nearer the larger a share the isotope has in it
 _LEAST_HEIGHT = 0.05  # of the apex; bounds the variance of an area that is predicted from a profile's foot
-_LONGEST_WIDTHS = 1.5  # a longer peak has no more ways to overlap an ion
 _UNRELATED = (0.1, 0.02, 0.003)  # `LINK.unrelated` for one, two and more centroids; set on simulated runs
 # Two peaks are one ion's if their squared residuals of area, shape and m/z lie within so many variances.
-_AREA_AGREES, _SHAPE_AGREES, _MZ_AGREES = 4, 2, 6
-# Excess sulphur is a weighted regression of the isotopes' excess on their gain from it.
-_SULPHUR_PULL, _SULPHUR_STIFFNESS = -1.0, 0.3  # its prior, which falls by 1 for each standard deviation
-_SULPHUR_SCATTER, _GAIN_SCATTER = 0.003, 0.1  # variances of an excess, and of a gain relative to itself
-_MOST_SULPHUR, _BEYOND_SULPHUR = 6.0, 8  # standard deviations: the most granted, and surely another ion
-_SULPHUR_LEVEL = 3  # fainter peaks are biased upwards by the detection limit
+_AREA_AGREES, SHAPE_AGREES, _MZ_AGREES = 4, 2, 6
 _HOPELESSLY_MISSING = -11.0  # ln probability, at half the height, for each peak that might make up for it
-
-
-_SOURCE = record(
-    energy="f8",  # the sum of the squared levels
-    search_ppm="f8",
-    merge_ppm="f8",
-    decoy_ppm="f8",
-)
-
-
-class Draft(NamedTuple):
-    """What the candidates of the source at hand have in common, and scratch space."""
-
-    profile: Floats  # by scan
-    level: Floats  # the profile over each scan's detection limit
-    covered: Bools  # by scan
-    found: Ints
-    source: Records  # one row
-
-
-def blank_draft(profile: Floats) -> Draft:
-    """Scratch space for one thread."""
-    covered, found = np.empty(len(profile), np.bool_), np.empty(_MOST_NEAR, np.int64)
-    return Draft(profile, np.empty(len(profile)), covered, found, np.empty(1, _SOURCE))
-
-
-@step
-def start_draft(
-    noise: Noise, priors: Priors, source: Records, decoy: bool, scans: tuple[int, int], draft: Draft
-) -> None:
-    """Turn to another source, whose profile over these scans is in the draft already."""
-    own = draft.source[0]
-    own.energy = 0.0
-    for scan in range(scans[0], scans[1] + 1):
-        draft.level[scan] = draft.profile[scan] / noise.limits.by_scan[scan]
-        own.energy += draft.level[scan] ** 2
-    own.search_ppm, own.merge_ppm = (
-        search_ppm(noise, priors, source),
-        merge_distance(noise.precision, source.mz),
-    )
-    own.decoy_ppm = decoy_ppm(noise, priors, source) if decoy else 0.0
-
-
-@step
-def place_ion(
-    run: Measured,
-    priors: Priors,
-    scope: Scope,
-    source: Records,
-    intensity: Floats,
-    draft: Draft,
-    ion: Records,
-    detail: Records,
-) -> None:
-    """Set the mass, height and prior of an ion whose charge, source isotope and profile are set."""
-    pooled, charge = scans_per_bin(run.noise), detail.charge
-    detail.pattern = averagine_row(
-        scope.averagine, mass_of(scope.polarity, source.mz, charge) - detail.source_isotope
-    )
-    detail.mz = source.mz - isotope_offset(priors, scope.averagine, detail, detail.source_isotope) / charge
-    detail.mass = mass_of(scope.polarity, detail.mz, charge)
-    detail.kind, detail.mz_variance, detail.area_variance = (
-        kind_of(source),
-        source.mz_variance,
-        source.area_variance,
-    )
-    detail.shape_variance, freedom = shape_noise(source, pooled)
-
-    profile = draft.profile[detail.first : detail.last + 1]
-    covered, projection, energy = compare_with_peak(source, intensity, pooled, profile, detail.first)
-    ion.height = source.area / (covered * isotope_abundance(scope.averagine, detail, detail.source_isotope))
-    limit = limit_factor(run.noise.limits, source.mz) * run.noise.limits.by_scan[detail.apex]
-    detail.top_level = ion.height * draft.profile[detail.apex] / limit
-    ion.identity = (
-        (int(detail.mz * 100) * 64 + charge) * (1 << 32) + source.first * 64 + detail.source_isotope
-    )
-
-    mass_defect = (
-        priors.peptide_like
-        * peptide_mass_density(detail.mass + scope.averagine.to_unlabelled[detail.pattern])
-        + 1
-        - priors.peptide_like
-    )
-    detail.density = priors.ions[detail.kind] * ion_density(run.crowding, source, detail.kind) * mass_defect
-    detail.density *= priors.charge_share[charge_band(run.crowding, source.mz), charge]
-    # The ion's m/z and profile were read off its source, so the source's agreement with them is no evidence.
-    own_shape = shape_ratio(
-        max(1 - projection**2 / energy, 0.0), _shape_variance(priors, detail.shape_variance), freedom
-    )
-    volume = (
-        math.sqrt(_mz_variance(priors, source.mz_variance))
-        / T3_PEAK
-        * _positions(run.noise, source)
-        / own_shape
-    )
-    ion.log_prior = math.log(detail.density * volume) - detail.sulphur
 
 
 @step
@@ -225,38 +78,11 @@ def link_ion(
 
 
 @step
-def excess_sulphur(
-    peaks: Records, averagine: AveragineTable, ion: Records, detail: Records, links: Records, fits: Records
-) -> float:
-    """How much more sulphur than averagine the ion's peaks ask for, in standard deviations.
-
-    Sulphur lifts all isotopes from the third on together, which would otherwise look like a second peptide.
-    """
-    gain = averagine.sulphur_gain[detail.pattern]
-    pull, stiffness = _SULPHUR_PULL, _SULPHUR_STIFFNESS
-    for index in range(ion.first_link, ion.end_link):
-        link, lever = links[index], gain[links[index].isotope] - gain[detail.source_isotope]
-        excess = link.area / (ion.height * link.expected) - 1
-        shape_agrees = fits[index].misfit < _SHAPE_AGREES * (link.shape_variance + link.profile_variance)
-        if (
-            link.shape_freedom >= 2
-            and shape_agrees
-            and excess < _BEYOND_SULPHUR * abs(lever)
-            and peaks[link.peak].level > _SULPHUR_LEVEL
-        ):
-            weight = 1.0 / (
-                link.area_variance + detail.area_variance + _SULPHUR_SCATTER + _GAIN_SCATTER * lever**2
-            )
-            pull, stiffness = pull + weight * lever * excess, stiffness + weight * lever**2
-    return min(pull / stiffness, _MOST_SULPHUR)
-
-
-@step
 def _is_better_source(link: Records, height: float, source_area: float) -> bool:
     area_agrees = math.log(link.area / (height * link.expected)) ** 2 < _AREA_AGREES * (
         link.area_variance + link.pattern_variance
     )
-    shape_agrees = 1 - link.projection**2 / link.energy < _SHAPE_AGREES * (
+    shape_agrees = 1 - link.projection**2 / link.energy < SHAPE_AGREES * (
         link.shape_variance + link.profile_variance
     )
     mz_agrees = link.mz_error**2 < _MZ_AGREES * (link.mz_variance + link.position_variance)
@@ -395,7 +221,7 @@ def _predict(
         abundance**2 * energy,
     )
     link.pattern_variance = priors.area.chemistry * table.log_abundance_sd[row, link.isotope] ** 2
-    link.mz_variance = _mz_variance(priors, peak.mz_variance)
+    link.mz_variance = scaled_mz_variance(priors, peak.mz_variance)
     if is_source:
         link.mz_error = link.position_variance = link.profile_variance = 0.0
         return
@@ -407,43 +233,29 @@ def _predict(
         * (1 - min(covered, 1.0))
         / max(typical_height, _LEAST_HEIGHT)
     )
-    link.position_variance = _mz_variance(priors, detail.mz_variance) + priors.mz.chemistry * offset_variance
-    link.profile_variance = _shape_variance(priors, detail.shape_variance)
+    link.position_variance = (
+        scaled_mz_variance(priors, detail.mz_variance) + priors.mz.chemistry * offset_variance
+    )
+    link.profile_variance = scaled_shape_variance(priors, detail.shape_variance)
 
 
 @step
 def _observe(run: Measured, priors: Priors, peak: Records, link: Records) -> None:
     kind = kind_of(peak)
     variance, link.shape_freedom = shape_noise(peak, scans_per_bin(run.noise))
-    link.shape_variance = _shape_variance(priors, variance)
+    link.shape_variance = scaled_shape_variance(priors, variance)
     link.area, link.area_variance = (
         peak.area,
         priors.area.noise * peak.area_variance + priors.area.constant / 2,
     )
     link.background = (
-        priors.unexplained[kind] * chance_density(run.crowding, peak, kind) * _positions(run.noise, peak)
+        priors.unexplained[kind]
+        * chance_density(run.crowding, peak, kind)
+        * overlap_positions(run.noise, peak)
     )
     if peak.level < _HALO_LEVEL:
         link.background *= local_excess(run.crowding, run.grid, peak)
     link.unrelated = _UNRELATED[min(peak.count, len(_UNRELATED)) - 1]
-
-
-@step
-def _positions(noise: Noise, peak: Records) -> float:
-    """In how many scans a peak like this one could be centred and still overlap, also in mobility."""
-    return max(
-        min(peak.count, _LONGEST_WIDTHS * noise.fwhm_scans), OVERLAP_WIDTHS * noise.fwhm_scans, 1.0
-    ) * mobility_share(peak)
-
-
-@step
-def _mz_variance(priors: Priors, variance: float) -> float:
-    return priors.mz.noise * variance + priors.mz.constant / 2
-
-
-@step
-def _shape_variance(priors: Priors, variance: float) -> float:
-    return priors.shape.noise * variance + priors.shape.constant / 2
 
 
 @step

@@ -12,7 +12,7 @@ from pepnodes.signal.counting.doubt import counting_doubt
 from pepnodes.signal.noise import faint_ppm
 from pepnodes.signal.preparation import Prepared, restore, with_background
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.side_lobes import Ions, side_lobe_doubt
+from pepnodes.signal.side_lobes import run_lobe_doubt
 
 _EDGE_MZ = 0.01  # by which a monoisotope may lie below the lowest centroid and still be in the scan range
 
@@ -20,10 +20,7 @@ _EDGE_MZ = 0.01  # by which a monoisotope may lie below the lowest centroid and 
 def final_list(found: list[tuple[Features, Decoys]], prepared: Prepared, min_probability: float) -> Features:
     """Apply the doubts that only the whole run can raise. The features bring a meta column `misread`."""
     features, doubt = restore(Features.concatenate([features for features, _ in found]), prepared)
-    ions = Ions(
-        features.mz, np.abs(features.charge), features.rt_seconds, features.intensity, features.quality > 0.5
-    )
-    doubt += (1 - doubt) * side_lobe_doubt(ions, prepared.noise.fwhm_seconds)
+    doubt += (1 - doubt) * run_lobe_doubt(features, prepared.noise.fwhm_seconds)
     doubt += (1 - doubt) * counting_doubt(features.quality, prepared.scans)
     rows = np.flatnonzero(features.mz >= prepared.noise.limits.lowest_mz - _EDGE_MZ)
     rows = rows[np.argsort(features.mz[rows], kind="stable")]

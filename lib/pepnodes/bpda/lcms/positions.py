@@ -32,7 +32,7 @@ def averagine_row(averagine: AveragineTable, mass: float) -> int:
 
 @step
 def isotope_offset(priors: Priors, averagine: AveragineTable, ion: Records, isotope: int) -> float:
-    """How far an isotope of a candidate (a `linking.DETAIL`) lies above its monoisotopic mass, in Da."""
+    """How far an isotope of a candidate (a `drafts.DETAIL`) lies above its monoisotopic mass, in Da."""
     row = ion.pattern
     return (
         averagine.offset[row, isotope]

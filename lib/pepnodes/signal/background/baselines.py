@@ -94,7 +94,7 @@ def _plateaus(smooth: Floats, near: Bools, plan: Plan) -> Bools:
 def _numbered(mask: Bools) -> Ints:
     """From 1 on for each stretch of a row in which the mask is true, and 0 elsewhere."""
     begins = np.diff(mask, axis=1, prepend=False) & mask
-    return np.cumsum(begins).reshape(mask.shape) * mask
+    return np.where(mask, np.cumsum(begins).reshape(mask.shape), 0)
 
 
 def _stretches_with(mask: Bools, seeds: Bools) -> Bools:

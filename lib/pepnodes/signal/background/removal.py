@@ -56,7 +56,7 @@ def _subtract(scans: Scans, noise: Noise, plan: Plan, channels: Channels) -> tup
     peaks = centroids_on(scans, channels)
     heights = np.where(peaks >= 0, scans.intensity[peaks], np.nan)
     baseline, scatter = fit_baselines(heights, channels.mz, plan)
-    kept = baseline.any(axis=1)
+    kept = np.asarray(baseline.any(axis=1))
     kept[kept] = ~_are_peptides(
         scans, Channels(*(one[kept] for one in channels)), (baseline * (peaks >= 0))[kept]
     )
