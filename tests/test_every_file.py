@@ -8,6 +8,7 @@ import pytest
 
 from in_process import run
 from pepnodes.io.features.featurexml import read_features
+from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes_topp import (
     bpda2d_feature_finder,
     bpda_feature_finder,
@@ -39,13 +40,32 @@ RUNS = {
     "runs/orbixl_silac_double_profile.mzML": 101,
     "runs/qexactive_qc1.mzML.gz": 207,
     "runs/sciex_swath_profile.mzML": 262,
+    "runs/tmt11_mouse.mzML.gz": 22,
+    "runs/tmt_maxquant.mzXML.gz": 37,
     "runs/tripletof5600_swath.mzXML": 69,
+    "runs/velos_a549.mzML.gz": 19,
     "runs/velos_hek293_rep2.mzML": 33,
     "runs/velos_yeast.mzML": 24,
     "runs/velos_yeast_profile.mzML": 24,
     "runs/waters_qtof_nfdm.mzML": 20,
     "simulated/orbitrap.mzML.gz": 401,
     "simulated/tof.mzML.gz": 401,
+}
+# These go through the faster finder alone, and give what it must print.
+FURTHER_RUNS = {
+    "mobility/timstof_three_frames.mzML.gz": "Found:",
+    "msms/oglyco_ethcd.mzML.gz": "MS1",
+    "rough/counting.mzML.gz": "Found:",
+    "rough/orbitrap.mzML.gz": "background ions left out",
+    "rough/tims.mzML.gz": "Found:",
+    "rough/tmtpro.mzML.gz": "isobaric tags",
+    "runs/lumos_intact.mzML.gz": "Set -algorithm:max_charge",
+    "runs/orbixl_intact_unresolved.mzML.gz": "isotopes are not resolved",
+    "runs/orbixl_pair_1.mzML.gz": "Found:",
+    "runs/orbixl_pair_2.mzML.gz": "Found:",
+    **{f"tof/window_{letter}.mzML.gz": "Found:" for letter in "ABCDH"},
+    "mobility/timstof_dda_two_frames.mzML.gz": "use BPDAFeatureFinder",
+    "mobility/timstof_dia_one_frame.mzML.gz": "use BPDAFeatureFinder",
 }
 SINGLE_SPECTRA = {
     "formats/msconvert_bruker_baf.mzML": None,
@@ -67,7 +87,7 @@ NO_MS1 = [
     "formats/msconvert_waters.mzML",
     "msms/yeast_iontrap_etd.mzML",
 ]
-# The spectra that ETDDeNovoScorer takes; it refuses every other file.
+# The spectra that ETDDeNovoScorer takes.
 SEQUENCED = {
     "formats/bom_empty_first_spectrum.mgf": 1,
     "formats/mascot_export.mgf": 10,
@@ -77,9 +97,20 @@ SEQUENCED = {
     "formats/trfp_fusion.mgf": 34,
     "msms/angiotensin_orbitrap_etd.mgf": 20,
     "msms/hek293_orbitrap_hcd.mgf": 118,
+    "msms/hexnac_iontrap_etd.mgf": 4,
     "msms/mzcore_ethcd.mgf": 1,
+    "msms/oglyco_ethcd.mgf": 6,
     "msms/yeast_iontrap_etd.mgf": 27,
     "msms/yeast_iontrap_etd.mzML": 60,
+}
+# Too many to sequence here; the benchmarks do.
+ONLY_READ = {
+    "msms/casanovo_sample_hcd.mgf": 128,
+    "msms/exploris_ecd_matched_peaks.mgf": 68,
+    "msms/hela_hcd.mgf": 100,
+    "msms/human_orbitrap_hcd.mgf": 419,
+    "msms/nist_bsa_iontrap_cid.mgf": 594,
+    "msms/qexactive_hcd.mgf": 1702,
 }
 LCMS_FINDERS = [bpda2d_feature_finder, icpd_peak_picker]
 
@@ -139,7 +170,8 @@ def judge_features(data, name, output):
 
 def test_no_file_is_forgotten(data):
     names = {path.relative_to(data).as_posix() for path in data.glob("*/*")} - {"formats/expected.tsv"}
-    spectra = {*RUNS, *SINGLE_SPECTRA, *NO_MS1, *SEQUENCED}
+    names = {name for name in names if not name.startswith("cases/")}  # each fault has a fixture of our own
+    spectra = {*RUNS, *FURTHER_RUNS, *SINGLE_SPECTRA, *NO_MS1, *SEQUENCED, *ONLY_READ}
     assert {name for name in names if not name.endswith(".tsv")} == spectra
     assert {name.split(".")[0] for name in names} == {name.split(".")[0] for name in spectra}
 
@@ -172,10 +204,25 @@ def test_files_without_ms1(data, tmp_path, name):
 def test_fragment_spectra(data, tmp_path, name):
     output = tmp_path / "out.idXML"
     assert number_read(etd_de_novo_scorer, data / name, output) == SEQUENCED[name]
-    if name.startswith("msms/") and name.endswith(".mgf"):
+    if name.startswith("msms/") and name.endswith(".mgf") and "glyco" not in name and "hexnac" not in name:
         assert evaluated(de_novo_evaluator, output, "-truth", data / name)["answered"] == SEQUENCED[name]
 
 
-def test_files_without_etd(data, tmp_path):
-    for name in sorted({*RUNS, *SINGLE_SPECTRA, *NO_MS1} - set(SEQUENCED)):
+@pytest.mark.parametrize("name", FURTHER_RUNS)
+def test_further_runs(data, tmp_path, name):
+    code, printed = run(icpd_peak_picker, "-in", data / name, "-out", tmp_path / "out.featureXML")
+    assert code in (0, INCOMPATIBLE) and FURTHER_RUNS[name] in printed, printed
+
+
+@pytest.mark.parametrize("name", ONLY_READ)
+def test_large_sets_of_fragment_spectra(data, name):
+    assert len(read_fragment_spectra(data / name)) == ONLY_READ[name]
+
+
+def test_the_fragment_scans_of_a_run_are_sequenced(data, tmp_path):
+    assert number_read(etd_de_novo_scorer, data / "formats/faims.mzML", tmp_path / "out.idXML") == 10
+
+
+def test_files_without_fragment_spectra(data, tmp_path):
+    for name in ("formats/empty_scan.mzML", "maldi/bruker_angiotensin.mzXML", "runs/ltqft_S_10.mzML"):
         assert_refused(etd_de_novo_scorer, data / name, tmp_path / "out.idXML", "no usable ETD")

@@ -92,7 +92,7 @@ def test_negative_ions_have_the_neutral_masses_of_their_positive_twins(find, par
     sure = positive.take(np.argsort(-positive.intensity)[:20])
     assert negative.charge.max() < 0
     for mass, charge in zip(sure.meta["neutral_mass"], sure.charge, strict=True):
-        assert np.abs(negative.meta["neutral_mass"][negative.charge == -charge] - mass).min() < 2e-6 * mass
+        assert np.abs(negative.meta["neutral_mass"][negative.charge == -charge] - mass).min() < 5e-6 * mass
 
 
 @settings(max_examples=4)

@@ -70,10 +70,13 @@ class Sequencer:
         return self._hits_of(spectrum, witness.groups, listed, self._verdicts(listed, 0, self._hits))
 
     def best_score(self, spectrum: FragmentSpectrum) -> float:
-        """Of the first stage, by which models can be compared; minus infinity if no sequence fits."""
-        return max(
-            (float(group.score.max()) for group in self._search.candidates(spectrum)), default=-math.inf
-        )
+        """Of the first stage, by which models can be compared; minus infinity if no sequence fits.
+
+        A precursor picked below its monoisotope does not count. A c and a z ion weigh one dalton more than a
+        b and a y ion, so with that excuse any ETD ladder would pass for a collision's.
+        """
+        groups = (one for one in self._search.candidates(spectrum) if one.precursor.isotope_error >= 0)
+        return max((float(group.score.max()) for group in groups), default=-math.inf)
 
     def sequence_pair(
         self, spectrum: FragmentSpectrum, other: "Sequencer", partner: FragmentSpectrum

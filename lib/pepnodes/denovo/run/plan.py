@@ -35,6 +35,7 @@ _SPECTRA_AT_ONCE = 256
 _VOTE_SCALE = 0.5  # log likelihood ratio for a unit of score between two models
 _ETHCD_LEAD = 1.0  # mean vote, about one more strong ion a spectrum; plain ETD has some y ions too
 _HOPELESS = 0.0  # a score below this is no sequence, and so no vote
+_TIE_BREAK = 0.01  # but where all are so, as in made-up spectra, the less hopeless model wins
 _CONFIDENT = 0.7  # mean residue confidence of the hits on which mass errors are measured
 _log = logging.getLogger(__name__)
 
@@ -153,7 +154,9 @@ class Planner:
         """How much better the first explains each spectrum."""
 
         def lead(spectrum: FragmentSpectrum) -> float:
-            return max(one.best_score(spectrum), _HOPELESS) - max(other.best_score(spectrum), _HOPELESS)
+            first, second = one.best_score(spectrum), other.best_score(spectrum)
+            tie = _TIE_BREAK * ((first > second) - (first < second))
+            return max(first, _HOPELESS) - max(second, _HOPELESS) + tie
 
         return _VOTE_SCALE * np.array(in_parallel(lead, spectra, self._threads))
 
