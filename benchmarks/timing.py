@@ -3,7 +3,7 @@
 import cProfile
 import pstats
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,6 @@ from benchmarks.processes import NODES, Cost, run
 from benchmarks.tables import Table
 from pepnodes.io.spectra.runs import read_run
 
-_REPEATS = 3  # timings, of which the median counts
 _FACTOR = 10
 _STEPS = {  # with the function that does each
     "Noise, drift, background and patterns": "prepare",
@@ -30,10 +29,6 @@ _STEPS = {  # with the function that does each
 def _run_node(finder: str, source: Path, threads: int, **variables: str) -> Cost:
     files = "-in", source, "-out", source.with_suffix(".featureXML")
     return run(NODES / NODE_OF[finder], *files, "-threads", threads, threads=threads, **variables)
-
-
-def _median_cost(costs: Iterable[Cost]) -> Cost:
-    return sorted(costs, key=lambda cost: cost.seconds)[_REPEATS // 2]
 
 
 def _warm_up(folder: str, finders: Sequence[str], threads: int) -> None:
@@ -52,12 +47,8 @@ def speed(finders: Sequence[str], threads: int) -> Table:
         for name, write in (("long", write_long_run), ("dense", write_dense_run)):
             write(source := Path(folder, "run.mzML"))
             peer_command = (*PEER_COMMAND, "Biosaur2", source, source.with_suffix(".featureXML"))
-            rounds = [
-                {finder: _run_node(finder, source, threads) for finder in ours}
-                | {"Biosaur2": run(*peer_command, threads=threads)}
-                for _ in range(_REPEATS)
-            ]
-            costs = {finder: _median_cost(each[finder] for each in rounds) for finder in rounds[0]}
+            costs = {finder: _run_node(finder, source, threads) for finder in ours}
+            costs["Biosaur2"] = run(*peer_command, threads=threads)
             for finder, cost in costs.items():
                 ratios = (f"{own / peer:.2f}" for own, peer in zip(cost, costs["Biosaur2"], strict=True))
                 rows.append([finder, name, f"{cost.seconds:.1f} s", f"{cost.megabytes:,.0f} MB", *ratios])
@@ -73,8 +64,7 @@ def scaling(finders: Sequence[str], threads: int) -> Table:
         write_long_run(long, _FACTOR)
         write_long_run(longer, _FACTOR**2)
         for finder in ours:
-            rounds = [(_run_node(finder, long, threads), _run_node(finder, long, 1)) for _ in range(_REPEATS)]
-            usual, alone = map(_median_cost, zip(*rounds, strict=True))
+            usual, alone = _run_node(finder, long, threads), _run_node(finder, long, 1)
             large = _run_node(finder, longer, threads)
             ratios = alone.seconds / usual.seconds, *(np.array(large) / usual / _FACTOR)
             rows.append([finder, *(f"{ratio:.2f}" for ratio in ratios)])

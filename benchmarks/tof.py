@@ -35,7 +35,7 @@ _TOLERANCE_PPM = 20
 _SEED = 101  # nothing was tuned on it
 _CROWDED = {"min_mz": 500.0, "max_mz": 800.0, "abundance": 3000.0, "chemical_noise": 1000}
 _THREADS = 2
-_FRAMES, _FRAMES_AN_HOUR, _FRAME_SECONDS = (30, 300, 600), 3000, 1.2
+_FRAMES, _FRAMES_AN_HOUR, _FRAME_SECONDS = (30, 300), 3000, 1.2
 _MZ_JITTER, _MOBILITY_JITTER = 5e-6, 0.003
 
 
@@ -119,10 +119,7 @@ def scaling() -> None:
         [f"{count:,}", f"{cost.seconds:.1f} s", f"{cost.seconds / count:.3f} s", f"{cost.megabytes:,.0f} MB"]
         for count, cost in zip(_FRAMES, costs, strict=True)
     ]
-    steps = (_FRAMES_AN_HOUR - _FRAMES[-1]) / (_FRAMES[-1] - _FRAMES[-2])
-    seconds, megabytes = (
-        last + steps * max(last - before, 0) for before, last in zip(*costs[-2:], strict=True)
-    )
+    seconds, megabytes = (figure * _FRAMES_AN_HOUR / _FRAMES[-1] for figure in costs[-1])
     hour = f"{seconds:.0f} s", f"{seconds / _FRAMES_AN_HOUR:.3f} s", f"{megabytes:,.0f} MB"
     rows.append([f"{_FRAMES_AN_HOUR:,} (extrapolated)", *hour])
     print(Table(["Frames", "Wall", "Per frame", "Peak memory"], rows))
