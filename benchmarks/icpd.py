@@ -1,6 +1,6 @@
 """ICPD's accuracy with each form of its score, and the claims of its paper.
 
-    python -m benchmarks.icpd [defaults] [rough] [claims]
+    python -m benchmarks.icpd [defaults] [claims]
 
 The claims are tested on the paper's own candidate list.
 """
@@ -16,7 +16,6 @@ from benchmarks.datasets import (
     IDENTIFIED,
     RT_TOLERANCE_SECONDS,
     SIMULATED,
-    data_file,
     identifications_of,
     scans_of,
     truth_of,
@@ -28,8 +27,6 @@ from pepnodes.evaluation.truth.scores import by_abundance, score_truth
 from pepnodes.features import Features
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.picker import pick_features
-from pepnodes.io.identifications.truth import read_truth
-from pepnodes.io.spectra.runs import read_run
 
 SCORES = {
     "p fitted": {"noise_exponent": 0},
@@ -61,18 +58,6 @@ def defaults() -> None:
             match = match_identifications(features, identifications_of(name))
             counts += [match.matched.sum(), len(match.row), match.shadowed.sum(), len(features)]
         print("|", " | ".join([label, *cells, "{} of {} | {} | {:,}".format(*counts)]), "|")
-
-
-def rough() -> None:
-    """The simulations with the blemishes of real runs, on the defaults."""
-    print("| Run | Recall | Precision | F1 |")
-    for name, tolerance_ppm in {"orbitrap": 10, "tmtpro": 10, "counting": 20, "tims": 20}.items():
-        features = pick_features(read_run(data_file(f"rough/{name}.mzML.gz")).series[0].scans).features
-        truth = read_truth(data_file(f"rough/{name}.truth.tsv"))
-        scores = score_truth(
-            features, truth, match_truth(features, truth, tolerance_ppm, RT_TOLERANCE_SECONDS)
-        )
-        print(f"| {name} | {scores.recall:.3f} | {scores.precision:.3f} | {scores.f1:.3f} |")
 
 
 def average_precisions(name: str, candidates: Features, merit: np.ndarray) -> list[float]:
@@ -108,16 +93,13 @@ def claims() -> None:
             rows.setdefault(label, []).append(
                 " / ".join(f"{area:.3f}" for area in average_precisions(name, *ranking))
             )
-        print(
-            f"{name}: {len(lists['p = 3']):,} candidates; {fitted}",
-            file=sys.stderr,
-        )
+        print(f"{name}: {len(lists['p = 3']):,} candidates; {fitted}", file=sys.stderr)
     for label, cells in rows.items():
         print("|", " | ".join([label, *cells]), "|")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    run_parts(__doc__, (defaults, rough, claims), arguments)
+    run_parts(__doc__, (defaults, claims), arguments)
 
 
 if __name__ == "__main__":
