@@ -52,7 +52,7 @@ def averagine_table(max_mass: float, label: Label = NO_LABEL) -> AveragineTable:
 @functools.lru_cache(maxsize=16)
 def _table(max_mass: int, label: Label) -> AveragineTable:
     mass = np.maximum(np.arange(0.0, max_mass + 2 * MASS_STEP, MASS_STEP), MASS_STEP)
-    mean_isotope, lead = max_mass / 1600.0, _lead(label)
+    mean_isotope, lead = max_mass / 1600.0, lead_of(label)
     isotopes = math.ceil(mean_isotope + 4.0 * math.sqrt(mean_isotope)) + 2 + lead
     counts, residues = _composition(mass, label, TAGS)
     abundance, offset = _pattern(counts, isotopes, lead, label.impurity)
@@ -74,7 +74,8 @@ def _table(max_mass: int, label: Label) -> AveragineTable:
     return AveragineTable(abundance, offset, *scatter, sulphur_gain, lead, lead - _excess(counts, label))
 
 
-def _lead(label: Label) -> int:
+def lead_of(label: Label) -> int:
+    """How many places below the monoisotope the label's pattern starts."""
     if not label.metabolic:
         return _TAG_LEAD if label.heavy_atoms else 0
     light = _LONGEST_LEAD_MASS / _RESIDUE_MASS * _RESIDUE["N"] * label.impurity

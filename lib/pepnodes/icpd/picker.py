@@ -24,7 +24,14 @@ from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.noise import Noise
-from pepnodes.signal.preparation import Prepared, at_monoisotope, prepare, restore, with_background
+from pepnodes.signal.preparation import (
+    Prepared,
+    at_monoisotope,
+    no_features,
+    prepare,
+    restore,
+    with_background,
+)
 from pepnodes.signal.scans import Scans
 from pepnodes.signal.side_lobes import run_lobe_doubt
 
@@ -42,7 +49,8 @@ def pick_features(
     parameters = parameters or ICPDParameters()
     scans = reduced(scans, mobility=parameters.mobility, threads=threads, progress=progress)
     if not len(scans.mz):
-        return Detection(_no_features(scans, parameters), "nothing, for want of peaks")
+        empty = no_features(scans, parameters, icpd_score=float, volume=float, top_intensity=float)
+        return Detection(empty, "nothing, for want of peaks")
     prepared = prepare(scans, parameters)
     scans, noise, label = prepared.scans, prepared.noise, prepared.patterns.label
     axis = make_axis(scans, noise, parameters.mz_tolerance)
@@ -96,16 +104,6 @@ def _resolved(
 
 def _joined(parts: list[tuple[Records, Records]]) -> tuple[Records, Records]:
     return join_records([ions for ions, _ in parts]), join_records([hulls for _, hulls in parts])
-
-
-def _no_features(scans: Scans, parameters: ICPDParameters) -> Features:
-    columns: dict[str, type] = {"peptide_group": np.int64, "neutral_mass": float}
-    columns |= {"icpd_score": float, "volume": float, "top_intensity": float}
-    if scans.mobility is not None:
-        columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}
-    if parameters.background == "keep":
-        columns["background"] = int
-    return Features.empty(**columns)
 
 
 def _features(

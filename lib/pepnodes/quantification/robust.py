@@ -3,8 +3,7 @@
 import numpy as np
 
 from pepnodes.arrays import Bools, Floats, Ints, pointers
-
-MAD_TO_SIGMA = 1.4826  # for a normal distribution
+from pepnodes.signal.medians import SD_PER_DEVIATION
 
 _BIWEIGHT_REACH = 4.685  # sigmas; Tukey's constant for 95% efficiency
 _TAIL_DEGREES = 3.0  # of Student's t: errors between runs have far heavier tails than a normal distribution
@@ -16,7 +15,7 @@ _EM_ROUNDS = 20
 def spread(errors: Floats) -> float:
     """The standard deviation about zero, from the median magnitude. NaN if there are no errors."""
     known = errors[~np.isnan(errors)]
-    return MAD_TO_SIGMA * float(np.median(np.abs(known))) if len(known) else np.nan
+    return SD_PER_DEVIATION * float(np.median(np.abs(known))) if len(known) else np.nan
 
 
 def mode(values: Floats) -> float:
@@ -27,7 +26,7 @@ def mode(values: Floats) -> float:
     half = len(ladder) // 2
     widths = ladder[half:] - ladder[: len(ladder) - half]
     first = int(widths.argmin())
-    centre, sigma = float(np.median(ladder[first : first + half + 1])), MAD_TO_SIGMA * widths[first] / 2
+    centre, sigma = float(np.median(ladder[first : first + half + 1])), SD_PER_DEVIATION * widths[first] / 2
     for _ in range(5 if sigma > 0 else 0):
         weight = np.clip(1 - ((ladder - centre) / (_BIWEIGHT_REACH * sigma)) ** 2, 0, None) ** 2
         centre = float(np.average(ladder, weights=weight))

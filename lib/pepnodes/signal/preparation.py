@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.arrays import Floats, owners, pointers
-from pepnodes.chemistry.averagine import averagine_table
+from pepnodes.chemistry.averagine import lead_of
 from pepnodes.chemistry.labels import NO_LABEL, Label
 from pepnodes.features import Features
 from pepnodes.finder_parameters import FinderParameters, RunParameters
@@ -133,7 +133,7 @@ def restore(features: Features, prepared: Prepared) -> tuple[Features, Floats]:
 
 def at_monoisotope(features: Features, label: Label) -> Features:
     """Move features from the start of their labelled pattern to its monoisotope, and drop the hulls below."""
-    lead = averagine_table(1.0, label).lead
+    lead = lead_of(label)
     if not lead:
         return features
     spacing, owner = 1 / np.abs(features.charge), owners(features.hull_start)
@@ -165,3 +165,13 @@ def with_background(features: Features, prepared: Prepared) -> Features:
     unknown = {name: np.full(len(ions), 1.0 if name == "q_value" else np.nan) for name in features.meta}
     ions = replace(ions, meta=unknown | dict(ions.meta)).with_meta(background=np.ones(len(ions), int))
     return Features.concatenate([features.with_meta(background=np.zeros(len(features), int)), ions])
+
+
+def no_features(scans: Scans, parameters: RunParameters, **own_columns: type) -> Features:
+    """An empty table with the columns that a finder with these of its own gives for such a run."""
+    columns: dict[str, type] = {"peptide_group": int, "neutral_mass": float, **own_columns}
+    if scans.mobility is not None:
+        columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}
+    if parameters.background == "keep":
+        columns["background"] = int
+    return Features.empty(**columns)

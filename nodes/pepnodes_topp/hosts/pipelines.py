@@ -95,13 +95,16 @@ FIND_FEATURES = Pipeline(
     },
 )
 
+_BSA_RUNS = Files((0, 0), "mzML", tuple(f"{_BSA}/BSA{run}.mzML" for run in (1, 2, 3)))
+_BSA_IDS = Files((0, 1), "idXML", tuple(f"{_BSA}/BSA{run}_OMSSA.idXML" for run in (1, 2, 3)))
+
 PEPTIDE_TABLE = Pipeline(
     "peptide_table",
     "Finds features with BPDA2d, and makes one table of peptide ions by runs, with a report. List the runs "
     "and their identifications in the same order.",
     {
-        "runs": Files((0, 0), "mzML", tuple(f"{_BSA}/BSA{run}.mzML" for run in (1, 2, 3))),
-        "ids": Files((0, 1), "idXML", tuple(f"{_BSA}/BSA{run}_OMSSA.idXML" for run in (1, 2, 3))),
+        "runs": _BSA_RUNS,
+        "ids": _BSA_IDS,
         "finder": Tool((1, 0), "BPDA2dFeatureFinder", {"in": Link("runs")}),
         "all_runs": Collect((2, 0), Link("finder", "out")),
         "all_ids": Collect((2, 1), Link("ids")),
@@ -117,8 +120,8 @@ _QUANTIFY = Pipeline(
     "Finds features with BPDA2d, maps identifications onto them, aligns and links the runs, and quantifies "
     "peptides and proteins. List the runs and their identifications in the same order.",
     {
-        "runs": Files((0, 0), "mzML", tuple(f"{_BSA}/BSA{run}.mzML" for run in (1, 2, 3))),
-        "ids": Files((0, 1), "idXML", tuple(f"{_BSA}/BSA{run}_OMSSA.idXML" for run in (1, 2, 3))),
+        "runs": _BSA_RUNS,
+        "ids": _BSA_IDS,
         "finder": Tool((1, 0), "BPDA2dFeatureFinder", {"in": Link("runs")}),
         "mapper": Tool((2, 1), "IDMapper", {"id": Link("ids"), "in": Link("finder", "out")}),
         "all_runs": Collect((3, 1), Link("mapper", "out")),

@@ -7,7 +7,7 @@ steps are numbered as in docs/methods/bpda2d.md, which has the model and where i
 from pepnodes.bpda.lcms.decoys import Decoys, sample_decoys
 from pepnodes.bpda.lcms.inference import all_candidates, infer
 from pepnodes.bpda.lcms.learning import Learned, learn_priors, stitched_sample
-from pepnodes.bpda.lcms.listing import final_list, no_features, summary
+from pepnodes.bpda.lcms.listing import final_list, summary
 from pepnodes.bpda.lcms.measured import Measured, measure, peaks_near
 from pepnodes.bpda.lcms.scope import Scope, scope_of
 from pepnodes.bpda.lcms.tabulating import to_features
@@ -19,7 +19,7 @@ from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
-from pepnodes.signal.preparation import prepare
+from pepnodes.signal.preparation import no_features, prepare
 from pepnodes.signal.scans import Scans
 
 _BLOCKS_AT_ONCE = 2  # one works while the other is between its parallel steps; more would only cost memory
@@ -36,7 +36,7 @@ def find_features(
     parameters = parameters or BPDA2dParameters()
     scans = reduced(scans, mobility=parameters.mobility, threads=threads, progress=progress)
     if not len(scans.mz):
-        return Detection(no_features(scans, parameters), "nothing, for lack of peaks")
+        return Detection(no_features(scans, parameters, q_value=float), "nothing, for lack of peaks")
     # 1 and 2: clean the centroids, and measure their noise.
     prepared = prepare(scans, parameters, parameters.peak_width)
     scans, noise = prepared.scans, prepared.noise

@@ -7,11 +7,9 @@ import numpy as np
 from pepnodes.arrays import Ints
 from pepnodes.bpda.lcms.decoys import Decoys, capped_by_decoys, q_values
 from pepnodes.features import Features
-from pepnodes.finder_parameters import RunParameters
 from pepnodes.signal.counting.doubt import counting_doubt
 from pepnodes.signal.noise import faint_ppm
 from pepnodes.signal.preparation import Prepared, restore, with_background
-from pepnodes.signal.scans import Scans
 from pepnodes.signal.side_lobes import run_lobe_doubt
 
 _EDGE_MZ = 0.01  # by which a monoisotope may lie below the lowest centroid and still be in the scan range
@@ -45,14 +43,6 @@ def final_list(found: list[tuple[Features, Decoys]], prepared: Prepared, min_pro
 def _in_order_of_appearance(group: Ints) -> Ints:
     _, first, number = np.unique(group, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[number]
-
-
-def no_features(scans: Scans, parameters: RunParameters) -> Features:
-    """An empty table with the columns that `final_list` would give."""
-    columns: dict[str, type] = {"peptide_group": int, "neutral_mass": float, "q_value": float}
-    if scans.mobility is not None:
-        columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}
-    return Features.empty(**columns, **({"background": int} if parameters.background == "keep" else {}))
 
 
 def summary(prepared: Prepared, features: Features) -> str:

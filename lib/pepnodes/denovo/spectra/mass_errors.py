@@ -9,6 +9,7 @@ import numpy as np
 
 from pepnodes.arrays import Floats
 from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.signal.medians import SD_PER_DEVIATION
 from pepnodes.spectra import FragmentSpectrum
 
 USUAL, TRAP = Tolerance(20.0, "ppm"), Tolerance(0.5, "Da")
@@ -24,7 +25,6 @@ _LEAST_PRECURSOR_SD = 1.5  # ppm; a run drifts by about this
 _LEAST_OFFSET = 2.0  # ppm; a smaller error of the fragments is left alone
 _TOLERANCE_SDS = 6.0  # of strong peaks; the shipped HCD model's spectra have 20 ppm by this rule
 _TOLERANCE_STEP, _WIDEST_PPM = 5.0, 60.0  # beyond the latter, isotopes are no longer read
-_MAD_TO_SD = 1.4826  # for a normal distribution
 
 
 class MassErrors(NamedTuple):
@@ -45,7 +45,7 @@ class MassErrors(NamedTuple):
 def centre_and_scatter(errors: Floats) -> tuple[float, float]:
     """The median, and a standard deviation that ignores strays."""
     centre = float(np.median(errors))
-    return centre, _MAD_TO_SD * float(np.median(np.abs(errors - centre)))
+    return centre, SD_PER_DEVIATION * float(np.median(np.abs(errors - centre)))
 
 
 def measured_errors(
