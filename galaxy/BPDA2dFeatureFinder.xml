@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<tool id="pepnodes_bpda2dfeaturefinder" name="BPDA2dFeatureFinder" version="0.1.0" profile="23.0">
+<tool id="pepnodes_bpda2dfeaturefinder" name="BPDA2dFeatureFinder" version="0.2.0" profile="23.0">
     <description>Finds the peptides in an LC-MS run, each with the probability that it is real</description>
     <requirements>
-        <requirement type="package" version="0.1.0">pepnodes</requirement>
+        <requirement type="package" version="0.2.0">pepnodes</requirement>
     </requirements>
     <command detect_errors="exit_code"><![CDATA[
 #import re

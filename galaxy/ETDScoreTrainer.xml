@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<tool id="pepnodes_etdscoretrainer" name="ETDScoreTrainer" version="0.1.0" profile="23.0">
+<tool id="pepnodes_etdscoretrainer" name="ETDScoreTrainer" version="0.2.0" profile="23.0">
     <description>Learns a de novo score for ETDDeNovoScorer from identified spectra</description>
     <requirements>
-        <requirement type="package" version="0.1.0">pepnodes</requirement>
+        <requirement type="package" version="0.2.0">pepnodes</requirement>
     </requirements>
     <command detect_errors="exit_code"><![CDATA[
 #import re

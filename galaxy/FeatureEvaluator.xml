@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<tool id="pepnodes_featureevaluator" name="FeatureEvaluator" version="0.1.0" profile="23.0">
+<tool id="pepnodes_featureevaluator" name="FeatureEvaluator" version="0.2.0" profile="23.0">
     <description>Shows how good the features of any finder are, several side by side</description>
     <requirements>
-        <requirement type="package" version="0.1.0">pepnodes</requirement>
+        <requirement type="package" version="0.2.0">pepnodes</requirement>
     </requirements>
     <command detect_errors="exit_code"><![CDATA[
 #import re
@@ -104,7 +104,7 @@ FeatureEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="rt_tolerance" type="float" value="9.0" min="0.0" label="Rt tolerance" help="How far a feature's apex may lie from the true one. [s]"/>
             <param name="id_rt_tolerance" type="float" value="5.0" min="0.0" label="Id rt tolerance" help="How far an identification may lie outside a feature's hulls. [s]"/>
             <param name="mobility_tolerance" type="float" value="3.0" min="0.001" label="Mobility tolerance" help="How far a feature's ion mobility may be off, where the reference has one too. [%]"/>
-            <param name="id_max_q_value" type="float" value="0.0" min="0.0" max="1.0" label="Id max q value" help="Highest q-value of an identification that is used. 0: 0.01, but an idXML, mzIdentML, pepXML or mzTab file that was already filtered at 0.05 or less is used whole."/>
+            <param name="id_max_q_value" type="float" value="0.0" min="0.0" max="1.0" label="Id max q value" help="Highest q-value of an identification that is used. 0: 0.01, but a file that was already filtered at 0.05 or less is used whole, unless it is a search engine's own table."/>
             <param name="id_run" type="text" value="" optional="false" label="Id run" help="This run's name in identifications of many runs; if empty, file names and features tell it.">
                 <sanitizer sanitize="false"/>
             </param>

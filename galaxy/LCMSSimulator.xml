@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<tool id="pepnodes_lcmssimulator" name="LCMSSimulator" version="0.1.0" profile="23.0">
+<tool id="pepnodes_lcmssimulator" name="LCMSSimulator" version="0.2.0" profile="23.0">
     <description>Simulates an LC-MS run or a MALDI spectrum of a protein digest, with known truth</description>
     <requirements>
-        <requirement type="package" version="0.1.0">pepnodes</requirement>
+        <requirement type="package" version="0.2.0">pepnodes</requirement>
     </requirements>
     <command detect_errors="exit_code"><![CDATA[
 #import re

@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<tool id="pepnodes_peptidequantifier" name="PeptideQuantifier" version="0.1.0" profile="23.0">
+<tool id="pepnodes_peptidequantifier" name="PeptideQuantifier" version="0.2.0" profile="23.0">
     <description>Makes one table of peptide ions by runs, from their features and identifications</description>
     <requirements>
-        <requirement type="package" version="0.1.0">pepnodes</requirement>
+        <requirement type="package" version="0.2.0">pepnodes</requirement>
     </requirements>
     <command detect_errors="exit_code"><![CDATA[
 #import re
@@ -81,7 +81,7 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="mz_tolerance" type="float" value="0.0" min="0" max="1000" label="Mz tolerance" help="Largest m/z difference of one ion between runs. 0: estimate it. [ppm]"/>
             <param name="rt_tolerance" type="float" value="0.0" min="0" label="Rt tolerance" help="Largest time difference of one ion between aligned runs. 0: estimate it. [s]"/>
-            <param name="max_q_value" type="float" value="0.0" min="0" max="1" label="Max q value" help="Highest q-value of an identification that is used. 0: 0.01, but an idXML, mzIdentML, pepXML or mzTab file that was already filtered at 0.05 or less is used whole."/>
+            <param name="max_q_value" type="float" value="0.0" min="0" max="1" label="Max q value" help="Highest q-value of an identification that is used. 0: 0.01, but a file that was already filtered at 0.05 or less is used whole, unless it is a search engine's own table."/>
             <param name="transfer" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Transfer" help="Look for each identified ion in the runs in which it was not identified (match between runs)."/>
             <param name="max_transfer_error" type="float" value="0.05" min="0" max="1" label="Max transfer error" help="Highest estimated share of wrong values among the transferred ones."/>
             <param name="normalise" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Normalise" help="Scale each run so that the commonest ratio between runs is 1. Most peptides must be unchanged."/>

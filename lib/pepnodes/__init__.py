@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pepnodes.quantification.table import Quantification
     from pepnodes.signal.scans import Scans
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BPDA2dParameters",

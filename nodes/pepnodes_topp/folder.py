@@ -1,12 +1,14 @@
 """`pepnodes quantify`: from a folder of runs to the table of peptides and its report."""
 
+import functools
+import hashlib
 import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pepnodes import __version__
+import pepnodes
 from pepnodes.errors import IncompatibleInputError, InputNotFoundError
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime import exit_codes
@@ -118,7 +120,12 @@ def _find_features(request: Request, run: Path, target: Path) -> int:
     check_readable(run)
     status, note = run.stat(), target.with_suffix(".made_from.json")
     settings = request.finder_ini.read_text(errors="replace") if request.finder_ini else ""
-    origin = {"finder": request.finder, "version": __version__, "settings": settings}
+    origin = {
+        "finder": request.finder,
+        "version": pepnodes.__version__,
+        "code": code_digest(),
+        "settings": settings,
+    }
     made_from = json.dumps({**origin, "bytes": status.st_size, "modified_ns": status.st_mtime_ns})
     if target.is_file() and note.is_file() and note.read_text(errors="replace") == made_from:
         print("Its features are up to date.")
@@ -128,6 +135,16 @@ def _find_features(request: Request, run: Path, target: Path) -> int:
     if code == exit_codes.SUCCESS:
         note.write_text(made_from)
     return code
+
+
+@functools.cache
+def code_digest() -> str:
+    """A hash of the source of both packages. Unlike the version, it tells any two builds apart."""
+    digest = hashlib.sha256()
+    for package in (pepnodes.__file__, __file__):
+        for path in sorted(Path(package).parent.rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def _call(node: str, files: Mapping[str, Sequence[Path | None]], threads: int) -> int:

@@ -1,7 +1,7 @@
 # In a clone: conda build packaging/conda --channel conda-forge --channel bioconda
 package:
   name: pepnodes
-  version: 0.1.0
+  version: 0.2.0
 
 source:
   path: ../..

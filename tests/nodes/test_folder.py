@@ -4,6 +4,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from pepnodes_topp import folder
 from pepnodes_topp.command import run_command
 from pepnodes_topp.folder import find_identifications, find_runs
 from pepnodes_topp.lcms_simulator import NODE
@@ -32,6 +33,9 @@ def test_from_a_folder_to_the_table_and_again(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "results/peptides.html").is_file() and (tmp_path / "results/msstats.tsv").is_file()
 
     capsys.readouterr()
+    monkeypatch.setattr(folder, "code_digest", lambda: "of another build")
+    assert run_command(command) == 0 and "up to date" not in capsys.readouterr().out
+
     os.utime(runs / "r2.mzML", (0, 0))
     shutil.copy(runs / "design.tsv", runs / "r3.mzML")
     assert run_command(command) == 11

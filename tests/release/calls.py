@@ -1,8 +1,28 @@
 """Command lines for the nodes, as lists of words. `{stored}` and `{new}` stand for two folders."""
 
+import gzip
+import shutil
+from pathlib import Path
+
+QUANTIFY = ["quantify", "runs", "--threads", "1"]
 FAULTS = ("no options", "unknown option", "illegal value", "no files")
 FILE_FAULTS = ("missing", "folder", "empty", "truncated", "another kind", "unwritable")
 _ANOTHER_KIND = '<?xml version="1.0"?>\n<mzData version="1.05"></mzData>\n'
+
+
+def unpack(recorded, folder):
+    """Put a release's stored files into `folder`, and return that."""
+    for path in recorded.glob("*.gz"):
+        (folder / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
+    return folder
+
+
+def lay_out_runs(stored):
+    """Make the folder `runs` that `QUANTIFY` works on."""
+    Path("runs").mkdir()
+    shutil.copy(stored / "run.mzML", "runs/features.mzML")  # as the tables name it
+    for name in ("later.mzML", "ids.tsv", "design.tsv"):
+        shutil.copy(stored / name, "runs")
 
 
 def filled(words, stored, new):

@@ -1,8 +1,9 @@
 """Add a release to these tests. Run it with the Python in which that release is installed:
 
-    RELEASE/.venv/bin/python tests/release/record.py
+    RELEASE/.venv/bin/python tests/release/record.py COMMIT
 
-It writes the folder tests/release/VERSION, which is never edited afterwards.
+It writes the folder tests/release/COMMIT, whose files are never edited afterwards. On a release that is
+recorded already, it only notes what that release makes of the kinds of input that were added since.
 """
 
 import contextlib
@@ -13,10 +14,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from calls import faulty_calls, filled
-from surface import columns_of, features_in, flags_in, ini_items, python_api
+from calls import QUANTIFY, faulty_calls, filled, lay_out_runs, unpack
+from inputs import readings
+from surface import columns_of, command_answers, features_in, flags_in, ini_items, python_api
 
-import pepnodes
+from pepnodes_topp.command import run_command
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.hosts.examples import EXAMPLES, write_example_files
 from pepnodes_topp.runtime.runner import run_node
@@ -85,6 +87,7 @@ def record(folder):
     api = python_api(folder / "run.mzML")
     for node, source, result in (  # again with -test, which records no folder
         ("BPDA2dFeatureFinder", "run.mzML", "features.featureXML"),
+        ("BPDA2dFeatureFinder", "later.mzML", "later.featureXML"),
         ("ETDDeNovoScorer", "etd.mgf", "de_novo.idXML"),
     ):
         succeed(node, ["-in", source, "-out", result, "-test"], folder)
@@ -94,13 +97,33 @@ def record(folder):
     (folder / "with_model.idXML").unlink()
     features = {path.name: features_in(path) for path in sorted(folder.glob("*.featureXML"))}
     (folder / "features.json").write_text(json.dumps(features))
-    return {"api": api, "nodes": nodes}
+    return {"api": api, "nodes": nodes, "command": command_answers(), "results": record_results(folder)}
 
 
-def main():
-    target = Path(__file__).parent / pepnodes.__version__
-    if target.exists():
-        sys.exit(f"Release {target.name} is recorded already.")
+def record_results(folder):
+    """Run `pepnodes quantify`. Its results are stored as `results--features--run.featureXML` and so on."""
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        lay_out_runs(folder)
+        if run_command(QUANTIFY):
+            sys.exit("pepnodes quantify failed.")
+        files = [path for path in sorted(Path("results").rglob("*")) if path.is_file()]
+        for path in files:
+            content = path.read_bytes().replace(scratch.encode(), b"/experiment")
+            (folder / "--".join(path.parts)).write_bytes(content)
+        return {path.as_posix(): columns_of(path) for path in files}
+
+
+def record_inputs(target):
+    path = target / "inputs.json"
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        counts = readings(unpack(target, folder), folder, lambda node, words: run(node, words, folder)[0])
+    path.write_text(
+        json.dumps(counts | (json.loads(path.read_text()) if path.exists() else {}), indent=1) + "\n"
+    )
+
+
+def record_release(target):
     with tempfile.TemporaryDirectory() as scratch:
         manifest = record(Path(scratch))
         files = {path.name: path.read_bytes() for path in Path(scratch).iterdir() if path.suffix != ".html"}
@@ -115,4 +138,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    release = Path(__file__).parent.absolute() / sys.argv[1]
+    if not release.exists():
+        record_release(release)
+    record_inputs(release)

@@ -1,10 +1,12 @@
 """What users can rely on, described as plain data: the Python API, a node's options, an output's columns.
 
-This runs under the Python of any release, so it uses only the public API.
+This runs under the Python of any release, so it uses only the public API and the `pepnodes` command.
 """
 
+import contextlib
 import dataclasses
 import inspect
+import io
 import json
 import re
 from pathlib import Path
@@ -13,6 +15,7 @@ import numpy as np
 from lxml import etree
 
 import pepnodes
+from pepnodes_topp.command import run_command
 
 FEATURE_COLUMNS = (
     "mz",
@@ -76,6 +79,21 @@ def ini_items(path):
 def flags_in(usage):
     """The options that `--helphelp` lists."""
     return sorted(set(re.findall(r"^  (--?[\w:]+)", usage, re.MULTILINE)))
+
+
+def command_answers(words=()):
+    """The flags and choices that `pepnodes --help` lists, and likewise for each of its commands."""
+    said = io.StringIO()
+    with contextlib.redirect_stdout(said), contextlib.suppress(SystemExit):
+        run_command([*words, "--help"])
+    usage = said.getvalue()
+    choices = {one for listed in re.findall(r"{(\S+)}", usage) for one in listed.split(",")}
+    answers = {
+        " ".join(["pepnodes", *words]): sorted(choices | set(re.findall(r"(?<=[ \[])--?[a-z][\w-]*", usage)))
+    }
+    for command in () if words else sorted(choices):
+        answers |= command_answers([command])
+    return answers
 
 
 def columns_of(path):

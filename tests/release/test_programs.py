@@ -7,10 +7,13 @@ from importlib import metadata
 import pytest
 
 import pepnodes
+from pepnodes_topp.command import run_command
+from pepnodes_topp.folder import code_digest
 from pepnodes_topp.hosts.catalogue import MODULES, load_node
 from pepnodes_topp.runtime.runner import run_node
-from release.calls import faulty_calls, filled
-from release.surface import columns_of, flags_in, ini_items, python_api
+from release.calls import QUANTIFY, faulty_calls, filled
+from release.inputs import readings
+from release.surface import columns_of, command_answers, flags_in, ini_items, python_api
 
 
 def assert_takes_the_same_calls(where, old, new):
@@ -94,9 +97,30 @@ def test_faults_keep_their_exit_codes(release, name, tmp_path):
 def test_outputs_keep_their_columns(release, name, tmp_path):
     assert run_node(load_node(name), filled(release.nodes[name]["call"], release.stored, tmp_path)) == 0
     for output, columns in release.nodes[name]["columns"].items():
-        assert (tmp_path / output).stat().st_size
-        today = columns_of(tmp_path / output)
-        if output.endswith(".tsv"):
-            assert today[: len(columns)] == columns, f"{output}: new columns go after the old ones"
-        elif name != "ETDScoreTrainer":  # a model is ours to read, and its layout goes with its version
-            assert not set(columns) - set(today), output
+        is_model = name == "ETDScoreTrainer"  # ours to read, so its layout goes with its version
+        assert_keeps_columns(tmp_path / output, [] if is_model else columns)
+
+
+def assert_keeps_columns(path, columns):
+    assert path.stat().st_size
+    today = columns_of(path)
+    if path.suffix == ".tsv":
+        assert today[: len(columns)] == columns, f"{path.name}: new columns go after the old ones"
+    else:
+        assert not set(columns) - set(today), path.name
+
+
+def test_every_kind_of_input_gives_as_much_as_it_did(release, tmp_path):
+    today = readings(release.stored, tmp_path, lambda name, words: run_node(load_node(name), words))
+    assert {kind: today[kind] for kind, count in release.inputs.items() if today[kind] < 0.9 * count} == {}
+
+
+def test_the_command_keeps_its_flags_and_its_results_folder(release, with_results, tmp_path, capsys):
+    today = command_answers()
+    for command, flags in release.command.items():
+        assert set(today[command]) >= set(flags), command
+    is_same_code = code_digest() in (tmp_path / "results/features/later.made_from.json").read_text()
+    assert run_command(QUANTIFY) == 0
+    assert ("up to date" in capsys.readouterr().out) == is_same_code
+    for name, columns in release.results.items():
+        assert_keeps_columns(tmp_path / name, [] if name.endswith("made_from.json") else columns)

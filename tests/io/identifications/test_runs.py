@@ -38,3 +38,14 @@ def test_names_match_by_whole_words_and_only_if_unique():
     assert label_for(["run_1", "run_10"], ["my_run_10.mzML"], loosely=True) == "run_10"
     assert label_for(["run_1", "run_1_b"], ["run_1.mzML"]) == "run_1"
     assert label_for(["a_1", "a_2"], ["a.mzML"], loosely=True) is None
+
+
+def test_the_files_of_single_spectra_are_no_runs(saved):
+    text = "filename,sequence,charge,rt\nscan_1.dta,ELVISK,2,9\nscan_2.dta,PEPTIDE,2,50\n"
+    assert len(read_identifications(saved(text), "1.mzML")) == 2
+
+
+def test_samples_are_runs_only_if_one_is_named_like_this_run(saved, caplog):
+    path = saved(TABLE.replace("Raw file", "sample"))
+    assert len(read_identifications(path, "yeast")) == 1
+    assert len(read_identifications(path, "mouse")) == 2 and "all its rows are used" in caplog.text

@@ -12,7 +12,7 @@ from pepnodes.io.identifications.formats.idxml import read_idxml
 from pepnodes.io.identifications.formats.mzidentml import read_mzidentml
 from pepnodes.io.identifications.formats.mztab import is_mztab, read_mztab
 from pepnodes.io.identifications.formats.pepxml import read_pepxml
-from pepnodes.io.identifications.formats.tables import PARQUET_MARK, read_parquet, read_text_table
+from pepnodes.io.identifications.formats.tables import PARQUET_MARK, Hits, read_parquet, read_text_table
 from pepnodes.io.identifications.runs import rows_of_run
 from pepnodes.io.text.sources import FilePath, Kind, encoding_of, head_of, require
 from pepnodes.ions import Identifications
@@ -36,24 +36,30 @@ def read_identifications(
     From a file of several runs come the rows of `run`: a name or path, or several to try in order. Where no
     name fits, the run's `features` may still tell. With neither, all rows come.
 
-    A `max_q_value` of 0 means 0.01, but keeps whole an XML or mzTab file already filtered at 0.05 or less.
+    A `max_q_value` of 0 means 0.01, but keeps whole a file already filtered at 0.05 or less, unless it is
+    an engine's own table.
     """
-    identifications = read_confident(path, max_q_value)
+    hits = _read(path)
+    identifications = _confident(path, hits, max_q_value)
     if not len(identifications):
         raise IncompatibleInputError(
             f"'{path}' has no identified peptides. Check the search and its filters."
         )
     if run is not None or features is not None:
         names = [run] if isinstance(run, str | Path) else list(run or ())
-        identifications = rows_of_run(path, identifications, names, features)
+        identifications = rows_of_run(path, identifications, names, features, or_all=hits.has_vague_runs)
     return identifications
 
 
 def read_confident(path: FilePath, max_q_value: float = 0.0) -> Identifications:
     """`read_identifications` for all runs. The result may be empty, as that of a blank run is."""
-    identifications, is_engine_table = _read(path)
+    return _confident(path, _read(path), max_q_value)
+
+
+def _confident(path: FilePath, hits: Hits, max_q_value: float) -> Identifications:
+    identifications = hits.identifications
     highest = np.nanmax(identifications.q_value, initial=0.0)
-    is_filtered = not is_engine_table and highest <= _HIGHEST_CHOSEN_Q_VALUE
+    is_filtered = not hits.is_engine_table and highest <= _HIGHEST_CHOSEN_Q_VALUE
     limit = max_q_value or (highest if is_filtered else USUAL_Q_VALUE)
     if doubtful := int(np.sum(identifications.q_value > limit)):
         level = logging.WARNING if doubtful == len(identifications) else logging.INFO
@@ -67,13 +73,12 @@ def read_confident(path: FilePath, max_q_value: float = 0.0) -> Identifications:
     return identifications
 
 
-def _read(path: FilePath) -> tuple[Identifications, bool]:
-    """The hits, and whether they came from a table."""
+def _read(path: FilePath) -> Hits:
     head = head_of(path)
     if head.startswith(PARQUET_MARK):
-        return read_parquet(path), True
+        return read_parquet(path)
     kind = require(path, *_XML_READERS, Kind.TEXT)
     if kind is not Kind.TEXT:
-        return _XML_READERS[kind](path), False
+        return Hits(_XML_READERS[kind](path))
     text = head.decode(encoding_of(head), "replace").replace("\r", "\n")
-    return (read_mztab(path), False) if is_mztab(text) else (read_text_table(path, text), True)
+    return Hits(read_mztab(path)) if is_mztab(text) else read_text_table(path, text)

@@ -60,9 +60,17 @@ def _words(name: FilePath) -> str:
 
 
 def rows_of_run(
-    path: FilePath, identifications: Identifications, names: Sequence[FilePath], features: Features | None
+    path: FilePath,
+    identifications: Identifications,
+    names: Sequence[FilePath],
+    features: Features | None,
+    *,
+    or_all: bool = False,
 ) -> Identifications:
-    """Out of a file of several runs, the one that has one of these names, or else clearly these features."""
+    """Out of a file of several runs, the one that has one of these names, or else clearly these features.
+
+    If none does, that is an error; but with `or_all` the names are taken to be no runs, and every row comes.
+    """
     labels = run_labels(identifications)
     if len(set(map(run_stem, labels))) <= 1:
         return identifications
@@ -74,6 +82,9 @@ def rows_of_run(
                 f"'{path}' holds the runs {listed(labels)}. None is named like this run; "
                 f"'{run_stem(label)}' was taken, since only its ions fit the features."
             )
+    if label is None and or_all:
+        _log.warning(f"'{path}' names {listed(labels)}. None of them is this run, so all its rows are used.")
+        return identifications
     if label is None:
         which = f"none is named like '{run_stem(names[0])}'" if names else "which is meant cannot be told"
         raise IncompatibleInputError(

@@ -87,3 +87,25 @@ def test_a_plain_table_may_leave_the_mz_to_the_sequence(saved):
     assert (found.mz[0], found.mobility[0], found.faims_cv[0]) == (pytest.approx(MZ[1]), 0.85, -45)
     with pytest.raises(InputCorruptError, match=r"line 2.*Add a column named mz"):
         read_identifications(saved(header + "ELVIS[what]K,2,9,0.85,-45\n"))
+
+
+@pytest.mark.parametrize(
+    ("header", "time", "seconds"),
+    [
+        ("sequence,charge,retention time,raw file", 90, 90),
+        ("Sequence,Charge,Retention time,Raw file", 1440, 1440),
+        ("Sequence,Charge,Retention time,Raw file", 24, 1440),
+        ("Sequence,Charge,Retention time,Raw file,MS/MS scan number", 400, 24000),
+        ("modified sequence,precursor charge,rt,q_value", 90, 90),
+        ("Modified.Sequence,Precursor.Charge,RT,Q.Value", 24, 1440),
+    ],
+)
+def test_a_plain_table_is_not_taken_for_an_engines(saved, header, time, seconds):
+    row = f"ELVISK,2,{time}" + ",0" * (header.count(",") - 2)
+    assert read_identifications(saved(f"{header}\n{row}\n")).rt_seconds.tolist() == [seconds]
+
+
+@pytest.mark.parametrize(("highest", "kept"), [(0.05, 2), (0.2, 1)])
+def test_a_plain_table_that_its_maker_filtered_is_used_whole(saved, highest, kept):
+    text = f"sequence,charge,rt,q_value\nELVISK,2,9,0.001\nVISELK,2,9,{highest}\n"
+    assert len(read_identifications(saved(text))) == kept

@@ -22,6 +22,10 @@ class Engine:
     tidy: Callable[[Table], Table]  # to the columns and values of a plain table
     seconds_per_unit: float | None  # None: as the header says
     hides_fixed_modifications: bool = False
+    # For an engine whose `marks` are headers of a plain table too: those that only the engine writes, and
+    # how it spells some of the others.
+    own_headers: frozenset[str] = frozenset()
+    spelling: frozenset[str] = frozenset()
 
 
 def _with(table: Table, **cells: Sequence[str]) -> Table:
@@ -112,6 +116,17 @@ MAXQUANT = Engine(
     _maxquant,
     seconds_per_unit=60,
     hides_fixed_modifications=True,
+    own_headers=frozenset(
+        {
+            "msmsscannumber",
+            "uncalibratedmz",
+            "leadingproteins",
+            "retentionlength",
+            "scanindex",
+            "massanalyzer",
+        }
+    ),
+    spelling=frozenset({"Raw file", "Retention time"}),
 )
 FRAGPIPE = Engine(
     ({"spectrum"}, {"peptide"}, {"retention"}),
@@ -136,6 +151,8 @@ DIANN = Engine(
     | {"sequence": ("modifiedsequence", "strippedsequence"), "proteins": ("proteingroup", "proteinids")},
     _diann,
     seconds_per_unit=60,
+    own_headers=frozenset({"precursorid", "strippedsequence"}),
+    spelling=frozenset({"Precursor.Charge", "Q.Value"}),
 )
 
 

@@ -3,6 +3,7 @@
 import logging
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +22,56 @@ PARQUET_MARK = b"PAR1"
 
 _REQUIRED = ("sequence", "charge", "rt")
 _HEADER_LINES = 20  # a title or a few remarks may stand above the header
+_LONGEST_GRADIENT_MINUTES = 300  # later times than this are taken to be in seconds
+_SPECTRUM_FILE = re.compile(r"\.(?:dta|out|pkl)$", re.IGNORECASE)  # formats that hold a single spectrum
+_VAGUE_RUN_HEADERS = ("file", "sample")
 _log = logging.getLogger(__name__)
 
 
-def read_text_table(path: FilePath, head: str) -> Identifications:
+class Hits(NamedTuple):
+    """All that a file identified, and what is known of how to take it."""
+
+    identifications: Identifications
+    is_engine_table: bool = False  # as an engine wrote it, so nobody has chosen its highest q-value
+    has_vague_runs: bool = False  # its column of runs may well name something else
+
+
+def read_text_table(path: FilePath, head: str) -> Hits:
     """`head` is the start of the text, in which the header shows the engine."""
-    lines = head.splitlines()[:_HEADER_LINES]
-    engines = (engine_of(set(map(simplified, re.split(r"[\t,;|]", line)))) for line in lines)
-    engine = next(filter(None, engines), PLAIN)
-    return _identifications(read_table(path, engine.columns, _REQUIRED), engine)
+    for line in head.splitlines()[:_HEADER_LINES]:
+        header = set(map(simplified, re.split(r"[\t,;|]", line)))
+        if engine := engine_of(header):
+            table = read_table(path, engine.columns, _REQUIRED)
+            if not engine.own_headers or engine.own_headers & header or _is_cut_from_engine(table, engine):
+                return Hits(_identifications(table, engine), is_engine_table=True)
+            break
+    table = _without_namesakes(read_table(path, PLAIN.columns, _REQUIRED))
+    is_vague = simplified(table.headers.get("run", "")) in _VAGUE_RUN_HEADERS
+    return Hits(_identifications(table, PLAIN), has_vague_runs=is_vague)
 
 
-def read_parquet(path: FilePath) -> Identifications:
+def _is_cut_from_engine(table: Table, engine: Engine) -> bool:
+    """Whether the headers are spelled exactly as the engine spells them, and the times can be minutes."""
+    is_spelled_so = engine.spelling <= set(table.headers.values())
+    return is_spelled_so and not np.any(table.numbers("rt") > _LONGEST_GRADIENT_MINUTES)
+
+
+def _without_namesakes(table: Table) -> Table:
+    """Leave out optional columns that have one of our headers, but plainly hold something else."""
+    cells = dict(table.cells)
+    if all(map(_SPECTRUM_FILE.search, cells.get("run", ()))):
+        cells.pop("run", None)
+    for name in ("q_value", "mobility", "faims_cv"):
+        filled = [cell for cell in cells.get(name, ()) if cell.lower() not in MISSING]
+        if filled and not any(re.search(r"\d", cell) for cell in filled):
+            _log.warning(
+                f"'{table.path}': the column '{table.headers[name]}' holds no numbers, and is not used."
+            )
+            del cells[name]
+    return replace(table, cells=cells)
+
+
+def read_parquet(path: FilePath) -> Hits:
     """As DIA-NN 2 writes its report."""
     try:
         import pyarrow
@@ -54,7 +93,8 @@ def read_parquet(path: FilePath) -> Identifications:
         key: ["" if value is None else str(value) for value in content[name].to_pylist()]
         for key, name in headers.items()
     }
-    return _identifications(Table(path, headers, cells, range(1, len(content) + 1)), engine)
+    table = Table(path, headers, cells, range(1, len(content) + 1))
+    return Hits(_identifications(table, engine), is_engine_table=engine is not PLAIN)
 
 
 def _identifications(table: Table, engine: Engine) -> Identifications:
