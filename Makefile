@@ -6,7 +6,7 @@ BIN := .venv/bin
 .DELETE_ON_ERROR:
 
 # Find the peptides in a simulated run, or with IN=my.mzML in yours. Results go to demo/.
-demo: .venv/compiled
+demo: .venv/installed
 	$(BIN)/python -m pepnodes_topp.demo demo $(if $(IN),"$$IN")
 
 test: .venv/installed-tools
@@ -27,10 +27,9 @@ test-galaxy: .venv/installed .venv-galaxy/installed
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Rewrite all that is generated from the nodes' declarations and from their kernels' types.
+# Rewrite all that is generated from the nodes' declarations.
 generated: .venv/installed
 	$(BIN)/python -m pepnodes_topp.hosts.generated .
-	$(BIN)/python -m pepnodes_topp.compiling
 
 $(BIN)/python .venv-planemo/bin/python .venv-galaxy/bin/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
@@ -38,10 +37,6 @@ $(BIN)/python .venv-planemo/bin/python .venv-galaxy/bin/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
-	@touch $@
-
-.venv/compiled: .venv/installed
-	$(BIN)/pepnodes compile
 	@touch $@
 
 .venv/installed-tools: pyproject.toml | $(BIN)/python

@@ -2,13 +2,10 @@
 
 A kernel is compiled for the types that it is called with, and only a call tells those. So this runs the nodes
 on small made-up inputs of every kind, and with every choice of every parameter.
-
-`python -m pepnodes_topp.compiling` rewrites the lists of calls in runtime/first_calls.
 """
 
 import contextlib
 import io
-import json
 import multiprocessing
 import shutil
 import signal
@@ -21,7 +18,6 @@ from typing import NamedTuple
 from pepnodes.parameters import Value
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime import exit_codes
-from pepnodes_topp.runtime.ahead import hints_of
 from pepnodes_topp.runtime.options import options_of, spell
 from pepnodes_topp.runtime.runner import core_count, run_node
 from pepnodes_topp.runtime.stopping import stoppable
@@ -30,7 +26,6 @@ Settings = Mapping[str, Value]
 
 _EXAMPLES = "each node's example"
 _SHARES = (_EXAMPLES, "ICPDPeakPicker", "BPDAFeatureFinder", "BPDA2dFeatureFinder")  # each for one process
-_SLOW_TO_COMPILE = {**dict.fromkeys(_SHARES[1:], "run.mzML"), "ETDDeNovoScorer": "etd.mgf"}
 _SMALL: Settings = {"peptides": 40, "scans": 50, "peak_width": 6.0, "noise_peaks": 60}
 _COUNTING: Settings = {"analyzer": "tof", "detector": "counting", "max_mz": 700.0}
 RUNS: dict[str, Settings] = {
@@ -64,7 +59,7 @@ class CompilingError(Exception):
 
 def compile_all() -> int:
     """Compile what is not compiled yet, keep all of it in one folder, and return the exit code."""
-    from pepnodes.kernels import dispatcher, store
+    from pepnodes.kernels import cache, store
 
     print("Compiling the kernels of every node. From nothing, this takes a few minutes.", flush=True)
     try:
@@ -74,7 +69,7 @@ def compile_all() -> int:
         return exit_codes.INTERNAL_ERROR
     folder = store.gather(entries)
     if folder is None:
-        print(f"Error: {dispatcher.NOT_KEPT}", file=sys.stderr)
+        print(f"Error: {cache.NOT_KEPT}", file=sys.stderr)
         return exit_codes.CANNOT_WRITE_OUTPUT
     print(f"{len(entries)} kernels are ready in {folder}.")
     return exit_codes.SUCCESS
@@ -103,15 +98,15 @@ def needed_entries() -> dict[str, str]:
 
 
 def _work_through(task: tuple[str, Path]) -> tuple[str, dict[str, str]]:
-    from pepnodes.kernels import dispatcher
+    from pepnodes.kernels import cache
 
     share, folder = task
     folder.mkdir()
     with contextlib.redirect_stdout(io.StringIO()):
         for call in _example_calls(folder) if share == _EXAMPLES else _finder_calls(share, folder):
             _make(call, folder)
-    used = dispatcher.used_entries.items()
-    return share, {entry: f"{kernel.__module__}.{kernel.__qualname__}" for entry, (kernel, _) in used}
+    used = cache.used_entries.items()
+    return share, {entry: f"{kernel.__module__}.{kernel.__qualname__}" for entry, kernel in used}
 
 
 def _example_calls(folder: Path) -> Iterator[Call]:
@@ -139,30 +134,6 @@ def _finder_calls(finder: str, folder: Path) -> Iterator[Call]:
     for simulated in RUNS.values():
         yield Call("LCMSSimulator", {**_algorithm({**_SMALL, **simulated}), "out": run}, must_succeed=True)
         yield Call(finder, {"in": run})
-
-
-def first_calls() -> dict[str, str]:
-    """By node, the kernels that it calls on its defaults and an ordinary input, as lines of JSON."""
-    from pepnodes_topp.hosts.examples import write_example_files
-
-    with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
-        write_example_files(Path(scratch))
-        _make(
-            Call("LCMSSimulator", {"out": str(Path(scratch, "run.mzML"))}, must_succeed=True), Path(scratch)
-        )
-        tasks = [(node, Path(scratch, file)) for node, file in _SLOW_TO_COMPILE.items()]
-        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh_processes:
-            fresh_processes.starmap(_calls_made, tasks, 1)  # compiling also lists what only kernels call
-            return dict(zip(_SLOW_TO_COMPILE, fresh_processes.starmap(_calls_made, tasks, 1), strict=True))
-
-
-def _calls_made(node: str, path: Path) -> str:
-    from pepnodes.kernels import dispatcher, signatures
-
-    with contextlib.redirect_stdout(io.StringIO()):
-        _make(Call(node, {"in": str(path)}), path.parent)
-    calls = (signatures.spell_call(*call) for call in dispatcher.used_entries.values())
-    return "".join(sorted(json.dumps(call) + "\n" for call in calls))
 
 
 def _algorithm(parameters: Settings) -> Settings:
@@ -195,8 +166,3 @@ def _make(call: Call, folder: Path) -> None:
     refusals = () if call.must_succeed else (exit_codes.ILLEGAL_PARAMETERS, exit_codes.INCOMPATIBLE_INPUT)
     if code not in (exit_codes.SUCCESS, *refusals):
         raise CompilingError(f"{call.node} {' '.join(words)} failed. {said.getvalue().strip()}")
-
-
-if __name__ == "__main__":
-    for node_name, lines in first_calls().items():
-        hints_of(node_name).write_text(lines)

@@ -32,7 +32,7 @@ requirements:
     - python-isal >=1.6
     - lxml >=5.0
     - matplotlib-base >=3.8
-    - numba >=0.68,<0.69
+    - numba >=0.67
     - numpy >=2.0
     - pandas >=2.2.2
     - plotly >=6

@@ -1,6 +1,7 @@
 """The cache of compiled kernels, as separate processes meet it."""
 
 import os
+import re
 import resource
 import shutil
 import subprocess
@@ -143,3 +144,15 @@ def test_a_suspended_process_does_not_hold_up_another_for_ever(places, monkeypat
     with store.turn_to_compile("entry"), store.turn_to_compile("entry"):
         assert store.write("entry", b"code")
     assert [path.name for path in places.iterdir()] == ["entry"]
+
+
+def test_kernels_of_two_processes_share_no_helper(tmp_path):
+    """Were their helpers numbered alike, an `argsort` could be linked to the other kernel's `sort`."""
+    (tmp_path / "toy.py").write_text(KERNEL)
+    (tmp_path / "toy_steps.py").write_text(STEP)
+    numbers = []
+    for folder in (tmp_path / "one", tmp_path / "other"):
+        said(start(tmp_path, PEPNODES_KERNELS=str(folder)))
+        (entry,) = folder.iterdir()
+        numbers.append(set(re.findall(rb"B\d+v\d+", entry.read_bytes())))
+    assert all(numbers) and not set.intersection(*numbers)

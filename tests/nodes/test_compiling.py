@@ -1,19 +1,17 @@
 """After `pepnodes compile`, nothing is left to compile."""
 
 import importlib
-import json
 import pkgutil
 import subprocess
 import sys
 import types
 
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 import pepnodes
-from pepnodes.kernels import dispatcher, store
-from pepnodes.kernels.signatures import compile_call
+from pepnodes.kernels import store
 from pepnodes_topp import compiling
-from pepnodes_topp.runtime.ahead import FIRST_CALLS, hints_of
 
 FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
 REAL_FILES = [
@@ -29,7 +27,7 @@ REAL_FILES = [
 
 SCRIPT = """
 import sys
-from pepnodes.kernels.dispatcher import used_entries
+from pepnodes.kernels.cache import used_entries
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime.runner import run_node
 
@@ -46,7 +44,7 @@ def name_of(kernel):
 def all_kernels():
     names = [module.name for module in pkgutil.walk_packages(pepnodes.__path__, "pepnodes.")]
     members = [member for name in names for member in vars(importlib.import_module(name)).values()]
-    return {member for member in members if isinstance(member, dispatcher.Kernel)}
+    return {member for member in members if isinstance(member, Dispatcher)}
 
 
 def named_in(function):
@@ -65,7 +63,7 @@ def with_callees(kernels):
     for one in reached:
         for other in named_in(getattr(one, "py_func", one)):
             is_ours = str(getattr(other, "__module__", "")).startswith("pepnodes.")
-            if is_ours and isinstance(other, dispatcher.Kernel | types.FunctionType) and other not in reached:
+            if is_ours and isinstance(other, Dispatcher | types.FunctionType) and other not in reached:
                 reached.append(other)
     return set(reached)
 
@@ -97,17 +95,3 @@ def test_all_end_up_in_the_best_folder(entries, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(store, "read", contents.get)
     assert compiling.compile_all() == 0
     assert {path.name for path in tmp_path.iterdir()} == set(entries)
-
-
-def test_the_lists_of_first_calls_are_current(entries):
-    """`make generated` rewrites them."""
-    for node, lines in compiling.first_calls().items():
-        assert hints_of(node).read_text() == lines, node
-
-
-def test_a_listed_call_gives_the_kernel_that_the_node_needs(entries):
-    for path in FIRST_CALLS.iterdir():
-        for line in path.read_text().splitlines():
-            before = set(dispatcher.used_entries)
-            compile_call(json.loads(line))
-            assert set(dispatcher.used_entries) - before <= set(entries), line

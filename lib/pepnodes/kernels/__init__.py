@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from pepnodes.kernels.dispatcher import Kernel
+from pepnodes.kernels.cache import KernelCache
 from pepnodes.kernels.fingerprint import STEPS
 from pepnodes.progress import Progress, silent
 
@@ -15,7 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_KERNEL_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_KERNEL_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _STEP_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -23,7 +23,9 @@ def kernel(function: F) -> F:
     """Compile `function` on first use, without the interpreter lock, and cache the machine code."""
     if numba.config.DISABLE_JIT:
         return function
-    return cast(F, Kernel(function, targetoptions=dict(_KERNEL_OPTIONS)))
+    compiled = numba.njit(**_KERNEL_OPTIONS)(function)
+    compiled._cache = KernelCache(compiled)  # where `cache=True` puts numba's own
+    return cast(F, compiled)
 
 
 def step(function: F) -> F:

@@ -21,7 +21,6 @@ from pepnodes.parameters import Value
 from pepnodes.progress import silent
 from pepnodes.provenance import Provenance
 from pepnodes_topp.runtime import exit_codes
-from pepnodes_topp.runtime.ahead import compiling_ahead
 from pepnodes_topp.runtime.command_line import parse_command_line
 from pepnodes_topp.runtime.console import Console, write_line
 from pepnodes_topp.runtime.ini.reader import read_ini
@@ -120,7 +119,7 @@ def _execute(node: Node[Any], settings: Settings, console: Console) -> None:
     inputs, drafts = _check_files(options, settings)
     threads = cast(int, settings["threads"]) or core_count()
     _prepare_libraries(1 if settings["test"] else threads)  # a threaded BLAS sums in another order
-    with publishing(drafts) as outputs, compiling_ahead(node.name, min(threads, core_count())):
+    with publishing(drafts) as outputs:
         job = Job(
             parameters=parameters,
             inputs=inputs,
