@@ -15,10 +15,10 @@ import numpy as np
 from benchmarks import de_novo_models as models
 from benchmarks.datasets import DATA
 from benchmarks.de_novo_models import examples_in, parameters_for, without
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.run.plan import Planner
-from pepnodes.denovo.score.alphabet import NOMINAL_STEP
 from pepnodes.denovo.score.model import Model, no_match_odds
 from pepnodes.denovo.spectra.mass_errors import TRAP, USUAL, MassErrors
 from pepnodes.denovo.training.trainer import Trainer, answer_all, answer_of, assign_folds

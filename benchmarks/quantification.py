@@ -20,14 +20,14 @@ from benchmarks.datasets import data_file
 from benchmarks.experiments import ROUGH, cohort
 from benchmarks.processes import NODES, run, run_parts
 from benchmarks.tables import Table, figure
-from pepnodes.arrays import Floats
+from pepnodes.api.quantifying import quantify_peptides
 from pepnodes.io.features.featurexml import write_features
-from pepnodes.io.quantification.cohort import quantify_peptides
 from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.io.text.tables import write_tsv
+from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.robust import mode
 from pepnodes.provenance import Provenance
 from pepnodes.quantification.repeatability import median_variation
-from pepnodes.quantification.robust import mode
 from pepnodes.quantification.table import TRANSFERRED, Quantification
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.simulator import Simulation

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from pepnodes.arrays import pointers
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.evaluation.judgement import References, judge_features
@@ -23,6 +22,7 @@ from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.features import Features
 from pepnodes.io.spectra.series import ScanSeries
 from pepnodes.ions import Identifications
+from pepnodes.numerics.arrays import pointers
 from pepnodes.reporting.features.report import feature_report
 from pepnodes.reporting.listing import Column, add_listing
 from pepnodes.reporting.page import Page

@@ -10,11 +10,11 @@ from benchmarks import datasets, experiments
 from benchmarks.accuracy import SEEDS, Case, outcome
 from benchmarks.finders import OURS, find
 from benchmarks.tables import Table, figure
-from pepnodes.arrays import owners
 from pepnodes.evaluation.identification_matching import match_identifications
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.ions import Truth
+from pepnodes.numerics.arrays import owners
 from pepnodes.signal.scans import Scans
 
 SILOXANES = (445.120, 519.139, 536.165, 593.157, 610.184, 611.183, 684.203)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import owners
-from pepnodes.signal.merging import merged_centroids
+from pepnodes.numerics.arrays import owners
+from pepnodes.signal.counting.merging import merged_centroids
 
 HEIGHT, SCATTER, MOBILITY_SIGMA, TIME_SIGMA = 50.0, 10e-6, 0.008, 3.0
 

@@ -1,6 +1,7 @@
-"""Imports point one way: nodes -> io and reporting -> algorithms -> signal -> chemistry."""
+"""Imports point one way: nodes -> io and reporting -> algorithms -> curation -> signal -> chemistry."""
 
 import ast
+import graphlib
 import importlib.util
 from pathlib import Path
 
@@ -9,17 +10,22 @@ import pytest
 import pepnodes
 
 PACKAGE = Path(pepnodes.__file__).parent
-# A folder imports only from its own layer and those before it. Modules directly in the package are the
-# plain types and helpers beneath all layers, but for those that call the layers on the user's behalf.
+MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+# A folder imports only from its own layer and those before it. "*" stands for the other modules directly in
+# the package, which are the plain types that all layers pass around.
 LAYERS = (
-    ("kernels",),
+    ("kernels", "progress"),
+    ("numerics",),
+    ("*",),
     ("chemistry",),
     ("finder_parameters", "signal"),
+    ("curation",),
     ("bpda", "denovo", "evaluation", "icpd", "quantification", "simulation"),
     ("io", "reporting"),
     ("__init__", "api"),
     ("pepnodes_topp",),
 )
+RANKS = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 STRANGERS = {
     "bpda.posterior": ("bpda.lcms", "bpda.spectrum"),
     "bpda.lcms": ("bpda.spectrum",),
@@ -40,7 +46,9 @@ def imports_of(source, module):
 
 
 def layer_of(module):
-    return next((rank for rank, names in enumerate(LAYERS) if module.split(".")[0] in names), -1)
+    first = module.split(".")[0]
+    is_plain = (PACKAGE / f"{first}.py").exists()
+    return RANKS.get(first, RANKS["*"] if is_plain else -1)
 
 
 def is_within(module, package):
@@ -59,11 +67,17 @@ def wrong_imports(source, module):
 
 
 def test_imports_point_one_way():
-    modules = {
-        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")
-    }
-    wrong = {module: wrong_imports(path.read_text(), module) for module, path in modules.items()}
+    wrong = {module: wrong_imports(path.read_text(), module) for module, path in MODULES.items()}
     assert not {module: names for module, names in wrong.items() if names}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    needs = {
+        module: {name.rpartition(".")[0] for name in imports_of(path.read_text(), module)} & set(MODULES)
+        for module, path in MODULES.items()
+    }
+    assert "signal.centroiding.intake" in needs["signal.scans"]
+    graphlib.TopologicalSorter(needs).prepare()  # raises CycleError
 
 
 def test_every_folder_has_a_layer():

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pepnodes.api.evaluating import Evaluation, evaluate_features
     from pepnodes.api.files import write_features
     from pepnodes.api.finding import find_features, find_features_in_spectra, pick_features
+    from pepnodes.api.quantifying import quantify_peptides
+    from pepnodes.api.sequencing import Sequences, sequence_spectra
     from pepnodes.bpda.parameters import BPDA2dParameters
     from pepnodes.bpda.spectrum.parameters import BPDAParameters
     from pepnodes.denovo.parameters import DeNovoParameters
@@ -18,9 +20,7 @@ if TYPE_CHECKING:
     from pepnodes.evaluation.parameters import FeatureEvaluationParameters
     from pepnodes.features import Detection, Features
     from pepnodes.icpd.parameters import ICPDParameters
-    from pepnodes.io.denovo.sequences import Sequences, sequence_spectra
     from pepnodes.io.features.reader import read_features
-    from pepnodes.io.quantification.cohort import quantify_peptides
     from pepnodes.io.spectra.runs import read_run
     from pepnodes.quantification.parameters import QuantificationParameters
     from pepnodes.quantification.table import Quantification

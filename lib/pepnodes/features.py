@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Bools, Floats, Ints, owners, pointers, take_rows
+from pepnodes.numerics.arrays import Bools, Floats, Ints, owners, pointers, take_rows
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.features import Features
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 Strings = NDArray[np.str_]
 

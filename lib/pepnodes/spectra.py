@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,6 @@ def store_features(job: Job[P], features: "Features") -> None:
     from pepnodes.io.features.featurexml import write_features
     from pepnodes.io.features.tsv import write_feature_tsv
 
-    if "IM" in features.meta:  # OpenMS's finders give the range too, under these names
-        mobility, width = features.meta["IM"], features.meta["IM_fwhm"]
-        features = features.with_meta(IM_min=mobility - width, IM_max=mobility + width)
     write_features(job.outputs["out"], features, job.provenance, job.input("in"))
     if "out_tsv" in job.outputs:
         write_feature_tsv(job.outputs["out_tsv"], features)

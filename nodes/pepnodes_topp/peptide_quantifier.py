@@ -13,7 +13,7 @@ _log = logging.getLogger(__name__)
 
 def run(job: Job[QuantificationParameters]) -> None:
     """Load, quantify, store."""
-    from pepnodes.io.quantification.cohort import quantify_peptides
+    from pepnodes.api.quantifying import quantify_peptides
     from pepnodes.io.quantification.consensusxml import write_consensus
     from pepnodes.io.quantification.design import read_design
     from pepnodes.io.quantification.msstats import write_msstats

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from pepnodes.api.sequencing import planned, sequenceable
 from pepnodes.denovo.digest import CONFIDENT, PROBABLE, Digest
 from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.identified import Address, Directory, Identified, counted, fitted
@@ -17,7 +18,6 @@ from pepnodes.denovo.spectra.precursors import with_feature_precursors
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.denovo.idxml import RESCORE_TYPE, Rescoring, idxml_writer
 from pepnodes.io.denovo.model import read_model
-from pepnodes.io.denovo.sequences import planned, sequenceable
 from pepnodes.io.denovo.tsv import HitTable, write_skipped
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.io.text.sources import Kind, identify

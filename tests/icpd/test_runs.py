@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pytest
 
-from pepnodes.arrays import owners, pointers
 from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.picker import pick_features
+from pepnodes.numerics.arrays import owners, pointers
 from pepnodes.signal.blocks import Block
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters

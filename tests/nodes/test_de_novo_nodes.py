@@ -9,9 +9,9 @@ import pytest
 from lxml import etree
 
 from de_novo_spectra import made_up, write_mgf
+from pepnodes.api.sequencing import sequence_spectra
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.features import Features
-from pepnodes.io.denovo.sequences import sequence_spectra
 from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.provenance import Provenance

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from cohorts import cohort
+from pepnodes.numerics.medians import group_medians
+from pepnodes.numerics.robust import mode
 from pepnodes.quantification.alignment import align
 from pepnodes.quantification.drift import rising_chain
 from pepnodes.quantification.points import Run
-from pepnodes.quantification.robust import medians, mode
 
 
 def test_a_large_bent_drift_is_found_among_strangers_without_identifications():
@@ -27,5 +28,5 @@ def test_the_mode_ignores_a_second_peak_that_moves_the_median():
 
 
 def test_medians_by_group():
-    found = medians(np.array([2, 0, 2, 2, 0]), np.array([5, 1, np.nan, 7, 4.0]), 4)
+    found = group_medians(np.array([2, 0, 2, 2, 0]), np.array([5, 1, np.nan, 7, 4.0]), 4)
     np.testing.assert_array_equal(found, [2.5, np.nan, 6, np.nan])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import owners
+from pepnodes.numerics.arrays import owners
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import Peptide
 from pepnodes.simulation.simulator import Simulation

@@ -89,7 +89,8 @@ def detect(
 ) -> Detection:
     """Read a run and call the finder on each series. `report` is told what was read, and estimated."""
     if isinstance(source, Scans):
-        return finder(source, parameters, threads=threads, progress=progress)
+        found = finder(source, parameters, threads=threads, progress=progress)
+        return Detection(_with_mobility_range(found.features), found.estimates)
     if not isinstance(source, Run):
         with as_file(source) as path:
             source = read_run(
@@ -109,4 +110,12 @@ def detect(
         where = ", ".join(f"{name} {value}" for name, value in series.labels.items())
         estimates.append(f"{where}: {detection.estimates}" if where else detection.estimates)
         report("Estimated", estimates[-1])
-    return Detection(Features.concatenate(parts), "\n".join(estimates))
+    return Detection(_with_mobility_range(Features.concatenate(parts)), "\n".join(estimates))
+
+
+def _with_mobility_range(features: Features) -> Features:
+    """OpenMS's finders give the range of an ion's mobility too, under these names."""
+    if "IM" not in features.meta:
+        return features
+    mobility, width = features.meta["IM"], features.meta["IM_fwhm"]
+    return features.with_meta(IM_min=mobility - width, IM_max=mobility + width)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.labels import NITROGEN_15_SHIFT, NO_LABEL, TAGS, TAGS_SD, Label
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, ISOTOPES
+from pepnodes.numerics.arrays import Floats
 
 MASS_STEP = 10.0
 _RESIDUE = {"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}

@@ -8,9 +8,9 @@ import re
 import numpy as np
 import pyopenms
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.residues import FREQUENCY
 from pepnodes.errors import ParameterError
+from pepnodes.numerics.arrays import Floats
 
 LETTERS = "".join(FREQUENCY)
 NO_ENZYME = "unspecific cleavage"

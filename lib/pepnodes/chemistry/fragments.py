@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, PROTON
 from pepnodes.chemistry.residues import AMMONIA, CARBON_MONOXIDE, HYDROGEN, WATER
+from pepnodes.numerics.arrays import Floats
 
 _SERIES = {
     "a": -CARBON_MONOXIDE,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.kernels import step
+from pepnodes.numerics.arrays import Bools, Floats
 
 MASS_PER_NUCLEON = 1.000495
 """Of peptides; their masses cluster at its multiples."""

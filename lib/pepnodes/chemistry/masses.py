@@ -5,6 +5,9 @@ from typing import Any
 PROTON = 1.007276466621
 ELECTRON = 0.000548579909
 CARBON_13_SHIFT = 1.003354835
+ISOTOPE_SPACING = 1.0029  # between a peptide's first isotopes: mostly 13C, with some 15N
+MEAN_ISOTOPE_SPACING = 1.0023  # over a whole pattern, such as a protein's, where 18O and 34S count too
+NOMINAL_STEP = 1.0005  # between the clusters in which the masses of peptides and of chemical noise lie
 
 ISOTOPES: dict[str, tuple[tuple[float, float], ...]] = {
     "C": ((12.0, 0.9893), (13.003354835, 0.0107)),

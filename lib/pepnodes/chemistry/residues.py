@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.masses import ISOTOPES
+from pepnodes.numerics.arrays import Floats
 
 
 def formula_mass(**atoms: int) -> float:

@@ -55,5 +55,5 @@ class Digest:
             return ""
         return (
             f"Fragments match to within {_PRECISE_DA} Da, but the tolerance is {tolerance}. "
-            "Set -algorithm:fragment_mass_unit ppm, with a tolerance such as 20, for better sequences."
+            "Set `fragment_mass_unit=ppm`, with a tolerance such as 20, for better sequences."
         )

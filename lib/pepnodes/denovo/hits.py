@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.chemistry.residues import Modification, Peptide
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 
 class Annotations(NamedTuple):

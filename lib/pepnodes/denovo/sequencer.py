@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.chemistry.residues import WATER, Peptide
 from pepnodes.denovo.hits import Annotations, Hit
@@ -22,6 +21,7 @@ from pepnodes.denovo.search.paired import joined
 from pepnodes.denovo.spectra.mass_errors import USUAL, MassErrors
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.spectra import FragmentSpectrum
 
 _NO_ERRORS = MassErrors()

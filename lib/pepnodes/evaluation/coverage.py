@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyopenms
 
-from pepnodes.arrays import Floats, Ints, take_rows
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.evaluation.neighbours import CHANCE_SHIFT_DA, close_pairs
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.ranking import best_first, curve_points
 from pepnodes.features import Features
+from pepnodes.numerics.arrays import Floats, Ints, expand_ranges
 from pepnodes.simulation.sample import digest
 
 _CARBAMIDOMETHYL = 57.021464  # Da: C2H3NO
@@ -63,7 +63,7 @@ def measure_coverage(features: Features, peptides: Digest, tolerance_ppm: float)
 def _coverage(mass: Floats, peptides: Digest, tolerance_ppm: float, admitted: Ints) -> Floats:
     rank, peptide = close_pairs(mass, peptides.mass, tolerance_ppm, lambda rows, _: np.ones(len(rows), bool))
     peptide, first = np.unique(peptide, return_index=True)
-    start, residues = take_rows(peptides.span.ravel(), 2 * peptide)
+    start, residues = expand_ranges(*peptides.span[peptide].T)
     first_rank = np.full(peptides.residues, len(mass))
     np.minimum.at(first_rank, residues, np.repeat(rank[first], np.diff(start)))
     return np.searchsorted(np.sort(first_rank), admitted) / peptides.residues

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.chemistry.residues import Peptide
+from pepnodes.numerics.arrays import Bools, Floats
 
 PREFIX_MASS_TOLERANCE = 0.6  # Da
 RESIDUE_MASS_TOLERANCE = 0.005

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, PROTON, mz_of
 from pepnodes.evaluation.neighbours import CHANCE_SHIFT_DA, close_pairs, error_ppm, mobility_error_percent
 from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
 from pepnodes.evaluation.ranking import rt_spans
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Truth, mobility_of
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 _HARDLY = 0.25  # of the possible matches; stock finders reach half or more on the runs of the benchmarks
 _GAIN = 2.0  # undoing a mistake must at least double the matches

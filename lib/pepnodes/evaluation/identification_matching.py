@@ -10,14 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.neighbours import close_pairs, error_ppm, mobility_error_percent, nearest
+from pepnodes.evaluation.neighbours import close_pairs, error_ppm, mobility_error_percent
 from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
 from pepnodes.evaluation.ranking import rt_spans
-from pepnodes.evaluation.statistics import median, share
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, mobility_of
+from pepnodes.numerics.arrays import Bools, Floats, Ints, share
+from pepnodes.numerics.best_pairs import nearest
+from pepnodes.numerics.medians import finite_median
 
 CHANCE_SHIFT_MZ = 3.37  # no isotope spacing of a low charge
 _SAME_VOLTS = 0.5  # engines may round a FAIMS voltage to whole volts, or drop its sign
@@ -106,8 +107,8 @@ def score_identifications(match: IdentificationMatch) -> IdentificationScores:
         matched_share=share(match.matched),
         shadow_share=share(match.shadowed),
         chance_share=share(match.by_chance),
-        mass_bias_ppm=median(match.mass_error_ppm),
-        mass_error_ppm=median(np.abs(match.mass_error_ppm)),
+        mass_bias_ppm=finite_median(match.mass_error_ppm),
+        mass_error_ppm=finite_median(np.abs(match.mass_error_ppm)),
     )
 
 

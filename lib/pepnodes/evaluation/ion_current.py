@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pepnodes.arrays import Bools, owners
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.windows import (
     Series,
@@ -17,6 +16,7 @@ from pepnodes.evaluation.windows import (
 )
 from pepnodes.features import Features
 from pepnodes.ions import mobility_of
+from pepnodes.numerics.arrays import Bools, owners
 from pepnodes.signal.scans import Scans
 
 _CURVE_POINTS = 200  # at most; scans are pooled to this many stretches of time

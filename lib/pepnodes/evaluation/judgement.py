@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools
 from pepnodes.evaluation.coverage import Digest, measure_coverage
 from pepnodes.evaluation.diagnosis import likely_cause
 from pepnodes.evaluation.identification_matching import match_identifications
@@ -22,6 +21,7 @@ from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.windows import Series
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Strings, Truth
+from pepnodes.numerics.arrays import Bools
 
 _LEAST_EXPLAINED = 0.02  # of the ion current; shifted or foreign features cover less than this by chance
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.evaluation.identification_matching import IdentificationMatch, score_identifications
 from pepnodes.evaluation.neighbours import close_pairs
 from pepnodes.evaluation.ranking import best_first, curve_points, rt_spans
-from pepnodes.evaluation.statistics import median, share
 from pepnodes.evaluation.truth.matching import TruthMatch
 from pepnodes.evaluation.truth.scores import are_probabilities, by_abundance, calibration_bins, score_truth
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Truth
+from pepnodes.numerics.arrays import Bools, Floats, share
+from pepnodes.numerics.medians import finite_median
 
 _Q_VALUES = (0.005, 0.01, 0.02, 0.05, 0.1)  # the customary cuts
 _SIGNIFICANCE_LEVELS = (0.01, 0.05, 0.1)
@@ -28,9 +28,9 @@ def describe_features(features: Features) -> dict[str, Any]:
     return {
         "features": len(features),
         "by_charge": {str(charge): count for charge, count in zip(charges, counts, strict=True)},
-        "median_quality": median(features.quality),
-        "median_fwhm_seconds": median(features.fwhm_seconds),
-        "median_isotopes": median(np.diff(features.hull_start).astype(float)),
+        "median_quality": finite_median(features.quality),
+        "median_fwhm_seconds": finite_median(features.fwhm_seconds),
+        "median_isotopes": finite_median(np.diff(features.hull_start).astype(float)),
     }
 
 

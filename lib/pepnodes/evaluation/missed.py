@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Ints
 from pepnodes.evaluation.identification_matching import IdentificationMatch, match_identifications
 from pepnodes.evaluation.neighbours import close_pairs
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
@@ -13,6 +12,7 @@ from pepnodes.evaluation.ranking import rt_spans
 from pepnodes.evaluation.truth.matching import TruthMatch, reported_near
 from pepnodes.features import Features
 from pepnodes.ions import Identifications, Strings, Truth
+from pepnodes.numerics.arrays import Bools, Ints
 
 
 class Missed(NamedTuple):

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, owners, pointers
+from pepnodes.numerics.arrays import Bools, Floats, Ints, expand_ranges, owners, pointers
 
 CHANCE_SHIFT_DA = 11.0055  # keeps a peptide's mass defect, and is no common modification
 
@@ -22,25 +22,16 @@ def close_pairs(
     order = np.argsort(reference_mz, kind="stable")
     ladder, tolerance = reference_mz[order], tolerance_ppm * 1e-6
     first = np.searchsorted(ladder, mz / (1 + tolerance), "left")
-    start = pointers(np.searchsorted(ladder, mz / (1 - tolerance), "right") - first)
-    cuts = np.searchsorted(start, np.arange(_PAIRS_AT_ONCE, start[-1], _PAIRS_AT_ONCE))
-    edges = [0, *cuts, len(mz)]
+    end = np.searchsorted(ladder, mz / (1 - tolerance), "right")
+    total = pointers(end - first)
+    cuts = np.searchsorted(total, np.arange(_PAIRS_AT_ONCE, total[-1], _PAIRS_AT_ONCE))
     found = []
-    for low, high in pairwise(edges):
-        rows = low + owners(start[low : high + 1])
-        references = order[first[rows] + np.arange(start[low], start[high]) - start[rows]]
+    for low, high in pairwise([0, *cuts, len(mz)]):
+        start, within = expand_ranges(first[low:high], end[low:high])
+        rows, references = low + owners(start), order[within]
         kept = keep(rows, references)
         found.append((rows[kept], references[kept]))
     return np.concatenate([pair[0] for pair in found]), np.concatenate([pair[1] for pair in found])
-
-
-def nearest(rows: Ints, references: Ints, distance: Floats, count: int) -> Ints:
-    """For each of `count` rows, the reference of its pair with the least distance, or -1."""
-    order = np.lexsort((distance, rows))
-    paired, first = np.unique(rows[order], return_index=True)
-    chosen = np.full(count, -1, np.int64)
-    chosen[paired] = references[order[first]]
-    return chosen
 
 
 def mobility_error_percent(mobility: Floats, reference: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, owners
 from pepnodes.features import Features
+from pepnodes.numerics.arrays import Floats, Ints, owners
 
 _CURVE_POINTS = 200  # enough to draw smoothly, and keeps the JSON small
 

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, owners, pointers
 from pepnodes.features import Features
 from pepnodes.ions import mobility_of
+from pepnodes.numerics.arrays import Bools, Floats, Ints, owners, pointers
 from pepnodes.signal.scans import Scans
 
 _LOOKUPS_AT_ONCE = 500_000  # pairs of a window and a scan

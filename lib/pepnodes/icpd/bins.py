@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.noise import Noise
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
+from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
 CENTROID = record(mz="f8", intensity="f4", scan="i4")

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pepnodes.arrays import Records, spans
 from pepnodes.icpd.bins import ANY_MOBILITY, extract
 from pepnodes.icpd.ions import (
     Found,
@@ -17,6 +16,7 @@ from pepnodes.icpd.ions import (
 )
 from pepnodes.icpd.score import measure
 from pepnodes.kernels import in_parallel, kernel, step
+from pepnodes.numerics.arrays import Records, spans
 from pepnodes.progress import Progress
 
 _SEGMENTS_PER_TASK = 2048

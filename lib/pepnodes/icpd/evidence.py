@@ -8,13 +8,13 @@ likelihood ratio against chance, from the scatter and detection limits measured 
 import math
 from typing import NamedTuple
 
-from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.icpd.bins import extract
 from pepnodes.icpd.ions import Search
 from pepnodes.kernels import step
-from pepnodes.signal.limits import limit_factor
-from pepnodes.signal.scatter import variance_at, variance_factor
-from pepnodes.signal.student import T5_ROUGH
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
+from pepnodes.numerics.student import T5_ROUGH
+from pepnodes.signal.noise.limits import limit_factor
+from pepnodes.signal.noise.scatter import variance_at, variance_factor
 
 SEED = record(
     mz="f8",

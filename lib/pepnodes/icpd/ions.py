@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, join_records, record
 from pepnodes.chemistry.averagine import MASS_STEP, AveragineTable
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.icpd.bins import ANY_MOBILITY, Bins
 from pepnodes.kernels import step
-from pepnodes.signal.noise import Noise
+from pepnodes.numerics.arrays import Floats, Ints, Records, join_records, record
+from pepnodes.numerics.widths import fall_to
+from pepnodes.signal.noise.estimate import Noise
 
 ION = record(
     mass="f8",  # neutral, of isotope 0 of the averagine table
@@ -137,15 +138,19 @@ def close_ion(out: Found, clock: Floats, first: int, last: int) -> None:
     ion = out.ions[out.filled[0]]
     if not ion.hulls:
         return
-    half, apex = 0.0, first
-    for scan in range(first, last + 1):
-        if smoothed(out.profile, scan, first, last) > 2 * half:
-            half, apex = smoothed(out.profile, scan, first, last) / 2, scan
-    rise, fall = _crossing(out, clock, apex, first, last, -1), _crossing(out, clock, apex, first, last, 1)
+    profile, apex, before = out.profile, first, out.profile[first]
+    for scan in range(first, last + 1):  # as `smoothed`, in place
+        before, profile[scan] = profile[scan], (before + 2 * profile[scan] + profile[min(scan + 1, last)]) / 4
+        if profile[scan] > profile[apex]:
+            apex = scan
+    rise, fall = (
+        _half_height_time(clock, profile, apex, first, -1),
+        _half_height_time(clock, profile, apex, last, 1),
+    )
     total = moment = 0.0
     for scan in range(first, last + 1):
         if rise <= clock[scan] <= fall:
-            weight = max(smoothed(out.profile, scan, first, last) - half, 0.0) ** 2
+            weight = max(profile[scan] - profile[apex] / 2, 0.0) ** 2
             total, moment = total + weight, moment + weight * clock[scan]
     ion.apex_seconds, ion.fwhm_seconds = moment / total, fall - rise
     out.filled[0] += 1
@@ -158,13 +163,8 @@ def smoothed(profile: Floats, scan: int, first: int, last: int) -> float:
 
 
 @step
-def _crossing(out: Found, clock: Floats, apex: int, first: int, last: int, side: int) -> float:
-    """The time at which the profile has fallen to half its height, or ends."""
-    height = smoothed(out.profile, apex, first, last)
-    half, scan = height / 2, apex
-    while first <= scan + side <= last:
-        following = smoothed(out.profile, scan + side, first, last)
-        if following < half:
-            return clock[scan] + (clock[scan + side] - clock[scan]) * (height - half) / (height - following)
-        scan, height = scan + side, following
-    return (clock[scan] + clock[min(max(scan + side, 0), len(clock) - 1)]) / 2
+def _half_height_time(clock: Floats, profile: Floats, apex: int, bound: int, side: int) -> float:
+    """When the profile has fallen to half its height. If it ends before that, half a scan after its end."""
+    scan, part = fall_to(profile, profile[apex] / 2, apex, bound)
+    beyond = min(max(scan + side, 0), len(clock) - 1)
+    return clock[scan] + (0.5 if scan == bound else part) * (clock[beyond] - clock[scan])

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, join_records, pointers
 from pepnodes.chemistry.averagine import AveragineTable, averagine_table
 from pepnodes.chemistry.masses import mz_of
+from pepnodes.curation.finishing import at_monoisotope, no_features, restore, with_background
+from pepnodes.curation.side_lobes import run_lobe_doubt
 from pepnodes.features import Detection, Features
 from pepnodes.icpd.bins import Axis, make_axis, make_bins
 from pepnodes.icpd.candidates import list_candidates
@@ -20,20 +21,13 @@ from pepnodes.icpd.rivals import resolve
 from pepnodes.icpd.score import MEDIAN_SCORE, NoiseLaw, fit_noise_law
 from pepnodes.icpd.segments import find_peak_segments, find_segments
 from pepnodes.kernels import in_parallel
+from pepnodes.numerics.arrays import Floats, Records, join_records, pointers
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.preparation import (
-    Prepared,
-    at_monoisotope,
-    no_features,
-    prepare,
-    restore,
-    with_background,
-)
+from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.side_lobes import run_lobe_doubt
 
 MAX_MASS = 100_000.0
 _CONFIDENT_LOG_ODDS = 2.0  # about 7 to 1; such peptides set the scale of the score

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, spans
 from pepnodes.icpd.bins import Bins, extract
 from pepnodes.icpd.claims import LEAST_FREE, claim_peptide
 from pepnodes.icpd.evidence import (
@@ -25,9 +24,10 @@ from pepnodes.icpd.ions import (
 from pepnodes.icpd.readings import best_reading
 from pepnodes.icpd.score import measure
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.limits import limit_factor
+from pepnodes.numerics.arrays import Floats, Records, spans
+from pepnodes.signal.noise.limits import limit_factor
+from pepnodes.signal.noise.scatter import variance_at, variance_factor
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.scatter import variance_at, variance_factor
 
 _SEGMENTS_PER_TASK = 4096
 # Numbers with no derivation were tuned on the simulated and identified runs of docs/methods/icpd.md.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records
 from pepnodes.icpd.bins import extract
 from pepnodes.icpd.ions import Found, Search, isotope_mz, isotope_range, pattern_row
 from pepnodes.kernels import step
+from pepnodes.numerics.arrays import Floats, Records
 
 MEDIAN_SCORE = 0.25
 _FEWEST_TO_FIT = 30  # peptides: three to a group

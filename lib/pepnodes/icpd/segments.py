@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, join_records, record, spans
 from pepnodes.icpd.bins import Bins, extract, locate, mobilities_differ, mobility_of
 from pepnodes.kernels import in_parallel, kernel, step
-from pepnodes.signal.limits import limit_factor
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.scatter import variance_at, variance_factor
-from pepnodes.signal.traces import POINT
-from pepnodes.signal.valleys import find_cuts
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, join_records, record, spans
+from pepnodes.signal.elution.traces import POINT
+from pepnodes.signal.elution.valleys import find_cuts
+from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.noise.limits import limit_factor
+from pepnodes.signal.noise.scatter import variance_at, variance_factor
 
 SEGMENT = record(mz="f8", area="f8", mobility="f8", first="i8", last="i8", count="i4", bin="i4")
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.medians import spread
+from pepnodes.numerics.robust import beyond_chance, densest, mode
 from pepnodes.quantification.drift import NO_DRIFT, Drift, fit_drift, rising_chain
 from pepnodes.quantification.points import Axes, Points, differences, neighbours
-from pepnodes.quantification.robust import beyond_chance, densest, mode, spread
 
 LEAST_SCATTER = Axes(ppm=0.5, seconds=0.3, mobility_percent=0.1)  # below what any instrument repeats
 

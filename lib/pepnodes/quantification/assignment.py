@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.ions import Columns
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.best_pairs import cheapest, mutual_best
+from pepnodes.numerics.robust import surprise
 from pepnodes.quantification.cohort import TOLERANCE_SIGMAS, Cohort
 from pepnodes.quantification.points import Points, differences, neighbours
-from pepnodes.quantification.robust import cheapest, mutual_best, surprise
 from pepnodes.quantification.targets import Targets
 
 _IDENTIFIED_BONUS = 4.6  # the log odds that an identification at 1% FDR is right

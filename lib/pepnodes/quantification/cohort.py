@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, owners, pointers
+from pepnodes.numerics.arrays import Floats, Ints, owners, pointers
+from pepnodes.numerics.medians import spread
 from pepnodes.quantification.alignment import LEAST_SCATTER, Alignment
 from pepnodes.quantification.points import Axes, Points, Run
-from pepnodes.quantification.robust import spread
 
 # The scatter between two runs that is assumed where too few anchors measure it.
 _USUAL_SCATTER = Axes(ppm=2.0, seconds=5.0, mobility_percent=0.5)

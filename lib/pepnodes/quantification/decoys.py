@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.chemistry.masses import NOMINAL_STEP
+from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.quantification.assignment import Assignment, Candidates, candidates_near
 from pepnodes.quantification.cohort import Cohort
-from pepnodes.quantification.robust import cheapest
 from pepnodes.quantification.targets import Targets
 
-_NOMINAL_STEP = 1.0005  # Da between the bands in which the masses of peptides lie
 # Beyond an ion's own isotopes, and none a common modification, adduct, loss or SILAC label, which co-elute.
 _STEPS = (-19, -13, -11, -9, -7, 7, 9, 11, 13, 19)
 
@@ -47,7 +47,7 @@ def accept_transfers(
     found, won = [], []
     for steps in _STEPS:
         places = replace(
-            targets.places, mz=targets.places.mz + steps * _NOMINAL_STEP / abs(targets.places.charge)
+            targets.places, mz=targets.places.mz + steps * NOMINAL_STEP / abs(targets.places.charge)
         )
         for run in range(cohort.run_count):
             decoys = candidates_near(places, targets.sigma, cohort, run)

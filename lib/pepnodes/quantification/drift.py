@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyopenms
+from scipy.stats import theilslopes
 
-from pepnodes.arrays import Floats, Ints
+from pepnodes.numerics.arrays import Floats, Ints
 
 _KNOTS = 200
 _FEWEST_NEIGHBOURS = 10  # for one local regression on half of the pairs
@@ -54,7 +55,7 @@ def fit_drift(times: Floats, reference_times: Floats) -> Drift:
     times, shift = times[order], (reference_times - times)[order]
     knots = np.linspace(times[0], times[-1], _KNOTS)
     if len(np.unique(times)) < 2 * _FEWEST_NEIGHBOURS:
-        slope = _median_slope(times, shift)
+        slope = theilslopes(shift, times).slope if np.ptp(times) else 0.0
         return Drift(knots, slope * knots + np.median(shift - slope * times))
     spans = [span for span in _SPANS if span * len(times) >= 2 * _FEWEST_NEIGHBOURS]
     misses = np.array([_held_out_misses(times, shift, span, knots) for span in spans])
@@ -82,9 +83,3 @@ def _lowess(times: Floats, shift: Floats, span: float, knots: Floats) -> Floats:
     model.setDataPoints(list(zip(times.tolist(), shift.tolist(), strict=True)))
     model.fitModel("lowess", settings)
     return np.array([model.apply(knot) for knot in knots.clip(times[0], times[-1]).tolist()])
-
-
-def _median_slope(times: Floats, shift: Floats) -> float:
-    """Theil and Sen's."""
-    across, up = times[:, None] - times, shift[:, None] - shift
-    return float(np.median(up[across > 0] / across[across > 0])) if (across > 0).any() else 0.0

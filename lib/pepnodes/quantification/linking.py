@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pyopenms
 
-from pepnodes.arrays import Floats, Ints
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.quantification.points import SAME_VOLTAGE, Axes, Points
 
 _FEATURES_AT_ONCE = 200_000  # OpenMS keeps several hundred bytes for each

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.ions import Identifications
+from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.numerics.best_pairs import cheapest
+from pepnodes.numerics.medians import spread
+from pepnodes.numerics.robust import mode, surprise
 from pepnodes.quantification.points import Axes, Points, Run, differences, neighbours
-from pepnodes.quantification.robust import cheapest, mode, spread, surprise
 
 _SEARCH_PPM = 50.0  # wider than the calibration error of any instrument that resolves isotopes
 _USUAL = Axes(ppm=4.0, seconds=15.0, mobility_percent=1.0)  # scatter, where there is too little to learn from

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.ions import Columns
-from pepnodes.quantification.robust import mode
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.robust import mode
 
 _FEWEST_SHARED = 5
 _ENOUGH_IDENTIFIED = 20  # in each run; below that, ions without identification count too

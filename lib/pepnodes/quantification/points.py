@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.evaluation.neighbours import close_pairs, error_ppm, mobility_error_percent
 from pepnodes.evaluation.ranking import rt_spans
 from pepnodes.features import Features
 from pepnodes.ions import Columns, mobility_of
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 SAME_VOLTAGE = 0.5  # V; FAIMS methods step by several volts
 

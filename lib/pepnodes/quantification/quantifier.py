@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.ions import Identifications
+from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.numerics.medians import group_medians
 from pepnodes.progress import Progress, silent
 from pepnodes.quantification.alignment import Alignment, align
 from pepnodes.quantification.assignment import Assignment, Candidates, assign, fall_back
@@ -17,7 +18,6 @@ from pepnodes.quantification.mapping import Mapping, map_identifications
 from pepnodes.quantification.normalisation import Factors, Levels, normalise
 from pepnodes.quantification.parameters import QuantificationParameters
 from pepnodes.quantification.points import Axes, Run
-from pepnodes.quantification.robust import medians
 from pepnodes.quantification.table import (
     IDENTIFIED,
     LINKED,
@@ -147,9 +147,9 @@ def _ions(targets: Targets, absorbed_by: Ints, cohort: Cohort, ion: Ints) -> tup
         sequence=np.append(targets.sequence.astype(object), "").astype(object)[target],
         charge=points.charge[first],
         proteins=np.append(targets.proteins.astype(object), "").astype(object)[target],
-        mz=medians(row, points.mz, len(used)),
-        rt_seconds=medians(row, points.rt_seconds, len(used)),
-        mobility=medians(row, points.mobility, len(used)),
+        mz=group_medians(row, points.mz, len(used)),
+        rt_seconds=group_medians(row, points.rt_seconds, len(used)),
+        mobility=group_medians(row, points.mobility, len(used)),
         faims_cv=points.faims_cv[first],
         other_sequences=others[target],
     )

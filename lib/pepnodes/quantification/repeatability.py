@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 
 
 def variation(intensity: Floats, conditions: Sequence[str] | None = None) -> Floats:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.ions import Columns, Strings
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.quantification.alignment import Alignment
 from pepnodes.quantification.decoys import Transfers
 from pepnodes.quantification.points import Axes, Run

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.ions import Identifications, Strings
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.best_pairs import cheapest
+from pepnodes.numerics.medians import group_medians, spread
 from pepnodes.quantification.alignment import Alignment
 from pepnodes.quantification.cohort import TOLERANCE_SIGMAS, Cohort
 from pepnodes.quantification.mapping import Mapping, places_of
 from pepnodes.quantification.points import Axes, Points, differences
-from pepnodes.quantification.robust import cheapest, medians, spread
 
 _TIE_BREAK = 1e-3  # votes for each factor of e in intensity: between equal votes the stronger peak wins
 _MOBILITY_SCALE = 100.0  # makes differences of its logarithm percentages
@@ -56,11 +57,11 @@ def locate_ions(
     voter_count = np.bincount(voter_ion, minlength=count)
 
     def place(name: str) -> Floats:
-        by_features = medians(voter_ion, getattr(voters, name), count)
-        return np.where(voter_count > 0, by_features, medians(ion, getattr(seen, name), count))
+        by_features = group_medians(voter_ion, getattr(voters, name), count)
+        return np.where(voter_count > 0, by_features, group_medians(ion, getattr(seen, name), count))
 
     sigma = np.column_stack(
-        [medians(voter_ion, axis, count) for axis in cohort.sigma[pair_feature[agreed]].T]
+        [group_medians(voter_ion, axis, count) for axis in cohort.sigma[pair_feature[agreed]].T]
     )
     sigma /= np.sqrt(voter_count.clip(1))[:, None]
     sigma[voter_count == 0] = _sigma_of_spectra(cohort, seen, feature)
@@ -75,7 +76,7 @@ def locate_ions(
     return Targets(
         sequence=sequences[sequence[first]],
         proteins=_proteins(sequence, ids.proteins, len(sequences))[sequence[first]],
-        mz=medians(ion, ids.mz, count),
+        mz=group_medians(ion, ids.mz, count),
         places=replace(places, rt_seconds=np.nan_to_num(places.rt_seconds, nan=-np.inf)),
         sigma=sigma,
         support=np.bincount(voter_ion, vote[agreed], count).astype(np.float64),

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 
 STEPS_PER_OCTAVE = 16  # of `log_steps`, so a height is kept to within 2%
 

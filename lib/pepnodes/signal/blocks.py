@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Ints, take_rows
-from pepnodes.signal.noise import Noise
+from pepnodes.numerics.arrays import Ints, take_rows
+from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
 _BLOCK_CENTROIDS = 400_000

@@ -2,22 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepnodes.arrays import Floats, Ints, pointers
 from pepnodes.errors import IncompatibleInputError
-
-
-class PeakList(NamedTuple):
-    """One scan's part of the arrays of `Scans`."""
-
-    mz: Floats
-    intensity: Floats
-    mobility: Floats | None = None
-    mobility_fwhm: Floats | None = None
+from pepnodes.numerics.arrays import Floats, Ints, pointers
+from pepnodes.signal.centroiding.intake import checked_spectra
+from pepnodes.signal.centroiding.peak_lists import PeakList
 
 
 @dataclass(frozen=True)
@@ -55,8 +48,6 @@ class Scans:
         Profile scans are centroided; `peak_type` is "auto", "profile" or "centroid". An ion mobility frame
         has a fourth item: each peak's mobility, in `mobility_unit` ("1/K0" or "ms").
         """
-        from pepnodes.signal.intake import checked_spectra  # centroiding builds on this module
-
         if polarity not in (1, -1):
             raise IncompatibleInputError(f"Polarity must be 1 or -1, not {polarity!r}.")
         times, scans = checked_spectra(spectra, peak_type, mobility_unit)
@@ -85,17 +76,3 @@ class Scans:
         own = slice(self.start[scan], self.start[scan + 1])
         mobility, fwhm = (None if a is None else a[own] for a in (self.mobility, self.mobility_fwhm))
         return PeakList(self.mz[own], self.intensity[own], mobility, fwhm)
-
-
-def clean_peaks(mz: ArrayLike, intensity: ArrayLike) -> tuple[Floats, Floats]:
-    """One scan's peaks by rising m/z, without those that are zero, negative or not finite."""
-    positions, heights = np.asarray(mz, np.float64), np.asarray(intensity, np.float32)
-    if positions.ndim != 1 or positions.shape != heights.shape:
-        raise IncompatibleInputError("A scan's m/z and intensity must be flat arrays of the same length.")
-    usable = np.isfinite(positions) & np.isfinite(heights) & (positions > 0) & (heights > 0)
-    if not usable.all():
-        positions, heights = positions[usable], heights[usable]
-    if np.any(positions[1:] < positions[:-1]):
-        order = np.argsort(positions, kind="stable")
-        positions, heights = positions[order], heights[order]
-    return positions, heights

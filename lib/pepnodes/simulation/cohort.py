@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import Peptide
 from pepnodes.simulation.streams import Stream

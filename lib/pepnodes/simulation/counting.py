@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
-from pepnodes.signal.noise import FWHM_PER_SIGMA
+from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 from pepnodes.simulation.instrument import Instrument, scattered
 from pepnodes.simulation.lines import Lines
 from pepnodes.simulation.mobility import MobilityAxis

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
 
 _ORBITRAP_REFERENCE_MZ = 200.0

@@ -7,7 +7,7 @@ import numpy as np
 import pyopenms
 from scipy.special import bdtr
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.shapes import formula_isotopes, isotopes, molecule_of, nominal_peaks
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 
 
 class Lines(NamedTuple):

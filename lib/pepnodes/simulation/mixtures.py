@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.features import Features
-from pepnodes.signal.noise import FWHM_PER_SIGMA
+from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 from pepnodes.spectra import Spectrum
 
 NOISE_SD = 10.0

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from pepnodes.arrays import Floats, Ints
-from pepnodes.signal.noise import FWHM_PER_SIGMA
+from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.streams import Stream
 from pepnodes.spectra import Spectrum

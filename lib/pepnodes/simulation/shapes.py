@@ -4,8 +4,8 @@ import numpy as np
 import pyopenms
 from scipy.special import log_ndtr
 
-from pepnodes.arrays import Floats
 from pepnodes.errors import IncompatibleInputError
+from pepnodes.numerics.arrays import Floats
 
 _RAREST_ISOTOPE = 1e-4
 _RAREST_FINE_LINE = 1e-6  # of the strongest

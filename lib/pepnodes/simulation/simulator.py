@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats, pointers
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.ions import Truth, mobility_of
+from pepnodes.numerics.arrays import Floats, pointers
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.background import Background

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.streams import Stream
 

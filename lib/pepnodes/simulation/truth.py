@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, pointers
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.features import Features
+from pepnodes.numerics.arrays import Floats, pointers
 from pepnodes.simulation.cohort import Injection
 from pepnodes.simulation.instrument import Instrument
 from pepnodes.simulation.mobility import MobilityAxis

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import mz_of
@@ -18,6 +17,7 @@ from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.io.text.tables import write_tsv
+from pepnodes.numerics.arrays import Floats
 from pepnodes.parameters import Value
 from pepnodes.spectra import Spectrum
 from pepnodes_topp.hosts.catalogue import load_node

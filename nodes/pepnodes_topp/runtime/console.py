@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 import sys
 import time
 from collections.abc import Sequence
@@ -55,7 +56,7 @@ class Console(logging.Handler):
             raise OutputError(f"Cannot write the log '{path}': {error.strerror}.") from None
 
     def emit(self, record: logging.LogRecord) -> None:
-        line = _printable(record.getMessage())
+        line = _printable(_with_flags(record.getMessage()))
         is_problem = record.levelno >= logging.WARNING
         if is_problem:
             line = f"{record.levelname.capitalize()}: {line}"
@@ -115,6 +116,12 @@ def write_line(stream: TextIO | None, line: str) -> None:
     except OSError:
         with contextlib.suppress(OSError), Path(os.devnull).open("w") as void:
             os.dup2(void.fileno(), stream.fileno())  # or Python fails on what is buffered when it exits
+
+
+def _with_flags(message: str) -> str:
+    """The library names a setting as Python does, `max_charge=9`. A node's user needs its flag."""
+    message = message.replace("`force=True`", "-force")
+    return re.sub(r"`(\w+)=([^`]*)`", lambda match: f"-algorithm:{match[1]} {match[2]}".rstrip(), message)
 
 
 def _printable(message: str) -> str:

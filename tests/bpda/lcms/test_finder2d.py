@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pepnodes import BPDA2dParameters, PepnodesError, Scans, find_features, read_run
-from pepnodes.bpda.lcms.decoys import capped_by_decoys, q_values
+from pepnodes.curation.q_values import capped_by_decoys, q_values
 from pepnodes.evaluation.identification_matching import match_identifications
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth

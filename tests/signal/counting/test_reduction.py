@@ -12,10 +12,10 @@ from counted_runs import (
     lone_traces,
     rows_of,
 )
-from pepnodes.arrays import owners
 from pepnodes.bpda.lcms.finder2d import find_features
 from pepnodes.errors import IncompatibleInputError, ParameterError
 from pepnodes.icpd.picker import pick_features
+from pepnodes.numerics.arrays import owners
 from pepnodes.signal.counting import stream
 from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.scans import Scans

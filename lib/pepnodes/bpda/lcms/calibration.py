@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.lcms.crowding import LENGTHS, LEVEL_EDGES, LEVELS, Crowding, kinds_of
 from pepnodes.bpda.lcms.inference import Posterior
 from pepnodes.bpda.lcms.measured import Measured
@@ -22,8 +21,9 @@ from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import kernel
-from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
-from pepnodes.signal.scatter import refit_variance
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
+from pepnodes.signal.noise.scatter import refit_variance
 
 _MOST_RESIDUALS = 6_000
 _TRUSTED_RESIDUALS = 30  # this many weigh as much as the starting values

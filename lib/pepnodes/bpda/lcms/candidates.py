@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, join_records, pointers
 from pepnodes.bpda.lcms.drafts import DETAIL, Draft, blank_draft, place_ion, start_draft
 from pepnodes.bpda.lcms.linking import link_ion
 from pepnodes.bpda.lcms.measured import Measured
@@ -18,7 +17,8 @@ from pepnodes.bpda.posterior.model import FIT, ION, LINK, MOST_LINKS, Workspace,
 from pepnodes.bpda.posterior.problem import Sharing
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import in_parallel, kernel, step
-from pepnodes.signal.profiles import ProfileScratch, fit_profile, profile_scratch
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, join_records, pointers
+from pepnodes.signal.elution.profiles import ProfileScratch, fit_profile, profile_scratch
 
 _BATCH_IONS = 4_000
 _BEYOND_DOUBT = 10.0  # log odds

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.peak_grid import PeakGrid, count_in_box
+from pepnodes.numerics.arrays import Floats, Ints, Records
+from pepnodes.signal.elution.grid import PeakGrid, count_in_box
+from pepnodes.signal.noise.estimate import Noise
 
 _LENGTH_OF_COUNT = np.array([0, 0, 1, 2, 3, 3, 4, 4, 4, 4, 5])
 LEVEL_EDGES = np.array([0.8, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0, 1000.0])

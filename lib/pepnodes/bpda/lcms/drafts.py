@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, ion_density, kind_of, mobility_share
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import (
@@ -22,10 +21,11 @@ from pepnodes.bpda.lcms.shapes import compare_with_peak, scans_per_bin, shape_no
 from pepnodes.bpda.posterior.model import shape_ratio
 from pepnodes.chemistry.mass_defect import peptide_mass_density
 from pepnodes.kernels import step
-from pepnodes.signal.limits import limit_factor
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.scatter import merge_distance
-from pepnodes.signal.student import T3_PEAK
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, record
+from pepnodes.numerics.student import T3_PEAK
+from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.noise.limits import limit_factor
+from pepnodes.signal.noise.scatter import merge_distance
 
 DETAIL = record(
     mz="f8",  # monoisotopic

@@ -14,12 +14,13 @@ from pepnodes.bpda.lcms.tabulating import to_features
 from pepnodes.bpda.lcms.verdicts import judge
 from pepnodes.bpda.parameters import BPDA2dParameters
 from pepnodes.bpda.posterior.sampler import Chain
+from pepnodes.curation.finishing import no_features
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
-from pepnodes.signal.preparation import no_features, prepare
+from pepnodes.signal.preparation import prepare
 from pepnodes.signal.scans import Scans
 
 _BLOCKS_AT_ONCE = 2  # one works while the other is between its parallel steps; more would only cost memory

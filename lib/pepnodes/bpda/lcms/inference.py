@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, join_records, spans
 from pepnodes.bpda.lcms.candidates import (
     Candidates,
     Sources,
@@ -23,6 +22,7 @@ from pepnodes.bpda.posterior.pruning import HOPELESS, distinct, worth_sampling
 from pepnodes.bpda.posterior.sampler import Chain, divide_peaks, sample
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import in_parallel, side_by_side
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, join_records, spans
 from pepnodes.progress import Progress, silent
 
 _WITH_SIBLING = -12.0  # log odds from which a sibling can still lift a candidate

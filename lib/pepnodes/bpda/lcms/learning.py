@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.bpda.lcms.calibration import recalibrate
 from pepnodes.bpda.lcms.crowding import Crowding
 from pepnodes.bpda.lcms.inference import all_candidates, infer
@@ -12,9 +11,10 @@ from pepnodes.bpda.lcms.measured import STRETCH_WIDTHS, Measured, centred_in, me
 from pepnodes.bpda.lcms.priors import Priors, starting_priors
 from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.posterior.sampler import Chain
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.progress import Progress
 from pepnodes.signal.blocks import stitch
-from pepnodes.signal.noise import Noise
+from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
 _ROUNDS, _SWEEPS = 3, 5

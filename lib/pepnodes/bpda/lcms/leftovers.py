@@ -6,7 +6,6 @@ never shows, such as one that is an isotope heavier and elutes a few seconds lat
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records
 from pepnodes.bpda.lcms.candidates import Candidates, Sources
 from pepnodes.bpda.lcms.linking import is_linked
 from pepnodes.bpda.lcms.measured import Measured
@@ -15,10 +14,11 @@ from pepnodes.bpda.posterior.problem import Problem
 from pepnodes.bpda.posterior.pruning import is_questionable
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.elution import ELUTION_PEAK, describe_peak
-from pepnodes.signal.limits import limit_factor
-from pepnodes.signal.scatter import variance_at
-from pepnodes.signal.traces import POINT
+from pepnodes.numerics.arrays import Floats, Ints, Records
+from pepnodes.signal.elution.peaks import ELUTION_PEAK, describe_peak
+from pepnodes.signal.elution.traces import POINT
+from pepnodes.signal.noise.limits import limit_factor
+from pepnodes.signal.noise.scatter import variance_at
 
 _SUPPORTED = 5.0  # log odds of an ion that is worth subtracting
 _LEAST_EXCESS = 0.22  # ln(observed / predicted)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records
 from pepnodes.bpda.lcms.crowding import chance_density, kind_of, local_excess
 from pepnodes.bpda.lcms.drafts import Draft, overlap_positions, scaled_mz_variance, scaled_shape_variance
 from pepnodes.bpda.lcms.measured import Measured
@@ -15,10 +14,11 @@ from pepnodes.bpda.lcms.shapes import compare_with_peak, scans_per_bin, shape_no
 from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import step
-from pepnodes.signal.elution import same_mobility
-from pepnodes.signal.limits import limit_factor
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.peak_grid import peaks_in_box
+from pepnodes.numerics.arrays import Floats, Ints, Records
+from pepnodes.signal.elution.grid import peaks_in_box
+from pepnodes.signal.elution.peaks import same_mobility
+from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.noise.limits import limit_factor
 
 _HALO_LEVEL = 10.0
 _FAINTEST_LEVEL = 0.3  # an isotope predicted to peak below this is not looked for

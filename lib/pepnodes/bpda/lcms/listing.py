@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import Ints
-from pepnodes.bpda.lcms.decoys import Decoys, capped_by_decoys, q_values
+from pepnodes.bpda.lcms.decoys import Decoys
+from pepnodes.curation.counted_ions import counting_doubt
+from pepnodes.curation.finishing import restore, with_background
+from pepnodes.curation.q_values import capped_by_decoys, q_values
+from pepnodes.curation.side_lobes import run_lobe_doubt
 from pepnodes.features import Features
-from pepnodes.signal.counting.doubt import counting_doubt
-from pepnodes.signal.noise import faint_ppm
-from pepnodes.signal.preparation import Prepared, restore, with_background
-from pepnodes.signal.side_lobes import run_lobe_doubt
+from pepnodes.numerics.arrays import Ints
+from pepnodes.signal.noise.estimate import faint_ppm
+from pepnodes.signal.preparation import Prepared
 
 _EDGE_MZ = 0.01  # by which a monoisotope may lie below the lowest centroid and still be in the scan range
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.lcms.crowding import Crowding, take_census
 from pepnodes.kernels import side_by_side
-from pepnodes.signal.elution import find_elution_peaks
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.peak_grid import PeakGrid, build_grid
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
+from pepnodes.signal.elution.grid import PeakGrid, build_grid
+from pepnodes.signal.elution.peaks import find_elution_peaks
+from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
 STRETCH_WIDTHS = 5.0

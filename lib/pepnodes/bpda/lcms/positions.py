@@ -1,12 +1,12 @@
 """Where an ion's isotopes lie, how high they are, and how far from there its peaks are looked for."""
 
-from pepnodes.arrays import Records
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.chemistry.averagine import MASS_STEP, AveragineTable
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.kernels import step
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.scatter import merge_distance, variance_at_limit, variance_factor
+from pepnodes.numerics.arrays import Records
+from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.noise.scatter import merge_distance, variance_at_limit, variance_factor
 
 GATE = 4.0
 """How many standard deviations from its predicted m/z a peak can lie."""

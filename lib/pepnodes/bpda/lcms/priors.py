@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.bpda.lcms.crowding import LENGTHS, LEVEL_EDGES, LEVELS, Crowding
 from pepnodes.kernels import step
+from pepnodes.numerics.arrays import Floats
 
 CHARGE_BANDS = 8
 ABSENCE_STEPS = 4  # per doubling

@@ -6,18 +6,18 @@ state, so here a proposal needs a neighbouring isotope or such a sibling.
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, chance_density, kind_of, mobility_share
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import averagine_row, decoy_ppm, isotope_offset, mass_of, search_ppm
 from pepnodes.bpda.lcms.priors import Priors, charge_band
 from pepnodes.bpda.lcms.scope import Scope
-from pepnodes.chemistry.masses import PROTON
+from pepnodes.chemistry.masses import ISOTOPE_SPACING, PROTON
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.elution import same_mobility
-from pepnodes.signal.peak_grid import peaks_in_box
-from pepnodes.signal.scatter import merge_distance
-from pepnodes.signal.student import T5_ROUGH
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
+from pepnodes.numerics.student import T5_ROUGH
+from pepnodes.signal.elution.grid import peaks_in_box
+from pepnodes.signal.elution.peaks import same_mobility
+from pepnodes.signal.noise.scatter import merge_distance
 
 PROPOSAL = record(source="i4", charge="i2", isotope="i2")
 
@@ -26,7 +26,6 @@ LEAST_SOURCE_SHARE = 0.45
 
 _LEAST_ODDS = 0.15
 _STRONG_LEVEL, _LEAST_PARTNER_AREA = 4.0, 0.04
-_SPACING = 1.0029  # between neighbouring isotopes of a peptide
 # These only spare the work of building hopeless candidates, so each errs on the side of proposing.
 _SHORT = 3  # centroids; a longer source is always tried
 _LEAST_MONOISOTOPE = 0.2  # of the highest isotope, for a source to be tried as the first one
@@ -99,7 +98,7 @@ def _propose_while_room(
                     scope,
                     source,
                     charge,
-                    (_SPACING + priors.stretch) / charge + shift,
+                    (ISOTOPE_SPACING + priors.stretch) / charge + shift,
                     reach,
                     found,
                     out,

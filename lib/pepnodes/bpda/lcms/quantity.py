@@ -7,14 +7,14 @@ centroid counts with what it is expected to have been, given that it stayed belo
 
 import math
 
-from pepnodes.arrays import Bools, Floats, Records
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import isotope_abundance
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import step
-from pepnodes.signal.limits import limit_factor
-from pepnodes.signal.noise import Noise
-from pepnodes.signal.scatter import variance_at
+from pepnodes.numerics.arrays import Bools, Floats, Records
+from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.noise.limits import limit_factor
+from pepnodes.signal.noise.scatter import variance_at
 
 _ROUNDS = 4
 _WHOLE = 0.97  # with this share recorded, or a step smaller than the rest, nothing is left to correct

@@ -6,9 +6,9 @@ adding dimensions. A bin weighs less the higher it is, because noise grows with 
 
 import math
 
-from pepnodes.arrays import Floats, Records
 from pepnodes.kernels import step
-from pepnodes.signal.noise import Noise
+from pepnodes.numerics.arrays import Floats, Records
+from pepnodes.signal.noise.estimate import Noise
 
 _BINS_PER_WIDTH = 7.0
 _MISFIT_PER_VARIANCE = 1.3  # the weights favour a peak's noisier flanks over what its area's variance implies

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.positions import GATE, decoy_ppm, search_ppm
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.posterior.problem import SIBLING_PAIR
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise
-from pepnodes.signal.student import T3_ROUGH, T5_ROUGH
+from pepnodes.numerics.arrays import Floats, Ints, Records
+from pepnodes.numerics.student import T3_ROUGH, T5_ROUGH
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
 
 _PER_LOG_HEIGHT = 0.25  # a weaker charge state can be anywhere within a factor of about fifty
 _LEAST_GAIN = 0.3

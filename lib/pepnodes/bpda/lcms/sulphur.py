@@ -1,9 +1,9 @@
 """Letting a candidate hold more sulphur than averagine."""
 
-from pepnodes.arrays import Records
 from pepnodes.bpda.lcms.linking import SHAPE_AGREES
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import step
+from pepnodes.numerics.arrays import Records
 
 # Excess sulphur is a weighted regression of the isotopes' excess on their gain from it.
 _SULPHUR_PULL, _SULPHUR_STIFFNESS = -1.0, 0.3  # its prior, which falls by 1 for each standard deviation

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, pointers, record
 from pepnodes.bpda.lcms.candidates import Candidates
-from pepnodes.bpda.lcms.decoys import LEAST_COMPARED
 from pepnodes.bpda.lcms.inference import Posterior
 from pepnodes.bpda.lcms.measured import Measured
-from pepnodes.bpda.lcms.pieces import without_pieces
 from pepnodes.bpda.lcms.positions import isotope_offset
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.quantity import total_intensity
@@ -15,8 +12,13 @@ from pepnodes.bpda.lcms.scope import Scope
 from pepnodes.bpda.lcms.verdicts import Verdicts
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.masses import neutral_mass
+from pepnodes.curation.q_values import LEAST_COMPARED
+from pepnodes.curation.tails import without_pieces
 from pepnodes.features import Features
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Floats, Ints, Records, pointers, record
+from pepnodes.numerics.widths import half_height_position
+from pepnodes.signal.elution.peaks import ElutionPeaks
 from pepnodes.signal.scans import Scans
 
 _MEASURE = record(mz="f8", intensity="f8", apex="f8", fwhm="f8", hulls="i8")
@@ -73,7 +75,7 @@ def to_features(
         meta=meta,
     )
     source, apex = (candidates.details[name][chosen].astype(np.int64) for name in ("source_peak", "apex"))
-    return without_pieces(features, run, source, apex)
+    return without_pieces(features, ElutionPeaks(run.peaks, run.intensity), run.grid, run.noise, source, apex)
 
 
 def _intensity_of_repeats(
@@ -176,7 +178,9 @@ def _apex_and_width(time: Floats, profile: Floats, usual_width: float) -> tuple[
         rise = (profile[top] - profile[top - 1]) / (time[top] - time[top - 1])
         fall = (profile[top] - profile[top + 1]) / (time[top + 1] - time[top])
         apex = (time[top - 1] + time[top]) / 2 + rise / (rise + fall) * (time[top + 1] - time[top - 1]) / 2
-    width = _half_height(time, profile, top, 1) - _half_height(time, profile, top, -1)
+    width = half_height_position(time, profile, top, len(profile) - 1) - half_height_position(
+        time, profile, top, 0
+    )
     if width > _BROAD * usual_width:  # the highest scan of a flat top is a matter of noise
         moment = weight = 0.0
         for scan in range(len(profile)):
@@ -184,17 +188,6 @@ def _apex_and_width(time: Floats, profile: Floats, usual_width: float) -> tuple[
             moment, weight = moment + above * time[scan], weight + above
         apex = moment / weight
     return apex, width
-
-
-@step
-def _half_height(time: Floats, profile: Floats, top: int, direction: int) -> float:
-    scan, half = top, profile[top] / 2
-    while 0 <= scan + direction < len(profile):
-        if profile[scan + direction] < half:
-            part = (profile[scan] - half) / (profile[scan] - profile[scan + direction])
-            return time[scan] + part * (time[scan + direction] - time[scan])
-        scan += direction
-    return time[scan]
 
 
 @step

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, owners
 from pepnodes.bpda.lcms.inference import Posterior
 from pepnodes.bpda.lcms.measured import Measured
 from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.elution import same_mobility
-from pepnodes.signal.noise import Noise
+from pepnodes.numerics.arrays import Floats, Ints, Records, owners
+from pepnodes.signal.elution.peaks import same_mobility
+from pepnodes.signal.noise.estimate import Noise
 
 # The right reading of a tangle of peaks is not always among the candidates. How often it is not was measured
 # on simulated runs: it falls by a factor e with each peak that is the ion's alone, and it is

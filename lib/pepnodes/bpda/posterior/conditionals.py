@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.bpda.posterior.model import FIT, IMPOSSIBLE, Workspace, score, workspace
 from pepnodes.bpda.posterior.problem import BLOCK_SIZE, Problem
 from pepnodes.kernels import step
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, record
 
 VISIT = record(
     members=f"{BLOCK_SIZE}i8",  # the block, its own ion first

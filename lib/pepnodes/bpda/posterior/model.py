@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.student import T3_PEAK, T5_PEAK
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
+from pepnodes.numerics.student import T3_PEAK, T5_PEAK
 
 MISSING_KNOTS = 5
 """`ION.missing` is tabulated at 2, 1, 1/2, 1/4 and 1/8 times `ION.height`."""

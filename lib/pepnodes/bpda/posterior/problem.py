@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
 
 SIBLING = record(ion="i4", gain="f4")
 SIBLING_PAIR = record(stronger="i4", weaker="i4", gain="f4")

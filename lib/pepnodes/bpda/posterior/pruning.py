@@ -6,8 +6,8 @@ cost time and tie a dense run into one group.
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 
 HOPELESS = -4.5
 """Log odds below which a candidate is dropped."""

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.posterior.conditionals import (
     VISIT,
     Scratch,
@@ -25,6 +24,7 @@ from pepnodes.bpda.posterior.conditionals import (
 from pepnodes.bpda.posterior.model import score
 from pepnodes.bpda.posterior.problem import BLOCK_SIZE, Problem, block_of
 from pepnodes.kernels import in_parallel, kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 from pepnodes.progress import Progress, silent
 
 _SETTLED = 3e-3  # the `doubt` below which an ion is visited less often

@@ -8,9 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pepnodes.arrays import Floats
-from pepnodes.bpda.spectrum.peaks import ISOTOPE_STEP, LIMIT_QUANTILE
-from pepnodes.signal.centroiding import clean_centroids
+from pepnodes.bpda.spectrum.peaks import LIMIT_QUANTILE
+from pepnodes.chemistry.masses import ISOTOPE_SPACING
+from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.centroiding.picking import clean_centroids
 from pepnodes.signal.scans import Scans
 from pepnodes.spectra import Spectrum
 
@@ -52,15 +53,15 @@ def looks_like_maldi(spectra: Iterable[Spectrum]) -> bool:
 
 def _charge(mz: Floats, intensity: Floats, peak: int) -> int:
     """From the distance to the next tall peak, which must repeat; 0 if it is not that of isotopes."""
-    end = np.searchsorted(mz, mz[peak] + 2 * ISOTOPE_STEP + _SPACING_ERROR)
+    end = np.searchsorted(mz, mz[peak] + 2 * ISOTOPE_SPACING + _SPACING_ERROR)
     distance, height = mz[peak + 1 : end] - mz[peak], intensity[peak + 1 : end] / intensity[peak]
     tall = distance[(height > _TALL_ISOTOPE) & (distance > _SPACING_ERROR)]
     if not len(tall):
         return 0
-    charge = max(round(ISOTOPE_STEP / float(tall[0])), 1)
-    misses = np.abs(distance[height > _FAINT_ISOTOPE, None] - ISOTOPE_STEP / charge * np.array([1, 2])).min(
-        axis=0
-    )
+    charge = max(round(ISOTOPE_SPACING / float(tall[0])), 1)
+    misses = np.abs(
+        distance[height > _FAINT_ISOTOPE, None] - ISOTOPE_SPACING / charge * np.array([1, 2])
+    ).min(axis=0)
     return charge if misses.max() < _SPACING_ERROR else 0
 
 

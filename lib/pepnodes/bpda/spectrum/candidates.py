@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, join_records
 from pepnodes.bpda.posterior.model import FIT, ION, LINK, MOST_LINKS, score_alone, workspace
 from pepnodes.bpda.spectrum.linking import DETAIL, GATE, PLACE, Candidates, Setting, link_ion, nearest_peak
-from pepnodes.bpda.spectrum.peaks import ISOTOPE_STEP
 from pepnodes.chemistry.averagine import MASS_STEP
 from pepnodes.chemistry.mass_defect import peptide_mass_density
-from pepnodes.chemistry.masses import PROTON
+from pepnodes.chemistry.masses import ISOTOPE_SPACING, PROTON
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.student import T5_PEAK
+from pepnodes.numerics.arrays import Floats, Records, join_records
+from pepnodes.numerics.student import T5_PEAK
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _LEAST_SOURCE_SHARE = 0.5  # of the tallest isotope
@@ -134,7 +133,7 @@ def _remainder(setting: Setting, source: int, charge: int, row: int) -> tuple[fl
 def _has_neighbour(peaks: Records, source: int, charge: int) -> bool:
     """Whether a peak lies one isotope away."""
     for side in (1, -1):
-        mz = peaks[source].mz + side * ISOTOPE_STEP / charge
+        mz = peaks[source].mz + side * ISOTOPE_SPACING / charge
         other = peaks[nearest_peak(peaks, source, mz)]
         scatter = math.sqrt(peaks[source].mz_variance + other.mz_variance) * 1e-6 * mz
         reach = max(

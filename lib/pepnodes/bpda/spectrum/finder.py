@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, owners
 from pepnodes.bpda.spectrum.inference import Ions, find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.bpda.spectrum.patterns import Verdict, judge_patterns, label_note, settle_masses, warn_of
@@ -20,12 +19,13 @@ from pepnodes.bpda.spectrum.peaks import PeakList, centroid_peaks, check_size
 from pepnodes.bpda.spectrum.profile import Width, profile_peaks
 from pepnodes.chemistry.labels import NO_LABEL
 from pepnodes.chemistry.masses import mz_of
+from pepnodes.curation.side_lobes import spectrum_lobe_doubt
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
+from pepnodes.numerics.arrays import Floats, owners
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.centroiding import clean_centroids, usable_points
-from pepnodes.signal.side_lobes import spectrum_lobe_doubt
+from pepnodes.signal.centroiding.picking import clean_centroids, usable_points
 from pepnodes.spectra import Spectrum
 
 MAX_FWHM = 0.85  # m/z; wider peaks do not resolve the isotopes even of a singly charged ion
@@ -141,7 +141,7 @@ def _check_resolution(results: list[_Result], force: bool) -> None:
     if len(coarse) == len(with_peaks) and not force and not any(len(one.features) for one in results):
         raise IncompatibleInputError(
             f"The data are too coarse to resolve isotopes: {reason}. Give reflectron TOF, Orbitrap or FT-ICR "
-            "spectra, or try anyway with -force."
+            "spectra, or try anyway with `force=True`."
         )
     _log.warning(f"{len(coarse)} of {len(results)} spectra are too coarse to resolve isotopes ({reason}).")
 

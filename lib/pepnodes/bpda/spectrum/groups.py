@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, owners, pointers
 from pepnodes.bpda.spectrum.acquisition import INFUSION_SHARE, persisting_share
 from pepnodes.bpda.spectrum.finder import as_features, likely
 from pepnodes.bpda.spectrum.inference import find_ions
@@ -20,23 +19,19 @@ from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.bpda.spectrum.patterns import label_note
 from pepnodes.bpda.spectrum.peaks import centroid_peaks, check_size
 from pepnodes.chemistry.labels import Label
+from pepnodes.curation.finishing import restore, with_background
+from pepnodes.curation.side_lobes import run_lobe_doubt, spectrum_lobe_doubt
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, owners, pointers
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
-from pepnodes.signal.elution import find_elution_peaks
-from pepnodes.signal.noise import FWHM_PER_SIGMA, Noise, estimate_noise, faint_ppm
-from pepnodes.signal.preparation import (
-    ENVELOPE_PPM,
-    Prepared,
-    check_patterns,
-    prepare,
-    restore,
-    with_background,
-)
+from pepnodes.signal.elution.peaks import find_elution_peaks
+from pepnodes.signal.labels.patterns import ENVELOPE_PPM, check_patterns
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise, estimate_noise, faint_ppm
+from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
-from pepnodes.signal.side_lobes import run_lobe_doubt, spectrum_lobe_doubt
 
 # In typical peak widths; tuned on rough runs of the simulator.
 _GROUP_WIDTHS = 1.1  # the stretch of scans of one group

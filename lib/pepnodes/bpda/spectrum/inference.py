@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, owners, take_rows
 from pepnodes.bpda.posterior.problem import SIBLING_PAIR, pose, share_peaks
 from pepnodes.bpda.posterior.pruning import worth_sampling
 from pepnodes.bpda.posterior.sampler import Chain, divide_peaks, sample
@@ -14,7 +13,8 @@ from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, NARROWEST_RANGE, PeakList, count_background
 from pepnodes.chemistry.averagine import averagine_table
 from pepnodes.chemistry.labels import Label
-from pepnodes.signal.student import T5_ROUGH
+from pepnodes.numerics.arrays import Floats, Ints, Records, owners, range_join
+from pepnodes.numerics.student import T5_ROUGH
 
 MAX_MASS = 60_000.0
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
@@ -115,9 +115,8 @@ def _pair_siblings(setting: Setting, found: Candidates) -> Records:
     order = np.argsort(found.details["mass"], kind="stable")
     mass, variance = found.details["mass"][order], found.details["mz_variance"][order]
     reach = _SIBLING_REACH * mass * np.sqrt(variance)
-    bounds = np.searchsorted(mass, np.column_stack([mass - reach, mass + reach]).ravel())
-    start, near = take_rows(bounds, 2 * np.arange(len(mass)))
-    weaker, stronger = order[owners(start)], order[near]
+    row, near = range_join(mass, mass - reach, mass + reach)
+    weaker, stronger = order[row], order[near]
     kept = found.ions["height"][stronger] > found.ions["height"][weaker]
     kept &= found.details["charge"][stronger] != found.details["charge"][weaker]
     one, other = found.details.take(weaker[kept]), found.details.take(stronger[kept])

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, record, take_rows
 from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
 from pepnodes.bpda.posterior.problem import Sharing
 from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, WEAK_SNR, PeakList
 from pepnodes.bpda.spectrum.profile import compare_with_gaussian, gaussian
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Floats, Records, expand_ranges, record
 
 DETAIL = record(
     mass="f8",
@@ -74,9 +74,7 @@ class Candidates(NamedTuple):
     def select(self, rows: np.ndarray) -> "Candidates":
         """The candidates with these indices."""
         ions = self.ions.take(rows)
-        start, links = take_rows(
-            np.column_stack([ions["first_link"], ions["end_link"]]).ravel(), 2 * np.arange(len(ions))
-        )
+        start, links = expand_ranges(ions["first_link"], ions["end_link"])
         ions["first_link"], ions["end_link"] = start[:-1], start[1:]
         return Candidates(ions, self.details.take(rows), *(column.take(links) for column in self[2:]))
 

@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
-from pepnodes.bpda.spectrum.peaks import ISOTOPE_STEP, PeakList
+from pepnodes.bpda.spectrum.peaks import PeakList
 from pepnodes.chemistry.labels import NO_LABEL, Label
+from pepnodes.chemistry.masses import ISOTOPE_SPACING
+from pepnodes.curation.finishing import at_monoisotope
+from pepnodes.curation.proteins import harmonic_doubt, with_agreed_masses
 from pepnodes.features import Features
 from pepnodes.finder_parameters import FinderParameters
-from pepnodes.signal.limits import estimate_limits
-from pepnodes.signal.patterns.envelopes import strongest_envelopes
-from pepnodes.signal.patterns.fit import fit_label
-from pepnodes.signal.patterns.proteins import charge_needed, harmonic_doubt, with_agreed_masses
-from pepnodes.signal.preparation import ENVELOPE_PPM, at_monoisotope
+from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.labels.envelopes import strongest_envelopes
+from pepnodes.signal.labels.fit import fit_label
+from pepnodes.signal.labels.patterns import ENVELOPE_PPM, charge_needed
+from pepnodes.signal.noise.limits import estimate_limits
 from pepnodes.signal.scans import Scans
 
 _ENVELOPE_SDS = 3.0  # how far from its place a strong ion's isotope is sought
@@ -88,7 +90,7 @@ def warn_of(verdicts: list[Verdict]) -> None:
     if needed := [one.needed_charge for one in verdicts if one.needed_charge]:
         _log.warning(
             f"Strong ions in {which(len(needed))} have a higher charge than was looked for, as intact "
-            f"proteins do, and are not reported. Set -algorithm:max_charge {min(max(needed), _MOST_CHARGE)}."
+            f"proteins do, and are not reported. Set `max_charge={min(max(needed), _MOST_CHARGE)}`."
         )
 
 
@@ -107,6 +109,6 @@ def _as_scan(spectrum: PeakList, polarity: int) -> tuple[Scans, float]:
 def _looks_deisotoped(mz: Floats, intensity: Floats) -> bool:
     """Whether hardly any of the tallest peaks has another where its next isotope would be."""
     tallest = mz[np.argsort(-intensity, kind="stable")[:_TALLEST]]
-    places = tallest[:, None] + ISOTOPE_STEP / np.arange(1, _HIGHEST_CHARGE + 1)
+    places = tallest[:, None] + ISOTOPE_SPACING / np.arange(1, _HIGHEST_CHARGE + 1)
     filled = np.searchsorted(mz, places + _SPACING_ERROR) > np.searchsorted(mz, places - _SPACING_ERROR)
     return len(mz) >= _FEWEST_TO_JUDGE and bool(filled.any(axis=1).mean() < _WITH_ISOTOPES)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, record
+from pepnodes.chemistry.masses import ISOTOPE_SPACING, NOMINAL_STEP
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Records, record
 
 PEAK = record(
     mz="f8",  # of the apex
@@ -26,7 +27,6 @@ PEAK = record(
 LIMIT_SNR = 2.5  # of the weakest peak that is kept
 WEAK_SNR = 8.0  # below which a peak may well be noise
 LIMIT_QUANTILE = 0.05  # the height of the limit among the peaks of a spectrum that was cut at one
-ISOTOPE_STEP = 1.0029  # Da, between the first isotopes of a peptide
 NARROWEST_RANGE = 200.0  # m/z over which densities are spread, at the least
 NO_POINTS = np.empty(0)
 MOST_PEAKS = 50_000  # where most are noise that looks like isotopes, so many take minutes to sample
@@ -35,7 +35,6 @@ MOST_IN_RANGE, CROWDED_RANGE = 2_000, 10.0  # peaks within so many m/z: one ever
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _EXPLAINED = 0.7  # the share of strong peaks that belong to ions, before that is known
 _PEAKS_PER_LIMIT = 100
-_NOMINAL_STEP = 1.0005  # Da; chemical noise repeats at this distance
 _NEAR, _FAR = 4.5, 40.5  # Da; the neighbourhood whose peaks are counted, beyond a peptide's own isotopes
 _BESIDE = 0.1  # m/z; holds three isotopes at most, up to charge 20
 _MOST_COUNTED = 1_000  # of the neighbours of one peak
@@ -92,7 +91,7 @@ def check_size(mz: Floats) -> None:
         return
     raise IncompatibleInputError(
         f"A spectrum has {excess}. If it is a profile, set peak_type to 'profile'; if not, export it with an "
-        "intensity threshold, or try anyway with -force."
+        "intensity threshold, or try anyway with `force=True`."
     )
 
 
@@ -121,7 +120,7 @@ def mz_scatter_ppm(peaks: Records, least_ppm: float, unknown_ppm: float) -> floa
 
 def _isotope_misses_ppm(mz: Floats) -> Floats:
     """For each peak, how near another comes to being its next isotope at a charge up to 4."""
-    targets, padded = mz[:, None] + ISOTOPE_STEP / np.arange(1, 5), np.append(mz, np.inf)
+    targets, padded = mz[:, None] + ISOTOPE_SPACING / np.arange(1, 5), np.append(mz, np.inf)
     above = np.searchsorted(mz, targets)
     misses = np.minimum(padded[above] - targets, targets - padded[above - 1])
     return (misses / targets).min(axis=1) * 1e6
@@ -162,7 +161,7 @@ def _density_nearby(mz: Floats, sd: Floats, level: Floats, unexplained: Floats) 
         for other in range(first + (index - first) % stride, end, stride):
             distance, alike = abs(mz[other] - mz[index]), abs(level[other] - level[index]) < _ALIKE
             weight = stride * unexplained[other] * (alike & (distance > _NEAR))
-            off_step = abs(distance - _NOMINAL_STEP * np.rint(distance * (1 / _NOMINAL_STEP)))
+            off_step = abs(distance - NOMINAL_STEP * np.rint(distance * (1 / NOMINAL_STEP)))
             beside += stride * (alike & (distance < _BESIDE))
             nearby, in_step = nearby + weight, in_step + weight * (off_step < tooth)
         below, above = min(mz[index] - mz[0], _FAR), min(mz[-1] - mz[index], _FAR)

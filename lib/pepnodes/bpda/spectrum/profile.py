@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records
 from pepnodes.bpda.spectrum.peaks import (
     LEAST_SD_PPM,
     LIMIT_QUANTILE,
@@ -22,9 +21,16 @@ from pepnodes.bpda.spectrum.peaks import (
     quantile_nearby,
 )
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.baseline import baseline_and_noise, interpolate, restore_zeros, sampling_steps
-from pepnodes.signal.noise import FWHM_PER_SIGMA
-from pepnodes.signal.smoothing import fwhm_in_points
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
+from pepnodes.numerics.widths import fall_to
+from pepnodes.signal.centroiding.baseline import (
+    baseline_and_noise,
+    interpolate,
+    restore_zeros,
+    sampling_steps,
+)
+from pepnodes.signal.centroiding.smoothing import fwhm_in_points
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _FILTER_SD = 0.6  # in standard deviations of a peak; nearly as sensitive as a matched filter, and sharper
@@ -213,12 +219,8 @@ def _measure(mz: Floats, smoothed: Floats, tops: Ints, peaks: Records, widths: F
 @step
 def _flank(mz: Floats, smoothed: Floats, top: int, bound: int, side: int, sd: float) -> tuple[float, int]:
     """The m/z at which one side falls to half height, and the peak's last point on that side."""
-    half, i = smoothed[top] / 2, top
-    while (bound - i) * side > 0 and smoothed[i + side] > half:
-        i += side
-    crossing = mz[i]
-    if (bound - i) * side > 0:
-        crossing += (mz[i + side] - mz[i]) * (smoothed[i] - half) / (smoothed[i] - smoothed[i + side])
+    i, part = fall_to(smoothed, smoothed[top] / 2, top, bound)
+    crossing = mz[i] if i == bound else mz[i] + part * (mz[i + side] - mz[i])
     while (bound - i) * side > 0 and abs(mz[i + side] - crossing) < _FLANK_SDS * sd:
         i += side
     return crossing, i

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Floats, Ints
 
 LETTERS = "ACDEFGHLKMNPQRSTVWY"
 """The residues that the network tells apart. I counts as L, and a modified residue as its letter."""

@@ -7,9 +7,9 @@ and of the whole sequence speak too. A logistic model of the three is fitted on 
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.evaluation.de_novo import PREFIX_MASS_TOLERANCE, RESIDUE_MASS_TOLERANCE
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 BOND_SCALE = 5.0  # bond scores level off here, so that calibration carries over to other tolerances
 _TEMPERATURE = 1.5  # rivals are given more credit than their scores say, since the score is not exact

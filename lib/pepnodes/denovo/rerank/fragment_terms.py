@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.fragments import ION_TYPES, IonType
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.chemistry.residues import AMMONIA, CARBON_MONOXIDE, WATER
@@ -14,6 +13,7 @@ from pepnodes.denovo.rerank.scan import Scan, find_peak, worth
 from pepnodes.denovo.rerank.terms import FRAGMENTS
 from pepnodes.denovo.score.ion_odds import is_visible
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 _LONGEST_INTERNAL = 6  # residues
 _ERROR_UNIT, _LARGEST_ERROR = 0.3, 4.0  # as a share of a peak's reach; and in that unit

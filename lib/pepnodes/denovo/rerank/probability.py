@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.denovo.rerank.confidence import BOND_SCALE, confidence_features, unordered_bonds
 from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 _CERTAINTY = 0.02  # a share nearer than this to 0 or 1 says no more
 _GAP_DA, _USUAL_LENGTH = 200.0, 12.0  # units, so that the features are of order 1

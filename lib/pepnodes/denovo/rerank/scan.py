@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import PROTON
-from pepnodes.denovo.spectra.peaks import Peaks, strongest_near
+from pepnodes.denovo.spectra.peaks import Peaks
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.lookup import strongest_near
 
 _WEAKEST_LEVEL = 3.5  # of significance; few peaks lie beyond
 _STRONG_LEVEL = 2.0  # peaks up to here ought to be explained
@@ -82,7 +83,9 @@ def read_scan(
         trait = traits[token]
         for kind in range(2 if electron else 1):
             loss = trait.side_chain_losses[kind] if electron else trait.first_loss
-            found = strongest_near(mz, intensity, (ion - loss) / left, _REACH * room) if loss else -1
+            found = (
+                strongest_near(mz, intensity, 0, len(mz), (ion - loss) / left, _REACH * room) if loss else -1
+            )
             if found >= 0:
                 value = min(np.sqrt(intensity[found] / top), 1.0)
                 if electron:

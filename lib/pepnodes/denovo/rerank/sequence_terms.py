@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry import enzymes
 from pepnodes.chemistry.residues import FREQUENCY, WATER
 from pepnodes.denovo.rerank.bond_strengths import LETTERS
 from pepnodes.denovo.rerank.terms import SEQUENCE
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 
 _STRAY_PRECURSORS = 0.03  # density of errors that do not follow the run's, relative to the top of theirs
 

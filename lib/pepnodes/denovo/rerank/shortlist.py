@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.chemistry.residues import WATER
 from pepnodes.denovo.rerank.bond_strengths import shipped_network
@@ -17,6 +16,7 @@ from pepnodes.denovo.rerank.terms import FRAGMENT_COUNT, as_matrix
 from pepnodes.denovo.rerank.traits import traits_of
 from pepnodes.denovo.search.candidates import Candidates, Search
 from pepnodes.denovo.spectra.mass_errors import MassErrors
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.spectra import FragmentSpectrum
 
 SIZE = 64

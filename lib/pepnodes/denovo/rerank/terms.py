@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.denovo.rerank.bond_strengths import LETTERS
+from pepnodes.numerics.arrays import Floats
 
 
 class Term(NamedTuple):

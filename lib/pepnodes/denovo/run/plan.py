@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.parameters import SHIPPED, DeNovoParameters
 from pepnodes.denovo.run.pairs import paired_scans
@@ -22,6 +21,7 @@ from pepnodes.denovo.sequencer import Sequencer, fragment_tolerance
 from pepnodes.denovo.spectra.mass_errors import MEASURED_PEAKS, SURVEY, TRAP, MassErrors, measured_errors
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.kernels import in_parallel
+from pepnodes.numerics.arrays import Bools, Floats
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import (
     COLLISION_ACTIVATIONS,
@@ -180,7 +180,7 @@ class Planner:
                 why = f"as their peaks show {ions} ions, though the file names {named}"
                 _log.warning(
                     f"{len(spectra)} of the scans are labelled {named}, but their peaks show {ions} ions, "
-                    f"so they are read as {name}. Set -algorithm:activation to overrule that."
+                    f"so they are read as {name}. Set `activation=` to overrule that."
                 )
         model = self._shipped[name]
         errors, tolerance = self._errors(model, spectra, sharp)

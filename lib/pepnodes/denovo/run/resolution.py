@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.chemistry.residues import AMMONIA, CARBON_MONOXIDE, FREQUENCY, RESIDUE_MASS, WATER
 from pepnodes.denovo.run.voting import first_kind
+from pepnodes.numerics.arrays import Bools, Floats
 from pepnodes.spectra import Analyzer, FragmentSpectrum
 
 _STEPS = np.unique(

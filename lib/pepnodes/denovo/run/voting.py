@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.spectra import FragmentSpectrum
 
 Vote = Callable[[Sequence[FragmentSpectrum]], Floats]

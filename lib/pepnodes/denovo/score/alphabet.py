@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, pointers
 from pepnodes.chemistry.enzymes import LETTERS, cleavage_chance
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.chemistry.modifications import Rule, rules
 from pepnodes.chemistry.residues import FREQUENCY, Peptide, Residue
 from pepnodes.denovo.parameters import SearchSpace
 from pepnodes.errors import ParameterError
+from pepnodes.numerics.arrays import Floats, Ints, pointers
 
-NOMINAL_STEP = 1.0005  # Da between the clusters in which peptide masses lie
 FIRST, LAST, INNER = range(3)
 COMPOSITION_STEP = 0.002  # Da
 LIGHTEST_RESIDUE = 40.0  # Da

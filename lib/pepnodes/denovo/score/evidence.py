@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
-from pepnodes.denovo.score.alphabet import NOMINAL_STEP
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.denovo.score.ion_odds import MIDDLE, Fragment, is_visible, log_odds, soft_hinge
 from pepnodes.denovo.score.model import Tables
 from pepnodes.denovo.spectra.peaks import Peaks
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 _ONE_RESIDUE, _TWO_RESIDUES = 165.0, 275.0  # Da; fragments up to these most likely have so few
 _PROLINE_COLUMN = 6

@@ -8,8 +8,8 @@ ion, and its no-match value otherwise. Both forms therefore share all kernels.
 
 from typing import NamedTuple
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Bools, Floats
 
 _FIRST_POSITION_COLUMN = 11
 MIDDLE = 2

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.denovo.score.evidence import Evidence, nominal
 from pepnodes.denovo.score.ion_odds import Fragment, is_visible, log_odds, position_class, soft_hinge
 from pepnodes.denovo.score.model import Tables
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 
 
 class Matches(NamedTuple):

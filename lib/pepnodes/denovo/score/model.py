@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.numerics.arrays import Floats
 from pepnodes.spectra import COLLISION_ACTIVATIONS, ELECTRON_ACTIVATIONS, Activation
 
 POSITIONS = ("first", "second", "middle", "second_last", "last")

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
-from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST, NOMINAL_STEP
+from pepnodes.chemistry.masses import NOMINAL_STEP
+from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST
 from pepnodes.denovo.score.evidence import Evidence, defect_sd, nominal, side_gain
 from pepnodes.denovo.search.lookahead import IMPOSSIBLE, RESOLUTION, UNREACHABLE, Lookahead
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 
 _COMPOSITION_ROUNDING = 5  # bins that a sum of rounded residue masses can be off
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
-from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
+from pepnodes.chemistry.masses import CARBON_13_SHIFT, NOMINAL_STEP, neutral_mass
 from pepnodes.chemistry.residues import RESIDUE_MASS, WATER
 from pepnodes.denovo.parameters import SearchSpace
-from pepnodes.denovo.score.alphabet import INNER, NOMINAL_STEP, TOKEN, Alphabet
+from pepnodes.denovo.score.alphabet import INNER, TOKEN, Alphabet
 from pepnodes.denovo.score.evidence import Evidence, Outline, defect_sd, gather_evidence, outline
 from pepnodes.denovo.score.matching import Matches, match
 from pepnodes.denovo.score.model import Score, Tables, significance_levels, tabulate
@@ -23,6 +22,7 @@ from pepnodes.denovo.search.lookahead import IMPOSSIBLE, Lookahead, Steps, look_
 from pepnodes.denovo.search.spelling import spell_paths
 from pepnodes.denovo.spectra.peaks import Peaks, Tolerance, prepare_peaks
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.spectra import FragmentSpectrum
 
 CHARGES = range(2, 7)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
-from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST, NOMINAL_STEP
+from pepnodes.chemistry.masses import NOMINAL_STEP
+from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST
 from pepnodes.kernels import step
+from pepnodes.numerics.arrays import Floats, Ints
 
 NO_FILLING = -1e9
 SILENT_BOND = -1.2  # a bond without a peak; above its usual score, since weak peaks may turn up for it

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST, LIGHTEST_RESIDUE
@@ -18,6 +17,7 @@ from pepnodes.denovo.score.ion_odds import soft_hinge
 from pepnodes.denovo.search.beam import Target
 from pepnodes.denovo.search.gaps import NO_FILLING, SILENT_BOND, Gaps, gap_score
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 _MOST_PEAKS = 10  # of one bond, that other bonds can contest
 _LEAST_GAIN = 1.0  # of a peak that suggests a bond; a weaker one still counts when sequences are scored

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.denovo.score.evidence import Outline, nominal
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 
 IMPOSSIBLE = -1e9
 RESOLUTION = 8.0  # steps to a unit of score: the table holds 16-bit integers, sixteen to an instruction

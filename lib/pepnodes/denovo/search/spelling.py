@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST
 from pepnodes.denovo.search.beam import Letters, Target
 from pepnodes.denovo.search.gaps import NO_FILLING, Gaps, gap_score
 from pepnodes.denovo.search.graph import Paths, stretch
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats, Ints
 
 _BEST_SHARE = 0.35  # of all sequences, the most that the best path may have
 _SHARE_SCALE = 5.0  # of score, over which a path's share falls by e

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.denovo.spectra.peaks import Tolerance
-from pepnodes.signal.medians import SD_PER_DEVIATION
+from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.medians import SD_PER_DEVIATION
 from pepnodes.spectra import FragmentSpectrum
 
 USUAL, TRAP = Tolerance(20.0, "ppm"), Tolerance(0.5, "Da")

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, PROTON
 from pepnodes.chemistry.residues import AMMONIA, CARBON_MONOXIDE, WATER, formula_mass
 from pepnodes.denovo.spectra.recalibration import COARSE_TOLERANCE, recalibrated
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.lookup import strongest_near
 
 PUBLISHED_COEFFICIENTS = (0.22, 0.40, 0.05, 0.33)
 MAX_FRAGMENT_CHARGE = 3
@@ -188,7 +189,9 @@ def _read_isotopes(mz: Floats, intensity: Floats, tolerance: Floats, charge: int
     is_isotope = np.zeros(len(mz), np.bool_)
     for peak in range(len(mz)):
         for z in range(charge, 0, -1):
-            heavier = strongest_near(mz, intensity, mz[peak] + CARBON_13_SHIFT / z, tolerance[peak])
+            heavier = strongest_near(
+                mz, intensity, 0, len(mz), mz[peak] + CARBON_13_SHIFT / z, tolerance[peak]
+            )
             expected = intensity[peak] * mz[peak] * z / _DA_PER_UNIT_ISOTOPE_RATIO
             if heavier <= peak or intensity[heavier] < _FAINTEST_ISOTOPE * expected:
                 continue
@@ -207,17 +210,8 @@ def _read_isotopes(mz: Floats, intensity: Floats, tolerance: Floats, charge: int
 def _find_shadows(mz: Floats, intensity: Floats, tolerance: Floats, shadow: Ints) -> None:
     """Without resolved isotopes, the neighbour below is all that tells a first peak from a later one."""
     for peak in range(len(mz)):
-        below = strongest_near(mz, intensity, mz[peak] - CARBON_13_SHIFT, min(tolerance[peak], 0.5))
+        below = strongest_near(
+            mz, intensity, 0, len(mz), mz[peak] - CARBON_13_SHIFT, min(tolerance[peak], 0.5)
+        )
         if below >= 0 and intensity[below] >= _FAINTEST_SHADOW * intensity[peak]:
             shadow[peak] = 1 + (intensity[below] > intensity[peak])
-
-
-@kernel
-def strongest_near(mz: Floats, intensity: Floats, target: float, tolerance: float) -> int:
-    """The highest peak within the tolerance of an m/z, or -1."""
-    best, peak = -1, int(np.searchsorted(mz, target - tolerance))
-    while peak < len(mz) and mz[peak] <= target + tolerance:
-        if best < 0 or intensity[peak] > intensity[best]:
-            best = peak
-        peak += 1
-    return best

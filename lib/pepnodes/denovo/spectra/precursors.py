@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import owners
-from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
+from pepnodes.chemistry.masses import CARBON_13_SHIFT, NOMINAL_STEP, neutral_mass
 from pepnodes.chemistry.residues import WATER
-from pepnodes.denovo.score.alphabet import NOMINAL_STEP
 from pepnodes.features import Features
+from pepnodes.numerics.arrays import owners
 from pepnodes.spectra import FragmentSpectrum
 
 _ISOTOPES = 5  # of a feature, any of which the instrument may have picked
@@ -41,7 +40,7 @@ def precursor_advice(spectra: Sequence[FragmentSpectrum], tolerance_ppm: float) 
         return ""
     return (
         f"The precursors look imprecise: {sign}. They may be the centres of isolation windows, or "
-        "measured in an ion trap. Set -algorithm:precursor_mass_tolerance 1000, or give -in_features, or "
+        "measured in an ion trap. Set `precursor_mass_tolerance=1000`, or give -in_features, or "
         "convert the run again with monoisotopic precursors."
     )
 

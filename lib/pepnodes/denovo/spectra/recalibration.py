@@ -7,10 +7,10 @@ The offset and slope that bring strong peaks nearest to those clusters are the e
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.chemistry.residues import WATER
-from pepnodes.denovo.score.alphabet import NOMINAL_STEP
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Floats
 
 COARSE_TOLERANCE = 0.2  # Da; below this, the scale is more exact than the clusters are
 _OFFSET_SD, _SLOPE_SD = 0.1, 0.1  # prior: Da at the pivot, and Da per 1000 m/z

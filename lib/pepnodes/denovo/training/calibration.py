@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from pepnodes.arrays import Floats, Ints
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.denovo.rerank.confidence import confidence_features, shared_residues
 from pepnodes.denovo.rerank.probability import masses_of, probability_features, shares_of
 from pepnodes.denovo.rerank.shortlist import Reranker, Shortlist, Witness, shortlist
-from pepnodes.denovo.score.alphabet import NOMINAL_STEP
 from pepnodes.denovo.score.model import PROBABILITY, Score
 from pepnodes.denovo.training.observations import Example
 from pepnodes.denovo.training.tuning import Contest, most_probable
+from pepnodes.numerics.arrays import Floats, Ints
 
 _CALIBRATION_MEAN, _CALIBRATION_SD = np.array([-1.5, 0.5, 1.0, 1.5]), np.array([1.0, 0.3, 1.0, 1.0])
 _RESIDUES_PER_TRIAL = 3.0  # residues of one peptide fail together, so this many count as one outcome

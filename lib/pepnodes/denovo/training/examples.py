@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
 from pepnodes.chemistry.modifications import rules
@@ -21,6 +20,7 @@ from pepnodes.denovo.search.candidates import reason_to_skip
 from pepnodes.denovo.spectra.mass_errors import MEASURED_PEAKS, SURVEY, TRAP, USUAL, measured_errors
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.denovo.training.observations import Example
+from pepnodes.numerics.arrays import Bools
 from pepnodes.spectra import COLLISION_ACTIVATIONS, ELECTRON_ACTIVATIONS, Activation, FragmentSpectrum
 
 _SHORTEST_PEPTIDE = 3

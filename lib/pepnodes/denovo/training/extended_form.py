@@ -11,12 +11,12 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import expit, logit
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.denovo.score.evidence import log_error_density
 from pepnodes.denovo.score.model import CALIBRATION, CHARGE_CLASSES, CONTEXT, POSITIONS, Score
 from pepnodes.denovo.spectra.peaks import SHADOWS
 from pepnodes.denovo.training.observations import CANDIDATE_IONS, NEIGHBOURHOOD, Observations
+from pepnodes.numerics.arrays import Floats, Ints
 
 _TABLE_2 = {"z.": 0.819, "c": 0.799, "y": 0.702, "z": 0.453, "b": 0.405, "a": 0.379, "z.^2": 0.343}
 _TABLE_2_CHANCE = 0.279  # of the paper's random m/z values, this share matched a peak

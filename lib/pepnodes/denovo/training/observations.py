@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, pointers
 from pepnodes.chemistry.fragments import ION_TYPES, IonType
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.denovo.score.alphabet import tokens_of
@@ -13,8 +12,10 @@ from pepnodes.denovo.score.ion_odds import is_visible, log_odds
 from pepnodes.denovo.score.matching import break_bonds
 from pepnodes.denovo.score.model import CONTEXT, fragment_charge, usable
 from pepnodes.denovo.spectra.mass_errors import MassErrors
-from pepnodes.denovo.spectra.peaks import Peaks, Tolerance, prepare_peaks, strongest_near
+from pepnodes.denovo.spectra.peaks import Peaks, Tolerance, prepare_peaks
 from pepnodes.kernels import kernel
+from pepnodes.numerics.arrays import Bools, Floats, Ints, pointers
+from pepnodes.numerics.lookup import strongest_near
 from pepnodes.spectra import FragmentSpectrum
 
 CANDIDATE_IONS: tuple[IonType, ...] = tuple(
@@ -132,6 +133,8 @@ def _look(peaks: Peaks, mz: Floats, tolerance: Floats) -> tuple[Ints, Bools]:
     peak, visible = np.empty(mz.shape, np.int64), np.empty(mz.shape, np.bool_)
     for bond in range(mz.shape[0]):
         for ion in range(mz.shape[1]):
-            peak[bond, ion] = strongest_near(peaks.mz, peaks.intensity, mz[bond, ion], tolerance[bond, ion])
+            peak[bond, ion] = strongest_near(
+                peaks.mz, peaks.intensity, 0, len(peaks.mz), mz[bond, ion], tolerance[bond, ion]
+            )
             visible[bond, ion] = is_visible(peaks.visible, mz[bond, ion])
     return peak, visible

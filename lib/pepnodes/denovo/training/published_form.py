@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.denovo.score.model import CALIBRATION, CHARGE_CLASSES, POSITIONS, Score, no_match_odds
 from pepnodes.denovo.spectra.peaks import PUBLISHED_COEFFICIENTS, SHADOWS
 from pepnodes.denovo.training.observations import CANDIDATE_IONS, Observations
+from pepnodes.numerics.arrays import Floats
 
 PUBLISHED_IONS = tuple(ION_TYPES[name] for name in ("z.", "c", "y", "b", "a", "y-H2O", "c-H2O", "z.^2"))
 _INTERVALS = 4

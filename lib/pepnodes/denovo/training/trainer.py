@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.parameters import FORMS, DeNovoParameters, SearchSpace, TrainingParameters
@@ -29,6 +28,7 @@ from pepnodes.denovo.training.published_form import fit_coefficients, fit_publis
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.evaluation.de_novo import Answer
 from pepnodes.kernels import in_parallel
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation, FragmentSpectrum
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from pepnodes.arrays import Floats, Ints, owners, pointers
 from pepnodes.denovo.rerank.confidence import shared_residues
 from pepnodes.denovo.score.model import Score
 from pepnodes.denovo.search.candidates import Search
 from pepnodes.denovo.training.observations import Example
+from pepnodes.numerics.arrays import Floats, Ints, owners, pointers
 
 # How far the fit may move an ion's weight, all of them together, the prior's weight and the residue bonus:
 _WEIGHT_SD, _SHARED_WEIGHT_SD, _PRIOR_WEIGHT_SD, _BONUS_SD = 0.06, 0.1, 0.1, 0.3

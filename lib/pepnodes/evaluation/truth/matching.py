@@ -13,13 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.neighbours import close_pairs, mobility_error_percent, nearest
+from pepnodes.evaluation.neighbours import close_pairs, mobility_error_percent
 from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
 from pepnodes.evaluation.ranking import best_first
 from pepnodes.features import Features
 from pepnodes.ions import Truth, mobility_of
+from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.best_pairs import nearest
 
 MISTAKES = {
     "split": "a second feature on an ion that a better one has claimed",

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints
 from pepnodes.evaluation.neighbours import error_ppm
-from pepnodes.evaluation.statistics import median, median_deviation, share
 from pepnodes.evaluation.truth.matching import TruthMatch
 from pepnodes.features import Features
 from pepnodes.ions import Truth
+from pepnodes.numerics.arrays import Bools, Floats, Ints, share
+from pepnodes.numerics.medians import finite_median, median_deviation
 
 CALIBRATION_BINS = 10
 _WEAK_PART = 4  # the weak ions are the lowest quarter by intensity
@@ -54,9 +54,9 @@ def score_truth(features: Features, truth: Truth, match: TruthMatch) -> TruthSco
         f1=2 * hits / max(reported + len(peptides), 1),
         weak_recall=share(match.found[ranked[: len(ranked) // _WEAK_PART]]),
         intensity_error=median_deviation(log_ratios(features, truth, match)),
-        mass_bias_ppm=median(mass_errors),
-        mass_error_ppm=median(np.abs(mass_errors)),
-        rt_error_seconds=median(np.abs(features.rt_seconds[right] - truth.rt_seconds[ions])),
+        mass_bias_ppm=finite_median(mass_errors),
+        mass_error_ppm=finite_median(np.abs(mass_errors)),
+        rt_error_seconds=finite_median(np.abs(features.rt_seconds[right] - truth.rt_seconds[ions])),
         calibration_error=calibration_error(features.quality[counted], right[counted]),
         false_by_kind={kind: int(np.sum(match.verdict == kind)) for kind in match.mistakes},
         missed_by_kind={

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from pepnodes import __version__
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.denovo.parameters import FORMS, SHIPPED, check_fragment_tolerance
 from pepnodes.denovo.rerank.terms import NAMES
@@ -30,6 +29,7 @@ from pepnodes.denovo.spectra.peaks import SHADOWS, Tolerance
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.text.lines import read_text
 from pepnodes.io.text.sources import FilePath, Kind, require
+from pepnodes.numerics.arrays import Floats
 from pepnodes.spectra import Activation
 
 FORMAT, VERSION = "pepnodes de novo model", 2

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.features import Features
 from pepnodes.io.text.columns import Bytes, Column, fixed, joined, joined_in_groups, significant, texts
 from pepnodes.io.text.xml import LARGEST_INT, escaped, user_param
+from pepnodes.numerics.arrays import Floats, Ints
 
 _DIGITS = 10
 _MZ_DIGITS = 12

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import pointers
 from pepnodes.errors import InputCorruptError
 from pepnodes.features import Features
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.xml import Element, discard, elements, escaped, local_name, user_param
+from pepnodes.numerics.arrays import pointers
 from pepnodes.provenance import Provenance
 
 Box = tuple[float, float, float, float]

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Floats, Ints, owners, pointers
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.errors import InputCorruptError
-from pepnodes.evaluation.statistics import median
 from pepnodes.features import Features
 from pepnodes.io.features.featurexml import read_feature_file
 from pepnodes.io.identifications.ion_tables import ION_COLUMNS, charges_in, mz_in, rt_seconds_in
 from pepnodes.io.text.lines import read_text
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.tables import SEPARATORS, Table, rows_of, simplified, table_in
+from pepnodes.numerics.arrays import Floats, Ints, owners, pointers
+from pepnodes.numerics.medians import finite_median
 
 _OURS = {
     **{name: ION_COLUMNS[name] for name in ("mz", "charge", "rt")},
@@ -126,7 +126,7 @@ def _time_unit_seconds(table: Table) -> float:
     """Dinosaur writes minutes. biosaur2 passes on the unit of the mzML, which the table does not name."""
     span, scans = table.numbers("last") - table.numbers("first"), table.numbers("scans")
     cycle = span[scans > 1] / (scans[scans > 1] - 1)
-    if median(cycle) > _SLOWEST_CYCLE_MINUTES or median(span) > _WIDEST_PEAK_MINUTES:
+    if finite_median(cycle) > _SLOWEST_CYCLE_MINUTES or finite_median(span) > _WIDEST_PEAK_MINUTES:
         return 1.0
     return 60.0
 

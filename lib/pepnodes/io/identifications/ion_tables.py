@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.io.text.tables import Table, simplified
+from pepnodes.numerics.arrays import Floats, Ints
 
 _TIMES = ("rt", "retentiontime", "rettime", "apexrt", "rtapex")
 _SECONDS = ("s", "sec", "seconds", "inseconds")

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pepnodes.arrays import Ints, pointers, spans
 from pepnodes.io.features.featurexml import data_processing
 from pepnodes.io.identifications.notation import mass_of, standard
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import escaped, user_param
+from pepnodes.numerics.arrays import Ints, pointers, spans
 from pepnodes.provenance import Provenance
 from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Ions, Quantification
 

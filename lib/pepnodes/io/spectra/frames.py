@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pepnodes.io.spectra.series import Scan
+from pepnodes.signal.centroiding.peak_lists import PeakList
 from pepnodes.signal.counting.reduction import summary
 from pepnodes.signal.counting.stream import Reducer
-from pepnodes.signal.scans import PeakList
 
 _NONE = np.empty(0, np.float32)
 _EMPTY = PeakList(np.empty(0), _NONE, _NONE)

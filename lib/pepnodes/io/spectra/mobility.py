@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.io.spectra.records import DRIFT_TIME, INVERSE_K0, Peaks, Record, finite_and_sorted
 from pepnodes.io.text.sources import FilePath
-from pepnodes.signal.centroiding import centroid, is_profile
-from pepnodes.signal.intake import clean_frame, is_profile_frame
-from pepnodes.signal.merging import merged_centroids
-from pepnodes.signal.scans import PeakList
+from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.centroiding.intake import clean_frame, is_profile_frame
+from pepnodes.signal.centroiding.peak_lists import PeakList
+from pepnodes.signal.centroiding.picking import centroid, is_profile
+from pepnodes.signal.counting.merging import merged_centroids
 
 _FRAME = re.compile(r"\bframe=(\d+)")
 _HIGHEST_INVERSE_K0 = 3.0  # V s/cm2; instruments end near 2, and drift times run to tens of ms

@@ -13,7 +13,7 @@ from pepnodes.io.spectra.times import with_times_checked
 from pepnodes.io.spectra.two_columns import text_record
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.scans import clean_peaks
+from pepnodes.signal.centroiding.peak_lists import clean_peaks
 from pepnodes.spectra import Spectrum
 
 

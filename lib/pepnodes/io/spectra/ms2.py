@@ -14,7 +14,7 @@ from pepnodes.io.spectra.peak_types import judged
 from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.centroiding import clean_centroids
+from pepnodes.signal.centroiding.picking import clean_centroids
 from pepnodes.spectra import Activation, Analyzer, FragmentSpectra, FragmentSpectrum, Skipped
 
 _log = logging.getLogger(__name__)

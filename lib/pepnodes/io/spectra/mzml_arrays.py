@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.binary_arrays import Coding, EncodedArray
 from pepnodes.io.spectra.records import DRIFT_TIME, INVERSE_K0, Peaks, damaged, no_peaks
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
+from pepnodes.numerics.arrays import Floats
 
 Term = tuple[str, str, str]  # name, value, unit
 Terms = dict[str, Term]  # by accession; user parameters by name

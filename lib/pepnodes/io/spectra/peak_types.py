@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from pepnodes.errors import ParameterError
 from pepnodes.io.spectra.records import Record
-from pepnodes.signal.centroiding import is_profile
+from pepnodes.signal.centroiding.picking import is_profile
 
 PEAK_TYPES = ("auto", "profile", "centroid")
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.errors import InputCorruptError
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
+from pepnodes.numerics.arrays import Floats
 from pepnodes.spectra import Activation
 
 Peaks = tuple[Floats, Floats]

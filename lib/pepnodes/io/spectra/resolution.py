@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.io.spectra.series import Scan
+from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.counting.recognition import distances
 
 MAX_PEAK_WIDTH = 0.4  # m/z; the isotopes of a doubly charged ion lie 0.5 apart

@@ -26,10 +26,10 @@ from pepnodes.io.spectra.series import (
 from pepnodes.io.spectra.two_columns import is_text_spectrum
 from pepnodes.io.text.sources import FilePath, Kind, identify, require
 from pepnodes.progress import Progress, silent
-from pepnodes.signal.centroiding import centroid
+from pepnodes.signal.centroiding.peak_lists import PeakList, clean_peaks
+from pepnodes.signal.centroiding.picking import centroid
+from pepnodes.signal.counting.merging import UNMERGED, is_unmerged, merged_centroids
 from pepnodes.signal.counting.reduction import sums_mobility
-from pepnodes.signal.merging import UNMERGED, is_unmerged, merged_centroids
-from pepnodes.signal.scans import PeakList, clean_peaks
 
 MAX_PEAKS = 500 * 10**6
 
@@ -207,11 +207,11 @@ def _resolved(path: FilePath, groups: dict[Setting, list[Scan]], force: bool) ->
     if len(reasons) == len(groups) and not force:
         raise IncompatibleInputError(
             f"'{path}' is too coarse to resolve isotopes: {next(iter(reasons.values()))}. "
-            "Give high-resolution MS1 data (Orbitrap, FT-ICR or TOF), or try anyway with -force."
+            "Give high-resolution MS1 data (Orbitrap, FT-ICR or TOF), or try anyway with `force=True`."
         )
     for setting, reason in reasons.items():
         scans = " ".join(filter(None, [str(len(groups[setting])), setting.scan_type, "MS1 scans"]))
-        outcome = "Their features are doubtful." if force else "They were left out; -force keeps them."
+        outcome = "Their features are doubtful." if force else "They were left out; `force=True` keeps them."
         _log.warning(f"'{path}': {scans} are too coarse to resolve isotopes ({reason}). {outcome}")
     if not reasons and all(map(lacks_isotopes, groups.values())):
         _log.warning(

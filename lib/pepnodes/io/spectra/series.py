@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.io.spectra.records import Window
-from pepnodes.signal.scans import PeakList, Scans
+from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.centroiding.peak_lists import PeakList
+from pepnodes.signal.scans import Scans
 
 MIN_SCANS = 3
 """Fewer retention times than this show no elution."""

@@ -13,9 +13,9 @@ from typing import BinaryIO
 import numpy as np
 
 from pepnodes import __version__
-from pepnodes.arrays import Floats
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import escaped
+from pepnodes.numerics.arrays import Floats
 from pepnodes.provenance import Provenance
 from pepnodes.simulation.mobility import INVERSE_K0, MILLISECONDS, Frame, MobilityStep
 from pepnodes.spectra import Spectrum

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Bools, Floats, Ints, pointers
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints, pointers
 
 Bytes = NDArray[np.uint8]
 

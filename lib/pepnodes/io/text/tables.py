@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pepnodes.arrays import Bools, Floats
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.text.lines import quoted, read_text
 from pepnodes.io.text.numbers import MISSING, parse_number, proven_decimal_mark
 from pepnodes.io.text.sources import FilePath
+from pepnodes.numerics.arrays import Bools, Floats
 
 Row = tuple[int, list[str]]  # line number and cells
 

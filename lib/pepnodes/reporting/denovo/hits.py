@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.denovo.digest import CONFIDENT, PROBABLE, Digest
 from pepnodes.denovo.hits import Hit
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.reporting.figures import describe, new_figure
 from pepnodes.reporting.listing import Column, listing_data
 from pepnodes.reporting.page import Page

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, owners, pointers
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.evaluation.ranking import rt_spans
@@ -22,6 +21,7 @@ from pepnodes.evaluation.windows import (
 )
 from pepnodes.features import Features
 from pepnodes.ions import mobility_of
+from pepnodes.numerics.arrays import Bools, Floats, Ints, owners, pointers
 from pepnodes.reporting.payload import STEPS_PER_OCTAVE, Rounded, log_steps
 from pepnodes.signal.scans import Scans
 

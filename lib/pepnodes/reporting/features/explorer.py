@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Ints, owners
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.evaluation.judgement import Judgement
 from pepnodes.evaluation.missed import Missed
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.ranking import rt_spans
-from pepnodes.evaluation.statistics import median
 from pepnodes.evaluation.windows import Series
 from pepnodes.features import Features
 from pepnodes.ions import Strings, mobility_of
+from pepnodes.numerics.arrays import Ints, owners
+from pepnodes.numerics.medians import finite_median
 from pepnodes.reporting.features.excerpts import Detail, cut_excerpts, detail_for
 from pepnodes.reporting.listing import Column, listing_data
 from pepnodes.reporting.page import Page
@@ -146,7 +146,7 @@ def _feature_table(judgement: Judgement, ppm: float) -> _Table:
 def _missed_table(title: str, missed: Missed, found: Features, ppm: float) -> _Table:
     """A missed ion is shown for as long to either side of its time as a usual feature lasts."""
     ions, (first, last) = missed.ions.take(np.arange(len(missed.ions))[:_LISTED]), rt_spans(found)
-    span = median((last - first)[last > first])
+    span = finite_median((last - first)[last > first])
     span = span if span > 0 else _USUAL_SPAN_SECONDS
     zeros, times = np.zeros(len(ions)), ions.rt_seconds
     hulls = np.column_stack([times - span, times + span, ions.mz, ions.mz])
@@ -208,7 +208,7 @@ def _table_data(table: _Table) -> dict[str, Any]:
 def _hull_reach_ppm(features: Features) -> float:
     """Half the width of a usual hull, which shows how far this run's centroids scatter; 0 without any."""
     low, high = features.hulls[:, 2:].T
-    return float(np.nan_to_num(median(1e6 * (high - low)[high > 0] / (2 * high[high > 0]))))
+    return float(np.nan_to_num(finite_median(1e6 * (high - low)[high > 0] / (2 * high[high > 0]))))
 
 
 def _map_data(run: Sequence[Series]) -> dict[str, Any]:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.evaluation.judgement import Judgement
 from pepnodes.evaluation.ranking import curve_points
 from pepnodes.features import Features
 from pepnodes.ions import mobility_of
+from pepnodes.numerics.arrays import Floats
 from pepnodes.reporting.features.explorer import mobility_label
 from pepnodes.reporting.figures import GREY, colour, describe, label, legend, new_figure
 from pepnodes.reporting.page import Page

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pepnodes.arrays import Floats
+from pepnodes.numerics.arrays import Floats
 from pepnodes.quantification.decoys import Transfers
 from pepnodes.quantification.repeatability import variation
 from pepnodes.quantification.table import EVIDENCE_NAMES, IDENTIFIED, LINKED, TRANSFERRED, Quantification

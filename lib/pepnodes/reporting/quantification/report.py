@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pepnodes.numerics.medians import spread
 from pepnodes.quantification.repeatability import median_variation
-from pepnodes.quantification.robust import spread
 from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Quantification
 from pepnodes.reporting.listing import Column, add_listing
 from pepnodes.reporting.page import NO_VALUE, Cell, Page

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
-from pepnodes.signal.lookup import first_not_below
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
+from pepnodes.numerics.lookup import first_not_below
 
 ION = record(x="f4", y="f4", count="f4", expected="f4")  # x along m/z and y along mobility, in cells
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.counting.grid import Frames, Response, time_filter
 
-_PERIOD = 1.0005  # m/z; the mass of peptides per nominal mass
 _PHASES = 64  # bins in a period: 0.016 m/z, about the standard deviation of a triply charged tooth
 _TEETH = 16  # to either side: many more than a pattern has isotopes, too few for the bands to move
 _CELLS_PER_BIN = 2  # of mobility; bands of noise are several peaks wide
@@ -48,7 +48,7 @@ def estimate_rate(frames: Frames, response: Response) -> Rate:
             for y in (frames.mobility.min(), frames.mobility.max())
         )
         bins = (last_y + 1 - first_y) // _CELLS_PER_BIN + 1
-    teeth, count = int((highest - lowest) / _PERIOD) + 1, len(frames.start) - 1
+    teeth, count = int((highest - lowest) / NOMINAL_STEP) + 1, len(frames.start) - 1
     if bins > _MOST_BINS or teeth * bins > _MOST_TEETH_AND_BINS:
         raise IncompatibleInputError(
             f"The peaks reach m/z {highest:g} and a mobility of {frames.mobility.max(initial=0):g}, which is "
@@ -57,7 +57,7 @@ def estimate_rate(frames: Frames, response: Response) -> Rate:
     counts, by_frame = np.zeros((teeth, _PHASES, bins), np.float32), np.zeros((teeth, count), np.float32)
     _count(frames, response, lowest, first_y, counts, by_frame)
     if teeth > 1:  # the scan range ends within the last tooth
-        beyond = int(((highest - lowest) / _PERIOD - teeth + 1) * _PHASES) + 1
+        beyond = int(((highest - lowest) / NOMINAL_STEP - teeth + 1) * _PHASES) + 1
         counts[-1, beyond:] = counts[-2, beyond:]
 
     comb: Floats = np.empty_like(counts)
@@ -89,7 +89,7 @@ def _count(
 ) -> None:
     for frame in range(len(frames.start) - 1):
         for peak in range(frames.start[frame], frames.start[frame + 1]):
-            tooth, phase = divmod(int((frames.mz[peak] - lowest_mz) / _PERIOD * _PHASES), _PHASES)
+            tooth, phase = divmod(int((frames.mz[peak] - lowest_mz) / NOMINAL_STEP * _PHASES), _PHASES)
             band, ions = 0, frames.intensity[peak] / response.ion_height
             if len(frames.mobility):
                 band = int(math.sqrt(frames.mobility[peak]) / response.mobility_width - first_y)
@@ -124,12 +124,12 @@ def _clipped_means(counts: Floats, means: Floats, rounds: int) -> None:
 def expected_sum(rate: Rate, response: Response, x: float, t: int, y: float) -> float:
     """What noise alone gives the filter at this place; x and y are in cells from the axes' origins."""
     mz, comb = math.exp(x * response.mz_width), rate.comb
-    row, below = _between((mz - rate.lowest_mz) / _PERIOD * _PHASES, comb.shape[0])
+    row, below = _between((mz - rate.lowest_mz) / NOMINAL_STEP * _PHASES, comb.shape[0])
     band, inner = _between((y - rate.first_y) / _CELLS_PER_BIN, comb.shape[1])
     next_row, next_band = min(row + 1, comb.shape[0] - 1), min(band + 1, comb.shape[1] - 1)
     per_bin = below * (inner * comb[row, band] + (1 - inner) * comb[row, next_band])
     per_bin += (1 - below) * (inner * comb[next_row, band] + (1 - inner) * comb[next_row, next_band])
-    bins = math.sqrt(2 * math.pi) * mz * response.mz_width * _PHASES / _PERIOD
+    bins = math.sqrt(2 * math.pi) * mz * response.mz_width * _PHASES / NOMINAL_STEP
     if response.mobility_width > 0:
         bins *= math.sqrt(2 * math.pi) / _CELLS_PER_BIN
     return per_bin * bins * rate.course[row // _PHASES, t]
@@ -138,7 +138,7 @@ def expected_sum(rate: Rate, response: Response, x: float, t: int, y: float) -> 
 @step
 def tooth_of(rate: Rate, response: Response, x: float) -> int:
     """The row of `Rate.course` for a position in cells from the origin of m/z."""
-    tooth = int((math.exp(x * response.mz_width) - rate.lowest_mz) / _PERIOD)
+    tooth = int((math.exp(x * response.mz_width) - rate.lowest_mz) / NOMINAL_STEP)
     return min(max(tooth, 0), len(rate.course) - 1)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats
-from pepnodes.signal.scans import PeakList
+from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.centroiding.peak_lists import PeakList
 
 _NEAR, _PRECISE = 30e-6, 5e-6  # relative: what one counted ion may miss by, and what an Orbitrap's peak may
 _ELSEWHERE = 100e-6  # a shift that leaves a peak among the same noise, but away from its own ion

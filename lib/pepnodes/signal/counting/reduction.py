@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from pepnodes.errors import ParameterError
 from pepnodes.progress import Progress, silent
+from pepnodes.signal.centroiding.peak_lists import PeakList
 from pepnodes.signal.counting.grid import Response
+from pepnodes.signal.counting.merging import UNMERGED, is_unmerged, merged_centroids
 from pepnodes.signal.counting.recognition import keeps_single_ions
 from pepnodes.signal.counting.stream import Reducer
-from pepnodes.signal.merging import UNMERGED, is_unmerged, merged_centroids
-from pepnodes.signal.scans import PeakList, Scans
+from pepnodes.signal.scans import Scans
 
 _SAMPLED_SCANS = 16
 _log = logging.getLogger(__name__)

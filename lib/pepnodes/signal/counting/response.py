@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, pointers, take_rows
+from pepnodes.numerics.arrays import Floats, Records, expand_ranges, pointers
+from pepnodes.signal.centroiding.peak_lists import PeakList
 from pepnodes.signal.counting.grid import Frames, Response
 from pepnodes.signal.counting.tracing import trace_frames
-from pepnodes.signal.noise import FWHM_PER_SIGMA
-from pepnodes.signal.scans import PeakList
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 
 _FIRST_MZ_WIDTH = 15e-6  # of a TOF that resolves 30,000; three rounds of measuring reach from 5 to 40 ppm
 _FIRST_RESOLVING_POWER = 50.0  # of mobility, as trapped ion and drift tube instruments have
@@ -82,7 +82,7 @@ def _busy_range(frames: Frames) -> Frames:
         first + np.searchsorted(frames.mz[first:end], np.nextafter(limits, [0, np.inf]))
         for first, end in zip(frames.start[:-1], frames.start[1:], strict=True)
     ]
-    start, peaks = take_rows(np.concatenate(ends), 2 * np.arange(len(ends)))
+    start, peaks = expand_ranges(*np.transpose(ends))
     mobility = frames.mobility[peaks] if len(frames.mobility) else frames.mobility
     return Frames(start, frames.mz[peaks], frames.intensity[peaks], mobility)
 

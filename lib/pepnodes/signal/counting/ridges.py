@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.signal.counting.grid import REACH, Response, Slab
 from pepnodes.signal.counting.rate import Rate, expected_sum, tooth_of
 

@@ -5,7 +5,7 @@ They have the ion's pattern, elution and mobility, so no later step could tell t
 
 import numpy as np
 
-from pepnodes.arrays import Bools, Records, take_rows
+from pepnodes.numerics.arrays import Bools, Records, range_join
 
 # In the real timsTOF frames and TOF windows of docs/tof.md they lie within 170 ppm, at 1 to 7% of the ion.
 _REACH = 200e-6
@@ -19,9 +19,8 @@ def is_satellite(centroids: Records) -> Bools:
     trace, count = centroids["trace"], centroids["count"].astype(float)
     position = np.log(centroids["mz"]) + 100.0 * centroids["frame"]  # one rising axis for all frames
     strong = np.flatnonzero(count >= _LEAST_PARENT)
-    bounds = np.searchsorted(position, position[strong, None] + [-_REACH, _REACH])
-    _, near = take_rows(bounds.ravel(), 2 * np.arange(len(strong)))
-    parent = np.repeat(strong, bounds[:, 1] - bounds[:, 0])
+    pair, near = range_join(position, position[strong] - _REACH, position[strong] + _REACH)
+    parent = strong[pair]
     apart = np.abs(centroids["root_mobility"][near] - centroids["root_mobility"][parent])
     beside = (count[near] < count[parent]) & (apart <= centroids["root_fwhm"][parent] / 2)
     near, parent = near[beside], parent[beside]

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Records, record
 from pepnodes.kernels import kernel, step
+from pepnodes.numerics.arrays import Records, record
+from pepnodes.numerics.lookup import first_not_below
 from pepnodes.signal.counting.grid import time_cell
 from pepnodes.signal.counting.ridges import Sums
-from pepnodes.signal.lookup import first_not_below
 
 _GATE = 2.5  # cells of m/z on either side of a trace, which hold 99% of its ions
 SHARE = record(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pepnodes.arrays import Records
+from pepnodes.numerics.arrays import Records
+from pepnodes.signal.centroiding.peak_lists import PeakList
 from pepnodes.signal.counting.response import Gauge, packed
 from pepnodes.signal.counting.satellites import is_satellite
 from pepnodes.signal.counting.tracing import trace_frames
-from pepnodes.signal.scans import PeakList
 
 _CORE, _OVERLAP = 48, 6  # cells of time that a block gives out, and that it shares with either neighbour
 _FIRST_FRAMES = 256  # before anything is known about the width of peaks

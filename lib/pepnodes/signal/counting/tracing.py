@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Records, join_records, record
 from pepnodes.kernels import in_parallel
+from pepnodes.numerics.arrays import Floats, Records, join_records, record
 from pepnodes.signal.counting.grid import Frames, Response, Slab, add_up, gather
 from pepnodes.signal.counting.rate import Rate, estimate_rate
 from pepnodes.signal.counting.ridges import MARGIN, Sums, find_summits, follow_ridges
 from pepnodes.signal.counting.shares import share_out
-from pepnodes.signal.noise import FWHM_PER_SIGMA
+from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 
 CENTROID = record(
     mz="f8",

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.arrays import Floats, Ints
 from pepnodes.chemistry.masses import mz_of, neutral_mass
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.identifications.formats.engines import PLAIN, Engine, engine_of
@@ -17,6 +16,7 @@ from pepnodes.io.text.numbers import MISSING
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.tables import Table, read_table, simplified
 from pepnodes.ions import Identifications
+from pepnodes.numerics.arrays import Floats, Ints
 
 PARQUET_MARK = b"PAR1"
 

@@ -1,0 +1,85 @@
+"""What every LC-MS finder does to its features last: undoing the preparation of the run."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pepnodes.chemistry.averagine import lead_of
+from pepnodes.chemistry.labels import Label
+from pepnodes.curation.proteins import harmonic_doubt, with_agreed_masses
+from pepnodes.features import Features
+from pepnodes.finder_parameters import RunParameters
+from pepnodes.numerics.arrays import Floats, owners, pointers
+from pepnodes.signal.preparation import Prepared
+from pepnodes.signal.scans import Scans
+
+MISFIT_DOUBT = 0.45
+"""Where the patterns do not fit, a feature is right about as often as not. The surest are still reported."""
+
+
+def restore(features: Features, prepared: Prepared) -> tuple[Features, Floats]:
+    """Put features of the prepared run in the file's terms, and join those of one protein and charge.
+
+    With them comes the chance that each is wrong for a reason that the finder cannot see.
+    """
+    patterns, scans = prepared.patterns, prepared.scans
+    features = at_monoisotope(features, patterns.label)
+    features, doubt = with_agreed_masses(features, prepared.noise.fwhm_seconds)
+    if patterns.beyond_limit:
+        harmonic = harmonic_doubt(
+            features, scans, patterns.reach_ppm, patterns.max_charge, patterns.beyond_limit
+        )
+        doubt += (1 - doubt) * harmonic
+    if not patterns.fit:
+        doubt += (1 - doubt) * MISFIT_DOUBT
+    if prepared.shift_ppm is not None and len(features.hulls):
+        features = replace(
+            features, hulls=_around_centroids(features.hulls, scans.rt_seconds, prepared.shift_ppm)
+        )
+    return features, doubt
+
+
+def at_monoisotope(features: Features, label: Label) -> Features:
+    """Move features from the start of their labelled pattern to its monoisotope, and drop the hulls below."""
+    lead = lead_of(label)
+    if not lead:
+        return features
+    spacing, owner = 1 / np.abs(features.charge), owners(features.hull_start)
+    mz = features.mz + lead * spacing
+    kept = features.hulls[:, 3] > (mz - spacing / 2)[owner]
+    kept |= (np.bincount(owner, kept, len(mz)) == 0)[owner]
+    hull_start = pointers(np.bincount(owner[kept], minlength=len(mz)))
+    moved = replace(features, mz=mz, hull_start=hull_start, hulls=features.hulls[kept])
+    return moved.with_meta(neutral_mass=features.meta["neutral_mass"] + lead)
+
+
+def _around_centroids(hulls: Floats, rt_seconds: Floats, shift_ppm: Floats) -> Floats:
+    """Widen the boxes by the shifts of their scans."""
+    spans = np.column_stack(
+        [np.searchsorted(rt_seconds, hulls[:, 0]), np.searchsorted(rt_seconds, hulls[:, 1], "right")]
+    )
+    order = np.argsort(spans[:, 0], kind="stable")  # so that the stretches between the spans are short
+    factor, widened = np.append(1 + 1e-6 * shift_ppm, 1.0), hulls.copy()
+    widened[order, 2] *= np.minimum(np.minimum.reduceat(factor, spans[order].ravel())[::2], 1.0)
+    widened[order, 3] *= np.maximum(np.maximum.reduceat(factor, spans[order].ravel())[::2], 1.0)
+    return widened
+
+
+def with_background(features: Features, prepared: Prepared) -> Features:
+    """If asked for, add the background ions at the end, with the meta column `background` to tell them."""
+    ions = prepared.background
+    if ions is None:
+        return features
+    unknown = {name: np.full(len(ions), 1.0 if name == "q_value" else np.nan) for name in features.meta}
+    ions = replace(ions, meta=unknown | dict(ions.meta)).with_meta(background=np.ones(len(ions), int))
+    return Features.concatenate([features.with_meta(background=np.zeros(len(features), int)), ions])
+
+
+def no_features(scans: Scans, parameters: RunParameters, **own_columns: type) -> Features:
+    """An empty table with the columns that a finder with these of its own gives for such a run."""
+    columns: dict[str, type] = {"peptide_group": int, "neutral_mass": float, **own_columns}
+    if scans.mobility is not None:
+        columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}
+    if parameters.background == "keep":
+        columns["background"] = int
+    return Features.empty(**columns)

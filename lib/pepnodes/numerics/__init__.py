@@ -1,0 +1,1 @@
+"""Small helpers on arrays that know nothing of spectra."""

@@ -1,1 +1,0 @@
-"""Background ions: those that last through the gradient, such as siloxanes and plasticisers."""

@@ -1,0 +1,65 @@
+"""Checking a run's strongest isotope patterns against the parameters, and warning where they differ."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from pepnodes.chemistry.labels import Label
+from pepnodes.finder_parameters import FinderParameters
+from pepnodes.numerics.arrays import Records
+from pepnodes.signal.labels.envelopes import strongest_envelopes
+from pepnodes.signal.labels.fit import fit_label
+from pepnodes.signal.noise.limits import Limits
+from pepnodes.signal.scans import Scans
+
+_LEAST_IONS, _LEAST_SHARE = 5, 0.1  # of the strong ions; digests have up to 0.03 beyond 6+
+_SPARE_CHARGES = 3  # the highest charges of a protein are weak
+ENVELOPE_PPM = 4.0  # beyond the scatter, for the fine structure of isotopes
+_LEAST_STRONG, _LEAST_WITH_ISOTOPES = 100, 0.1  # strong centroids, and the share that must have isotopes
+_SURELY_COUNTED = 4.0  # ions, as the limit for patterns: with fewer, counting alone makes them misfit
+_MOST_CHARGE = 50  # that a parameter allows
+_log = logging.getLogger(__name__)
+
+
+class Patterns(NamedTuple):
+    """What the strongest isotope patterns tell."""
+
+    label: Label
+    fit: bool  # whether they are peptides with that label
+    beyond_limit: float  # the share of them above `max_charge`, where that is notable; else 0
+    max_charge: int
+    reach_ppm: float
+
+
+def check_patterns(scans: Scans, limits: Limits, reach_ppm: float, parameters: FinderParameters) -> Patterns:
+    """Settle the label, and warn if the strong ions are not what the parameters describe."""
+    if scans.ion_height:
+        limits = limits._replace(by_scan=_SURELY_COUNTED * limits.by_scan)
+    envelopes, strong = strongest_envelopes(scans, limits, reach_ppm)
+    label, problem = fit_label(envelopes, parameters.label)
+    needed, beyond = charge_needed(envelopes, parameters.max_charge)
+    if strong >= _LEAST_STRONG and len(envelopes) < _LEAST_WITH_ISOTOPES * strong:
+        problem = (
+            "they have no isotopes beside them. Either isotopes are not resolved, as with intact "
+            "proteins, which need a charge deconvolution, or the file is deisotoped"
+        )
+    elif needed:
+        _log.warning(
+            f"{beyond:.0%} of the strong ions have a charge above {parameters.max_charge}, as intact "
+            f"proteins do, and are not reported. Set `max_charge={min(needed, _MOST_CHARGE)}`."
+        )
+    if problem:
+        _log.warning(
+            f"The isotope patterns of the strong ions do not fit: {problem}. "
+            "Many features may be wrong, and their quality is lowered."
+        )
+    return Patterns(label, not problem, beyond, parameters.max_charge, reach_ppm)
+
+
+def charge_needed(envelopes: Records, max_charge: int) -> tuple[int, float]:
+    """The `max_charge` that the run calls for and the share of its strong ions beyond this one; or zeros."""
+    beyond = envelopes["charge"][envelopes["charge"] > max_charge]
+    if len(beyond) < max(_LEAST_IONS, _LEAST_SHARE * len(envelopes)):
+        return 0, 0.0
+    return int(np.quantile(beyond, 0.98)) + _SPARE_CHARGES, len(beyond) / len(envelopes)

@@ -1,1 +1,0 @@
-"""What the strongest isotope patterns of a run tell about its sample, before any finder reads it."""
