@@ -66,15 +66,15 @@ _MODULES = {
     "Quantification": "quantification.table",
     "QuantificationParameters": "quantification.parameters",
     "Scans": "signal.scans",
-    "Sequences": "io.denovo.sequences",
+    "Sequences": "api.sequencing",
     "evaluate_features": "api.evaluating",
     "find_features": "api.finding",
     "find_features_in_spectra": "api.finding",
     "pick_features": "api.finding",
-    "quantify_peptides": "io.quantification.cohort",
+    "quantify_peptides": "api.quantifying",
     "read_features": "io.features.reader",
     "read_run": "io.spectra.runs",
-    "sequence_spectra": "io.denovo.sequences",
+    "sequence_spectra": "api.sequencing",
     "write_features": "api.files",
 }
 

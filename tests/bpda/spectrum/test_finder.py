@@ -160,6 +160,6 @@ def test_a_spectrum_with_too_many_peaks_is_refused(peaks, highest_mz, message):
 
 def test_force_lifts_the_limit_on_peaks(monkeypatch):
     monkeypatch.setattr("pepnodes.bpda.spectrum.peaks.MOST_PEAKS", 10)
-    with pytest.raises(IncompatibleInputError, match="-force"):
+    with pytest.raises(IncompatibleInputError, match="force=True"):
         find(mixture_spectrum(APART))
     assert_recovered(find(mixture_spectrum(APART), force=True), APART)

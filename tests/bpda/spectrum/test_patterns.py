@@ -36,7 +36,7 @@ def test_one_sparse_spot_among_whole_spectra_gives_no_warning(caplog):
 
 def test_charges_beyond_the_limit_are_pointed_out(caplog):
     find_in_spectra([apex_spectrum([(12_006.0, charge, 0, 1e6) for charge in range(8, 20)])])
-    assert "-algorithm:max_charge 2" in caplog.text
+    assert "`max_charge=2" in caplog.text
 
 
 @pytest.mark.parametrize(("label", "asked"), [("TMTpro", "auto"), ("15N", "15N")])

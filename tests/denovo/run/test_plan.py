@@ -96,5 +96,5 @@ def test_two_scans_of_a_precursor_fill_each_others_gaps(measured):
 def test_imprecise_precursors_are_noticed():
     spectra, random = ETD + HCD, np.random.default_rng(0)
     centres = [replace(one, precursor_mz=one.precursor_mz + random.uniform(0.0, 0.5)) for one in spectra]
-    assert "precursor_mass_tolerance 1000" in precursor_advice(centres, 20.0)
+    assert "precursor_mass_tolerance=1000" in precursor_advice(centres, 20.0)
     assert precursor_advice(spectra, 20.0) == precursor_advice(centres, 1000.0) == ""

@@ -154,7 +154,7 @@ def coarse_scans(kind, times=range(8), **options):
 
 @pytest.mark.parametrize("kind", ["wide", "decimal", "move"])
 def test_coarse_data_are_refused_unless_forced(read, caplog, kind):
-    with pytest.raises(IncompatibleInputError, match=f"too coarse to resolve isotopes: .*{kind}.*-force"):
+    with pytest.raises(IncompatibleInputError, match=f"too coarse to resolve isotopes: .*{kind}.*force=True"):
         read(coarse_scans(kind))
     assert len(read(coarse_scans(kind), force=True).series[0].scans) == 8
     assert "doubtful" in caplog.text

@@ -39,9 +39,9 @@ def test_purity_is_learned():
 @pytest.mark.parametrize(
     ("settings", "asked", "cause"),
     [
-        ({"label": "15N", "label_purity": 0.98}, "auto", "set -algorithm:label 15N"),
+        ({"label": "15N", "label_purity": 0.98}, "auto", "set `label=15N`"),
         ({"label": "TMT"}, "none", "isobaric tags"),
-        ({}, "TMT", "set -algorithm:label none"),
+        ({}, "TMT", "set `label=none`"),
         ({"label": "15N", "label_purity": 0.6}, "auto", "partial labelling"),
         ({"deuterium_uptake": 0.3}, "auto", "deuterium"),
     ],
