@@ -15,7 +15,7 @@ RUN = run_of_curves([(mass, z, bell(20, 1e6, scans=40)) for mass in MASSES for z
 
 def test_charges_beyond_the_limit_give_advice_and_no_harmonics(caplog):
     assert len(find_features(RUN).features) == 0
-    advised = int(re.search(r"max_charge (\d+)", caplog.text)[1])
+    advised = int(re.search(r"max_charge=(\d+)", caplog.text)[1])
     features = find_features(RUN, BPDA2dParameters(max_charge=advised)).features
     np.testing.assert_allclose(np.sort(features.meta["neutral_mass"]), np.repeat(MASSES, 6), atol=0.05)
 
