@@ -8,8 +8,8 @@ of strings. This module imports nothing heavy, because hosts ask for the declara
 import math
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, fields, replace
+from typing import TypeVar
 
 from pepnodes.errors import ParameterError
 
@@ -79,15 +79,8 @@ def parameter(
     advanced: bool = False,
 ) -> V:
     """Declare a field of a `Parameters` dataclass."""
-    details = {
-        "help": help,
-        "minimum": minimum,
-        "maximum": maximum,
-        "choices": choices,
-        "unit": unit,
-        "advanced": advanced,
-    }
-    return field(default=default, metadata=details)
+    unnamed = Declaration("", default, help, minimum, maximum, choices, unit, advanced)
+    return field(default=default, metadata={"declaration": unnamed})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,5 +94,4 @@ class Parameters:
     @classmethod
     def declarations(cls) -> tuple[Declaration, ...]:
         """The parameters, in the order of their declaration."""
-        declared: tuple[Any, ...] = fields(cls)
-        return tuple(Declaration(item.name, item.default, **item.metadata) for item in declared)
+        return tuple(replace(item.metadata["declaration"], name=item.name) for item in fields(cls))

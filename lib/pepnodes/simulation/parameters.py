@@ -1,18 +1,28 @@
 """The parameters of the simulator."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from pepnodes.errors import ParameterError
 from pepnodes.parameters import Parameters, parameter
 
-_USUAL_RESOLUTION = {"orbitrap": 60_000.0, "tof": 20_000.0}
-_LOWEST_RESOLUTION = 100
-_USUAL_RANGE = {"esi": (350.0, 1400.0), "maldi": (800.0, 3500.0)}
+_USUAL_RESOLUTION = {"orbitrap": 60_000.0, "tof": 20_000.0}  # by analyzer
+_LOWEST_RESOLUTION = 100  # far below that of any instrument that resolves isotopes
+_USUAL_RANGE = {"esi": (350.0, 1400.0), "maldi": (800.0, 3500.0)}  # of m/z, by ionization
+
+
+def _advanced(default: float, help: str, maximum: float, unit: str = "") -> float:
+    """Most details of the model are advanced parameters that start at 0."""
+    return parameter(default, help, minimum=0.0, maximum=maximum, unit=unit, advanced=True)
+
+
+_fraction = partial(_advanced, maximum=1.0)  # a share, a chance or a relative scatter
+_ppm = partial(_advanced, maximum=1000.0, unit="ppm")  # an m/z error
 
 
 @dataclass(frozen=True, kw_only=True)
 class CleanRunParameters(Parameters):
-    """The sample, the chromatography and the instrument of a single run without blemishes."""
+    """The sample, the chromatography and the instrument of a single run without artefacts."""
 
     peptides: int = parameter(300, "Most peptides to draw from the digest.", minimum=0, maximum=1_000_000)
     enzyme: str = parameter("Trypsin", "The enzyme, by its OpenMS name.")
@@ -36,12 +46,10 @@ class CleanRunParameters(Parameters):
     peak_width: float = parameter(
         12.0, "Median width of an elution peak at half height.", minimum=0.1, maximum=600.0, unit="s"
     )
-    tailing: float = parameter(
+    tailing: float = _advanced(
         0.7,
         "Time constant of an elution peak's tail, over the standard deviation of its Gaussian.",
-        minimum=0.0,
         maximum=10.0,
-        advanced=True,
     )
     analyzer: str = parameter(
         "orbitrap",
@@ -71,20 +79,11 @@ class CleanRunParameters(Parameters):
     noise_peaks: int = parameter(
         300, "Mean number of random peaks in a spectrum.", minimum=0, maximum=100_000
     )
-    mz_error: float = parameter(
-        1.5,
-        "Standard deviation of a strong peak's m/z. At the detection limit it is three times as large.",
-        minimum=0.0,
-        maximum=1000.0,
-        unit="ppm",
-        advanced=True,
+    mz_error: float = _ppm(
+        1.5, "Standard deviation of a strong peak's m/z. At the detection limit it is three times as large."
     )
-    intensity_error: float = parameter(
-        0.08,
-        "Relative scatter of a peak's height from scan to scan, beyond that of counting ions.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    intensity_error: float = _fraction(
+        0.08, "Relative scatter of a peak's height from scan to scan, beyond that of counting ions."
     )
     seed: int = parameter(1, "The same seed and parameters give the same data.", minimum=0)
 
@@ -112,7 +111,7 @@ class CleanRunParameters(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatorParameters(CleanRunParameters):
-    """Adds blemishes, labels, counted ions, mobility and cohorts. The defaults give a clean Orbitrap run."""
+    """Adds artefacts, labels, counted ions, mobility and cohorts. The defaults give a clean Orbitrap run."""
 
     background_ions: int = parameter(
         0,
@@ -138,49 +137,21 @@ class SimulatorParameters(CleanRunParameters):
     spray_scatter: float = parameter(
         0.0, "Relative scatter of the gain that all ions of a scan share.", minimum=0.0, maximum=1.0
     )
-    spray_dips: float = parameter(
-        0.0,
-        "Mean number of times a minute that the spray falters for a few seconds.",
-        minimum=0.0,
-        maximum=60.0,
-        advanced=True,
+    spray_dips: float = _advanced(
+        0.0, "Mean number of times a minute that the spray falters for a few seconds.", maximum=60.0
     )
-    tailing_scatter: float = parameter(
-        0.0,
-        "Scatter of the natural logarithm of 'tailing' among peptides.",
-        minimum=0.0,
-        maximum=2.0,
-        advanced=True,
+    tailing_scatter: float = _advanced(
+        0.0, "Scatter of the natural logarithm of 'tailing' among peptides.", maximum=2.0
     )
-    broad_peaks: float = parameter(
-        0.0,
-        "Share of the peptides that elute three to eight times as broad.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    broad_peaks: float = _fraction(0.0, "Share of the peptides that elute three to eight times as broad.")
+    long_tails: float = _fraction(
+        0.0, "Share of the other peptides that have a low tail of many peak widths."
     )
-    long_tails: float = parameter(
-        0.0,
-        "Share of the other peptides that have a low tail of many peak widths.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    mz_drift: float = _ppm(
+        0.0, "Standard deviation of an m/z error that all peaks share and that wanders over minutes."
     )
-    mz_drift: float = parameter(
-        0.0,
-        "Standard deviation of an m/z error that all peaks share and that wanders over minutes.",
-        minimum=0.0,
-        maximum=1000.0,
-        unit="ppm",
-        advanced=True,
-    )
-    mz_jitter: float = parameter(
-        0.0,
-        "Standard deviation of an m/z error that all peaks share and that is new in every scan.",
-        minimum=0.0,
-        maximum=1000.0,
-        unit="ppm",
-        advanced=True,
+    mz_jitter: float = _ppm(
+        0.0, "Standard deviation of an m/z error that all peaks share and that is new in every scan."
     )
     lock_mass_jump: float = parameter(
         0.0,
@@ -202,19 +173,11 @@ class SimulatorParameters(CleanRunParameters):
         "An isobaric tag on the N-terminus and each lysine, or 15N in place of all nitrogen.",
         choices=("none", "TMT", "TMTpro", "iTRAQ", "15N"),
     )
-    label_purity: float = parameter(
-        0.99,
-        "Chance that a labelled atom is heavy. With 15N, a low value gives partial labelling.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    label_purity: float = _fraction(
+        0.99, "Chance that a labelled atom is heavy. With 15N, a low value gives partial labelling."
     )
-    deuterium_uptake: float = parameter(
-        0.0,
-        "Chance that a backbone amide carries deuterium, as after hydrogen exchange.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    deuterium_uptake: float = _fraction(
+        0.0, "Chance that a backbone amide carries deuterium, as after hydrogen exchange."
     )
     detector: str = parameter(
         "analog",
@@ -225,27 +188,16 @@ class SimulatorParameters(CleanRunParameters):
     ion_height: float = parameter(
         100.0, "Mean height of one counted ion.", minimum=0.001, maximum=1e9, advanced=True
     )
-    ion_height_scatter: float = parameter(
-        0.25,
-        "Relative scatter of one counted ion's height. 0 gives whole counts.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    ion_height_scatter: float = _fraction(
+        0.25, "Relative scatter of one counted ion's height. 0 gives whole counts."
     )
-    ion_mz_error: float = parameter(
-        0.0,
-        "Standard deviation of one counted ion's m/z. 0 means that of the peak shape at this resolution.",
-        minimum=0.0,
-        maximum=1000.0,
-        unit="ppm",
-        advanced=True,
+    ion_mz_error: float = _ppm(
+        0.0, "Standard deviation of one counted ion's m/z. 0 means that of the peak shape at this resolution."
     )
-    noise_ions: float = parameter(
+    noise_ions: float = _advanced(
         2.0,
         "Mean number of stray counted ions per unit of m/z in a scan, or in a whole mobility frame.",
-        minimum=0.0,
         maximum=1000.0,
-        advanced=True,
     )
     mobility: str = parameter(
         "none",
@@ -265,13 +217,7 @@ class SimulatorParameters(CleanRunParameters):
     mobility_resolution: float = parameter(
         50.0, "Mobility over its peak width at half height.", minimum=10.0, maximum=1000.0, advanced=True
     )
-    conformers: float = parameter(
-        0.15,
-        "Share of the ions that have a second shape, at another mobility.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
-    )
+    conformers: float = _fraction(0.15, "Share of the ions that have a second shape, at another mobility.")
     run: int = parameter(
         0,
         "Number of this run in a cohort, whose runs share all other parameters. Odd and even runs are two "
@@ -279,60 +225,37 @@ class SimulatorParameters(CleanRunParameters):
         minimum=0,
         maximum=1_000_000,
     )
-    rt_drift: float = parameter(
+    rt_drift: float = _advanced(
         15.0,
         "In a cohort, the usual size of a run's smooth drift in retention time.",
-        minimum=0.0,
         maximum=3600.0,
         unit="s",
-        advanced=True,
     )
-    rt_scatter: float = parameter(
+    rt_scatter: float = _advanced(
         1.0,
         "In a cohort, the standard deviation of a peptide's apex around that drift.",
-        minimum=0.0,
         maximum=600.0,
         unit="s",
-        advanced=True,
     )
-    loading_scatter: float = parameter(
-        0.3,
-        "In a cohort, the scatter of the natural logarithm of the amount injected.",
-        minimum=0.0,
-        maximum=2.0,
-        advanced=True,
+    loading_scatter: float = _advanced(
+        0.3, "In a cohort, the scatter of the natural logarithm of the amount injected.", maximum=2.0
     )
-    replicate_scatter: float = parameter(
-        0.0,
-        "In a cohort, the relative scatter of each peptide's own amount from run to run.",
-        minimum=0.0,
-        maximum=2.0,
-        advanced=True,
+    replicate_scatter: float = _advanced(
+        0.0, "In a cohort, the relative scatter of each peptide's own amount from run to run.", maximum=2.0
     )
-    changed_proteins: float = parameter(
-        0.2,
-        "In a cohort, the share of the proteins that are raised in one of the conditions.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    changed_proteins: float = _fraction(
+        0.2, "In a cohort, the share of the proteins that are raised in one of the conditions."
     )
     fold_change: float = parameter(
         4.0, "The factor by which those proteins are raised.", minimum=1.0, maximum=1000.0, advanced=True
     )
-    absent_proteins: float = parameter(
-        0.1,
-        "In a cohort, the share of the proteins that are absent from one of the conditions.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
+    absent_proteins: float = _fraction(
+        0.1, "In a cohort, the share of the proteins that are absent from one of the conditions."
     )
-    fragmented_ions: float = parameter(
+    fragmented_ions: float = _fraction(
         0.6,
         "For the identifications, the share of the detectable precursors that are chosen for MS2, mostly "
         "the stronger.",
-        minimum=0.0,
-        maximum=1.0,
-        advanced=True,
     )
 
     def __post_init__(self) -> None:
