@@ -27,8 +27,7 @@ from pepnodes.io.text.tables import write_tsv
 from pepnodes.numerics.arrays import Floats
 from pepnodes.numerics.robust import mode
 from pepnodes.provenance import Provenance
-from pepnodes.quantification.repeatability import median_variation
-from pepnodes.quantification.table import TRANSFERRED, Quantification
+from pepnodes.quantification.table import TRANSFERRED, Quantification, median_variation
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.simulator import Simulation
 

@@ -12,8 +12,8 @@ from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.text.tables import write_tsv
 from pepnodes.ions import Identifications
 from pepnodes.provenance import Provenance
+from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.parameters import QuantificationParameters
-from pepnodes.quantification.points import Run
 from pepnodes.quantification.quantifier import quantify
 
 SECONDS = 1200.0
@@ -38,7 +38,7 @@ def identified(sequence, mz, rt, charge=2, **columns):
 
 
 def quantified(features, identifications=(), **settings):
-    runs = [Run.of(f"run{number}", one) for number, one in enumerate(features, 1)]
+    runs = [RunFeatures.of(f"run{number}", one) for number, one in enumerate(features, 1)]
     tables = [*identifications, *[Identifications.empty()] * (len(runs) - len(identifications))]
     return quantify(runs, tables, QuantificationParameters(**settings))
 

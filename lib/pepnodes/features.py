@@ -140,6 +140,23 @@ class Features:
         )
 
 
+def best_first(features: Features) -> Ints:
+    """Rows by falling quality, then falling intensity."""
+    return np.lexsort((-features.intensity, -features.quality))
+
+
+def rt_spans(features: Features) -> tuple[Floats, Floats]:
+    """First and last RT of each feature's hulls. Without hulls: its apex plus and minus its FWHM."""
+    width = np.nan_to_num(features.fwhm_seconds).clip(0)
+    no_hull = np.diff(features.hull_start) == 0
+    first = np.where(no_hull, features.rt_seconds - width, np.inf)
+    last = np.where(no_hull, features.rt_seconds + width, -np.inf)
+    rows = owners(features.hull_start)
+    np.minimum.at(first, rows, features.hulls[:, 0])
+    np.maximum.at(last, rows, features.hulls[:, 1])
+    return first, last
+
+
 @dataclass(frozen=True)
 class Detection:
     """A finder's result: the features, and in words what it estimated from the data."""

@@ -1,4 +1,4 @@
-"""What every node that takes identifications declares about them. It imports nothing, for hosts' sake."""
+"""What every node that takes identifications declares about them. It imports nothing, to load quickly."""
 
 FORMATS = ("idXML", "tsv", "mzid", "pepXML", "mzTab", "parquet")
 Q_VALUE_HELP = (

@@ -17,7 +17,7 @@ _LEFT_OUT: Any = None  # the default of a column that then holds its `blank` in 
 
 @dataclass(frozen=True)
 class Columns:
-    """Arrays of one length."""
+    """Base of the tables whose fields are arrays of one length."""
 
     def __post_init__(self) -> None:
         for column in fields(self):
@@ -49,6 +49,21 @@ class Truth(Columns):
     contaminant: Bools  # reporting one counts neither way
     mobility: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
 
+    @classmethod
+    def of(cls, features: Features) -> Self:
+        """Features taken as true. The meta values `sequence`, `contaminant` and `IM` are optional."""
+        blank = np.full(len(features), "")
+        flags = np.char.lower(features.meta.get("contaminant", blank).astype(np.str_))
+        return cls(
+            sequence=features.meta.get("sequence", blank).astype(np.str_),
+            charge=features.charge,
+            mz=features.mz,
+            rt_seconds=features.rt_seconds,
+            intensity=features.intensity,
+            contaminant=np.isin(flags, ("1", "1.0", "true")),
+            mobility=features.numbers("IM"),
+        )
+
 
 @dataclass(frozen=True)
 class Identifications(Columns):
@@ -74,11 +89,3 @@ class Identifications(Columns):
         """No identifications."""
         text, numbers = np.empty(0, np.str_), np.empty(0)
         return cls(text, np.empty(0, np.int64), numbers, numbers, numbers, text)
-
-
-def mobility_of(features: Features, name: str = "IM") -> Floats:
-    """The ion mobility of each feature, or with `FAIMS_CV` its compensation voltage; NaN if it has none."""
-    column = features.meta.get(name)
-    if column is None or column.dtype.kind not in "iuf":
-        return np.full(len(features), np.nan)
-    return column.astype(np.float64)

@@ -5,14 +5,14 @@ from cohorts import cohort
 from pepnodes.numerics.medians import group_medians
 from pepnodes.numerics.robust import mode
 from pepnodes.quantification.alignment import align
+from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.drift import rising_chain
-from pepnodes.quantification.points import Run
 
 
 def test_a_large_bent_drift_is_found_among_strangers_without_identifications():
     made = cohort(runs=3, others=3000, drift=60.0)
-    reference, run = (Run.of("", made.features[number]).points for number in (0, 2))
-    alignment = align(run, reference, (np.empty(0, int), np.empty(0, int)))
+    reference, run = (RunFeatures.of("", made.features[number]).points for number in (0, 2))
+    alignment = align(run, reference, np.empty((2, 0), int))
     left = alignment.apply(run).rt_seconds[:400] - reference.rt_seconds[:400]
     assert np.percentile(np.abs(left), 90) < 8 < 100 < np.ptp(alignment.drift.shift_seconds)
     assert (alignment.offset_ppm, alignment.loading) == pytest.approx((6, 2.25), rel=0.08)

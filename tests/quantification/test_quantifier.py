@@ -6,8 +6,7 @@ import pytest
 from cohorts import cohort, features_at, identified, quantified
 from pepnodes.features import Features
 from pepnodes.ions import Identifications
-from pepnodes.quantification.repeatability import median_variation
-from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED
+from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, median_variation
 
 
 @pytest.fixture(scope="module")

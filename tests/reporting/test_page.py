@@ -1,6 +1,6 @@
 from lxml import html
 
-from pepnodes.reporting.figures import label, legend, new_figure
+from pepnodes.reporting.figures import label, new_figure
 from pepnodes.reporting.page import Page, format_cell
 
 NAME = '_<b onclick="x">$\\nosuch{$ &amp; \u80bd'
@@ -14,7 +14,6 @@ def test_names_stay_text_everywhere():
     page.tiles([(NAME, 1)])
     figure, (panel,) = new_figure()
     panel.plot([0, 1], label=label(NAME))
-    legend(figure)
     page.figure(figure, NAME)
 
     tree = html.fromstring(page.html())

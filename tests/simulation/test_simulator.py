@@ -22,10 +22,10 @@ def record(parameters, mz):
 
 def test_digest_follows_the_enzyme_and_skips_unknown_residues():
     protein = "AAAAAAKPGGGRSSSSSSKTTXTTTTR"
-    assert digest([protein, protein], "trypsin", 0) == ["AAAAAAKPGGGR", "SSSSSSK"]
+    assert list(digest([protein, protein], "trypsin", 0).items()) == [("AAAAAAKPGGGR", 0), ("SSSSSSK", 0)]
     assert "AAAAAAKPGGGRSSSSSSK" in digest([protein], "trypsin", 1)
-    assert digest(["ACDKFGHIR"], "no cleavage", 0) == ["ACDKFGHIR"]
-    assert digest(["ACDEFGHI"], "none", 0) == ["ACDEFGH", "ACDEFGHI", "CDEFGHI"]
+    assert list(digest(["ACDKFGHIR"], "no cleavage", 0)) == ["ACDKFGHIR"]
+    assert list(digest(["ACDEFGHI"], "none", 0)) == ["ACDEFGH", "ACDEFGHI", "CDEFGHI"]
 
 
 def test_charges_are_binomial():
@@ -140,10 +140,10 @@ def test_the_overlapping_pairs_are_those_of_the_paper():
         assert total / truth.intensity.sum() == pytest.approx(share, rel=0.01)
 
 
-def test_blemishes_leave_the_sample_alone_and_repeat():
+def test_artefacts_leave_the_sample_alone_and_repeat():
     clean = SimulatorParameters(peptides=20, scans=20)
-    rough = replace(clean, background_ions=5, chemical_noise=50, spray_scatter=0.2, tailing_scatter=0.5)
-    plain, simulation = (Simulation(draw_peptides(one), one) for one in (clean, rough))
+    noisy = replace(clean, background_ions=5, chemical_noise=50, spray_scatter=0.2, tailing_scatter=0.5)
+    plain, simulation = (Simulation(draw_peptides(one), one) for one in (clean, noisy))
     assert np.array_equal(plain.truth().mz, simulation.truth().mz)
     assert np.array_equal(plain.truth().rt_seconds, simulation.truth().rt_seconds)
     assert np.array_equal(simulation.scans().mz, simulation.scans().mz)

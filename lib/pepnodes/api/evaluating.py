@@ -1,4 +1,4 @@
-"""Judging features against the files that say what is in a run."""
+"""Evaluating features against the files that say what is in a run."""
 
 import logging
 from collections.abc import Sequence
@@ -52,10 +52,9 @@ class Evaluation:
         from pepnodes.reporting.features.report import feature_report
 
         page = feature_report([self._judgement], self._run, self._parameters)
+        html = page.html(provenance_of("evaluate_features", self._parameters))
         with replacing(path) as draft:
-            draft.write_text(
-                page.html(provenance_of("evaluate_features", self._parameters)), encoding="utf-8"
-            )
+            draft.write_text(html, encoding="utf-8")
 
     def __repr__(self) -> str:
         from pepnodes.reporting.features.report import headline
@@ -72,17 +71,18 @@ def evaluate_features(
     fasta: FilePath | None = None,
     spectra: "SpectraSource | None" = None,
 ) -> Evaluation:
-    """Judge features, or a file of them, against whichever references are given, as FeatureEvaluator does."""
+    """Compare features, or a file of them, with whichever references are given, as FeatureEvaluator does."""
     parameters = chosen(parameters, FeatureEvaluationParameters)
     name, run_names = "features", []
     if not isinstance(features, Features):
-        path, (features, runs) = Path(features), read_features_and_runs(features)
+        path = Path(features)
+        features, runs = read_features_and_runs(features)
         name, run_names = path.stem, [*runs, str(path)]
     references = read_references(features, run_names, parameters, truth, identifications, fasta, spectra)
-    judgement = judge_features(name, features, references, parameters)
-    for warning in judgement.measures["warnings"]:
+    result = judge_features(name, features, references, parameters)
+    for warning in result.measures["warnings"]:
         _log.warning(warning)
-    return Evaluation(judgement, references.run, parameters)
+    return Evaluation(result, references.run, parameters)
 
 
 def read_references(
@@ -96,18 +96,18 @@ def read_references(
     threads: int = 1,
     progress: Progress = silent,
 ) -> References:
-    """Read those that are given. In a table of many runs, the names or the features tell this one."""
+    """Read those that are given. In a table of many runs, this one is found by name or by its features."""
     ions = None if truth is None else read_truth(truth)
     identified = digest = None
     if identifications is not None:
         names = [spectra, *run_names] if isinstance(spectra, str | Path) else run_names
-        names, telling = ([parameters.id_run], None) if parameters.id_run else (names, features)
-        identified = read_identifications(identifications, names, parameters.id_max_q_value, features=telling)
+        names = [parameters.id_run] if parameters.id_run else names
+        to_fit = None if parameters.id_run else features
+        identified = read_identifications(identifications, names, parameters.id_max_q_value, features=to_fit)
     if fasta is not None:
         digest = digest_proteins([protein.sequence for protein in read_fasta(fasta)], parameters)
-    return References(
-        ions, identified, digest, () if spectra is None else _series(spectra, threads, progress)
-    )
+    run = () if spectra is None else _series(spectra, threads, progress)
+    return References(ions, identified, digest, run)
 
 
 def _series(spectra: SpectraSource, threads: int, progress: Progress) -> Sequence[Series]:

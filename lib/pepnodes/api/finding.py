@@ -31,9 +31,8 @@ def find_features(
     """
     from pepnodes.bpda.lcms import finder2d
 
-    return detect(
-        finder2d.find_features, scans, chosen(parameters, BPDA2dParameters), threads, progress, force
-    )
+    parameters = chosen(parameters, BPDA2dParameters)
+    return detect(finder2d.find_features, scans, parameters, threads, progress, force)
 
 
 def pick_features(

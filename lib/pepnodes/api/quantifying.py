@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pepnodes.api.files import chosen
 from pepnodes.errors import IncompatibleInputError, ParameterError
 from pepnodes.evaluation.diagnosis import likely_cause
 from pepnodes.features import Features
@@ -13,8 +14,8 @@ from pepnodes.io.identifications.runs import run_stem
 from pepnodes.io.quantification.pairing import identifications_by_run
 from pepnodes.io.text.sources import FilePath
 from pepnodes.progress import Progress, silent
+from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.parameters import QuantificationParameters
-from pepnodes.quantification.points import Run
 from pepnodes.quantification.quantifier import quantify
 from pepnodes.quantification.table import Quantification
 
@@ -35,28 +36,28 @@ def quantify_peptides(
     `features` has a featureXML path or a `Features` for each run. `identifications` is a file for each run in
     the same order, or files that name their runs. `names` head the columns; by default the files' stems do.
     """
-    parameters = parameters or QuantificationParameters()
+    parameters = chosen(parameters, QuantificationParameters)
     if isinstance(features, str | Path | Features) or not len(features):
         raise ParameterError("Give a list with the features of each run.")
     runs, aliases = _read_runs(features, names, progress)
     paths = [identifications] if isinstance(identifications, str | Path) else list(identifications or ())
     tables = identifications_by_run(paths, runs, aliases, parameters.max_q_value)
     result = quantify(runs, tables, parameters, progress)
-    doubts = []
+    warnings = []
     for summary, table in zip(result.runs, tables, strict=True):
         few = summary.mapped_spectra < _FEW_MAPPED * summary.spectra
         if few and (cause := likely_cause(summary.run.features(), table)):
-            doubts.append(
+            warnings.append(
                 f"In '{summary.run.name}', only {summary.mapped_spectra:,} of {summary.spectra:,} identified "
                 f"spectra have a feature. {cause}"
             )
-            _log.warning(doubts[-1])
-    return replace(result, warnings=(*doubts, *result.warnings))
+            _log.warning(warnings[-1])
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def _read_runs(
     sources: Sequence[FilePath | Features], names: Sequence[str] | None, progress: Progress
-) -> tuple[list[Run], list[list[str]]]:
+) -> tuple[list[RunFeatures], list[list[str]]]:
     """The runs, and for each the names by which a table of identifications may know it."""
     if names is not None and not len(names) == len(set(names)) == len(sources):
         raise ParameterError(f"Give {len(sources)} different names, one for each run.")
@@ -64,20 +65,20 @@ def _read_runs(
     for number, source in enumerate(sources, 1):
         if isinstance(source, Features):
             files.append(Path(f"run{number}"))
-            runs.append(Run.of("", source))
+            runs.append(RunFeatures.of("", source))
         else:
             files.append(Path(source))
             if any(Path(source).resolve() == other.resolve() for other in files[:-1]):
                 raise IncompatibleInputError(f"'{source}' is given twice. Give each run once.")
             file = read_feature_file(source)
-            runs.append(Run.of("", file.features, file.ids, file.spectra[0] if file.spectra else ""))
+            runs.append(RunFeatures.of("", file.features, file.ids, file.spectra[0] if file.spectra else ""))
         progress("Reading", number, len(sources))
     names = names or _distinct_names(files, runs)
     aliases = [[name, run.source, file.name] for name, run, file in zip(names, runs, files, strict=True)]
     return [replace(run, name=name) for run, name in zip(runs, names, strict=True)], aliases
 
 
-def _distinct_names(files: Sequence[Path], runs: Sequence[Run]) -> list[str]:
+def _distinct_names(files: Sequence[Path], runs: Sequence[RunFeatures]) -> list[str]:
     """The files' stems. If some are equal: those of the spectra, or the folders', or else with numbers."""
     stems = [Path(file.name.removesuffix(".gz")).stem for file in files]
     spectra = [run_stem(run.source) for run in runs]

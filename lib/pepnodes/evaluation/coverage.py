@@ -8,17 +8,17 @@ import pyopenms
 
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.errors import IncompatibleInputError
+from pepnodes.evaluation.measures import curve_points
 from pepnodes.evaluation.neighbours import CHANCE_SHIFT_DA, close_pairs
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
-from pepnodes.evaluation.ranking import best_first, curve_points
-from pepnodes.features import Features
+from pepnodes.features import Features, best_first
 from pepnodes.numerics.arrays import Floats, Ints, expand_ranges
 from pepnodes.simulation.sample import digest
 
 _CARBAMIDOMETHYL = 57.021464  # Da: C2H3NO
 
 
-class Digest(NamedTuple):
+class ProteinPeptides(NamedTuple):
     """Every occurrence of a peptide, placed on the proteins laid end to end."""
 
     mass: Floats
@@ -26,7 +26,7 @@ class Digest(NamedTuple):
     residues: int
 
 
-def digest_proteins(proteins: Sequence[str], parameters: FeatureEvaluationParameters) -> Digest:
+def digest_proteins(proteins: Sequence[str], parameters: FeatureEvaluationParameters) -> ProteinPeptides:
     """The peptides of 7 to 35 standard residues."""
     added = _CARBAMIDOMETHYL if parameters.cysteine == "carbamidomethyl" else 0.0
     masses, spans, offset = [], [], 0
@@ -43,16 +43,15 @@ def digest_proteins(proteins: Sequence[str], parameters: FeatureEvaluationParame
         raise IncompatibleInputError(
             "The FASTA gives no peptide of 7 to 35 residues. Check it, and the enzyme."
         )
-    return Digest(np.array(masses), np.array(spans), offset)
+    return ProteinPeptides(np.array(masses), np.array(spans), offset)
 
 
-def measure_coverage(features: Features, peptides: Digest, tolerance_ppm: float) -> dict[str, Any]:
+def measure_coverage(features: Features, peptides: ProteinPeptides, tolerance_ppm: float) -> dict[str, Any]:
     """The share of residues in a peptide whose mass a feature has, and the same with shifted masses."""
     best = features.take(best_first(features))
     mass, admitted = neutral_mass(best.mz, best.charge), curve_points(len(best))
-    real, chance = (
-        _coverage(mass + shift, peptides, tolerance_ppm, admitted) for shift in (0, CHANCE_SHIFT_DA)
-    )
+    real = _coverage(mass, peptides, tolerance_ppm, admitted)
+    chance = _coverage(mass + CHANCE_SHIFT_DA, peptides, tolerance_ppm, admitted)
     return {
         "covered": real.max(initial=0),
         "covered_by_chance": chance.max(initial=0),
@@ -60,7 +59,7 @@ def measure_coverage(features: Features, peptides: Digest, tolerance_ppm: float)
     }
 
 
-def _coverage(mass: Floats, peptides: Digest, tolerance_ppm: float, admitted: Ints) -> Floats:
+def _coverage(mass: Floats, peptides: ProteinPeptides, tolerance_ppm: float, admitted: Ints) -> Floats:
     rank, peptide = close_pairs(mass, peptides.mass, tolerance_ppm, lambda rows, _: np.ones(len(rows), bool))
     peptide, first = np.unique(peptide, return_index=True)
     start, residues = expand_ranges(*peptides.span[peptide].T)

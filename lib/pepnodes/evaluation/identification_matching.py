@@ -3,25 +3,25 @@
 The unit is an ion: a distinct sequence and charge. It is matched if a feature has its charge, its m/z within
 the tolerance, and one of its MS2 times (if it has any) within the RT tolerance of the feature's hulls.
 Where both have a mobility or a FAIMS voltage, that must agree too.
-Identifications cover few of the real features, so they measure recall; shadows and chance keep that honest.
+
+Identifications cover few of the real features, so they measure only recall. Two counts show if a finder buys
+recall with false features: shadows, which are features on an ion's second isotope, and chance matches.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.neighbours import close_pairs, error_ppm, mobility_error_percent
+from pepnodes.evaluation.neighbours import SAME_VOLTS, Axes, error_ppm, features_on_ions
 from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
-from pepnodes.evaluation.ranking import rt_spans
 from pepnodes.features import Features
-from pepnodes.ions import Identifications, mobility_of
+from pepnodes.ions import Identifications
 from pepnodes.numerics.arrays import Bools, Floats, Ints, share
 from pepnodes.numerics.best_pairs import nearest
 from pepnodes.numerics.medians import finite_median
 
-CHANCE_SHIFT_MZ = 3.37  # no isotope spacing of a low charge
-_SAME_VOLTS = 0.5  # engines may round a FAIMS voltage to whole volts, or drop its sign
+_CHANCE_SHIFT_MZ = 3.37  # Th, for chance matches; it is no multiple of the isotope spacing of a low charge
 
 
 @dataclass(frozen=True)
@@ -64,24 +64,19 @@ def match_identifications(
     mobility_tolerance_percent: float = MOBILITY_TOLERANCE_PERCENT,
 ) -> IdentificationMatch:
     """Match identifications to features."""
-    first, last = rt_spans(features)
-    charge, times = np.abs(identifications.charge), identifications.rt_seconds
-    mobility, volts = mobility_of(features), features.numbers("FAIMS_CV")
+    volts = np.abs(features.numbers("FAIMS_CV"))  # some search engines drop the sign
 
-    def pairs(mz: Floats, margin_seconds: float) -> tuple[Ints, Ints]:
-        def keep(rows: Ints, spectra: Ints) -> Bools:
-            outside = np.maximum(first[rows] - times[spectra], times[spectra] - last[rows])
-            drift = np.abs(mobility_error_percent(mobility[rows], identifications.mobility[spectra]))
-            apart = (outside > margin_seconds) | (drift > mobility_tolerance_percent)
-            apart |= np.abs(np.abs(volts[rows]) - np.abs(identifications.faims_cv[spectra])) > _SAME_VOLTS
-            return (np.abs(features.charge[rows]) == charge[spectra]) & ~apart
-
-        return close_pairs(features.mz, mz, tolerance_ppm, keep)
+    def pairs(shift_mz: Floats | float, margin_seconds: float) -> tuple[Ints, Ints]:
+        shifted = replace(identifications, mz=identifications.mz + shift_mz)
+        tolerance = Axes(tolerance_ppm, margin_seconds, mobility_tolerance_percent)
+        rows, spectra = features_on_ions(features, shifted, tolerance)
+        apart = np.abs(volts[rows] - np.abs(identifications.faims_cv[spectra])) > SAME_VOLTS
+        return rows[~apart], spectra[~apart]
 
     row, ion_of = _distinct_ions(identifications)
-    rows, spectra = pairs(identifications.mz, rt_tolerance_seconds)
-    shadows, shadowed = pairs(identifications.mz + CARBON_13_SHIFT / charge.clip(1), 0.0)
-    _, lucky = pairs(identifications.mz + CHANCE_SHIFT_MZ, rt_tolerance_seconds)
+    rows, spectra = pairs(0.0, rt_tolerance_seconds)
+    shadows, shadowed = pairs(CARBON_13_SHIFT / np.abs(identifications.charge).clip(1), 0.0)
+    _, by_chance = pairs(_CHANCE_SHIFT_MZ, rt_tolerance_seconds)
 
     errors = error_ppm(features.mz[rows], identifications.mz[spectra])
     best_pair = nearest(ion_of[spectra], np.arange(len(rows)), -features.quality[rows], len(row))
@@ -90,7 +85,7 @@ def match_identifications(
         row=row,
         feature=np.append(rows, -1)[best_pair],
         shadowed=np.isin(ions, ion_of[shadowed]),
-        by_chance=np.isin(ions, ion_of[lucky]),
+        by_chance=np.isin(ions, ion_of[by_chance]),
         mass_error_ppm=np.append(errors, np.nan)[best_pair],
         identification=nearest(rows, spectra, np.abs(errors), len(features)),
         shadow=np.isin(np.arange(len(features)), shadows),

@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
-from pepnodes.evaluation.windows import (
-    Series,
-    Windows,
-    centroids_in,
-    may_be_in,
-    mobility_reach,
-    scans_between,
-)
+from pepnodes.evaluation.windows import Series, Windows, centroids_in, may_be_in, mobility_reach, scan_ranges
 from pepnodes.features import Features
-from pepnodes.ions import mobility_of
 from pepnodes.numerics.arrays import Bools, owners
 from pepnodes.signal.scans import Scans
 
@@ -40,7 +32,7 @@ def measure_ion_current(
         times.append(scans.rt_seconds)
     rt_seconds = np.concatenate(times)
     by_scan = np.vstack([rt_seconds, np.hstack(sums)])[:, np.argsort(rt_seconds, kind="stable")]
-    cycles = np.arange(len(rt_seconds)) // len(run)  # whole cycles, so that alternating series do not beat
+    cycles = np.arange(len(rt_seconds)) // len(run)  # whole cycles, so that each holds a scan of every series
     stretch = cycles // (cycles[-1] // _CURVE_POINTS + 1)
     curve = (np.bincount(stretch, row) / np.bincount(stretch) for row in by_scan)
     total, explained, of_background = by_scan[1:].sum(axis=1)
@@ -56,8 +48,8 @@ def _covered(features: Features, scans: Scans, parameters: FeatureEvaluationPara
     first, last, low, high = features.hulls.T
     middle, row = (low + high) / 2, owners(features.hull_start)
     reach = np.maximum((high - low) / 2, middle * parameters.mz_tolerance * 1e-6)
-    across = mobility_of(features)[row], mobility_reach(features, parameters.mobility_tolerance)[row]
-    windows = Windows(*scans_between(scans, first, last), middle - reach, middle + reach, *across)
+    across = features.numbers("IM")[row], mobility_reach(features, parameters.mobility_tolerance)[row]
+    windows = Windows(*scan_ranges(scans, first, last), middle - reach, middle + reach, *across)
     covered = np.zeros(len(scans.mz), bool)
     for _, _, centroid in centroids_in(scans, windows):
         covered[centroid] = True

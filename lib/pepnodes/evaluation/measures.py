@@ -8,18 +8,23 @@ import numpy as np
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.evaluation.identification_matching import IdentificationMatch, score_identifications
 from pepnodes.evaluation.neighbours import close_pairs
-from pepnodes.evaluation.ranking import best_first, curve_points, rt_spans
 from pepnodes.evaluation.truth.matching import TruthMatch
 from pepnodes.evaluation.truth.scores import are_probabilities, by_abundance, calibration_bins, score_truth
-from pepnodes.features import Features
+from pepnodes.features import Features, best_first, rt_spans
 from pepnodes.ions import Identifications, Truth
-from pepnodes.numerics.arrays import Bools, Floats, share
+from pepnodes.numerics.arrays import Bools, Floats, Ints, share
 from pepnodes.numerics.medians import finite_median
 
 _Q_VALUES = (0.005, 0.01, 0.02, 0.05, 0.1)  # the customary cuts
-_SIGNIFICANCE_LEVELS = (0.01, 0.05, 0.1)
+_SIGNIFICANCE_LEVELS = (0.01, 0.05, 0.1)  # likewise
+_CURVE_POINTS = 200  # are enough to draw a curve smoothly, and keep the JSON small
 _ABUNDANCE_CLASSES = 10  # recall is given for each tenth of the true ions
-_CONTESTED_ISOTOPES = (-1, 0, 1, 2)  # a rival that starts on one of these shares an ion's strongest peaks
+_CONTESTED_ISOTOPES = (-1, 0, 1, 2)  # a feature that starts on one of these shares an ion's strongest peaks
+
+
+def curve_points(count: int) -> Ints:
+    """Evenly spread numbers of admitted features, from 1 to `count`, at which a curve is given."""
+    return np.unique(np.linspace(1, count, min(count, _CURVE_POINTS)).round().astype(np.int64))
 
 
 def describe_features(features: Features) -> dict[str, Any]:
@@ -34,20 +39,21 @@ def describe_features(features: Features) -> dict[str, Any]:
     }
 
 
-def measure_against_truth(features: Features, truth: Truth, match: TruthMatch) -> dict[str, Any]:
+def measure_truth(features: Features, truth: Truth, match: TruthMatch) -> dict[str, Any]:
     """Scores, curves and tables. Features on contaminants are left out of all of them."""
     scores = score_truth(features, truth, match)
     order = best_first(features)
     right = match.right[order[match.counted[order]]]
-    hits, misses, at = np.cumsum(right), np.cumsum(~right), curve_points(len(right)) - 1
-    precision, ions = hits / (hits + misses), max(scores.true_ions, 1)
+    hits, misses = np.cumsum(right), np.cumsum(~right)
+    precision = hits / (hits + misses)
+    at = curve_points(len(right)) - 1
+    ions = max(scores.true_ions, 1)
+    right_false_pairs = scores.right * scores.false
     peptide = ~truth.contaminant
     return {
         **asdict(scores),
         "precision_recall_area": precision[right].sum() / ions,
-        "roc_area": hits[~right].sum() / (scores.right * scores.false)
-        if scores.right and scores.false
-        else None,
+        "roc_area": hits[~right].sum() / right_false_pairs if right_false_pairs else None,
         "curve": {"recall": hits[at] / ions, "precision": precision[at], "false": misses[at]},
         "recall_by_abundance": [
             share(match.found[tenth]) for tenth in np.array_split(by_abundance(truth), _ABUNDANCE_CLASSES)
@@ -93,7 +99,7 @@ def _q_values(features: Features, match: TruthMatch) -> list[dict[str, float]] |
     return rows
 
 
-def measure_against_identifications(
+def measure_identifications(
     features: Features, identifications: Identifications, match: IdentificationMatch, tolerance_ppm: float
 ) -> dict[str, Any]:
     """Matches, and the quality thresholds of the BPDA2d paper's section 3.2.2.
@@ -115,17 +121,15 @@ def _competitors(
     features: Features, identifications: Identifications, match: IdentificationMatch, tolerance_ppm: float
 ) -> Bools:
     """Unidentified features that start on or just below a matched ion's isotopes, and span its apex."""
-    confirmed, (first, last) = match.feature[match.matched], rt_spans(features)
-    ions, apex = match.row[match.matched], features.rt_seconds[confirmed]
+    first, last = rt_spans(features)
+    ions, apex = match.row[match.matched], features.rt_seconds[match.feature[match.matched]]
+
+    def spans_apex(row: Ints, ion: Ints) -> Bools:
+        return (first[row] <= apex[ion]) & (apex[ion] <= last[row])
+
     competes = np.zeros(len(features), bool)
     charge = np.abs(identifications.charge[ions]).clip(1)
     for isotope in _CONTESTED_ISOTOPES:
         mz = identifications.mz[ions] + isotope * CARBON_13_SHIFT / charge
-        rows, _ = close_pairs(
-            features.mz,
-            mz,
-            tolerance_ppm,
-            lambda row, ion: (first[row] <= apex[ion]) & (apex[ion] <= last[row]),
-        )
-        competes[rows] = True
+        competes[close_pairs(features.mz, mz, tolerance_ppm, spans_apex)[0]] = True
     return competes & (match.identification < 0)

@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.evaluation.identification_matching import IdentificationMatch, match_identifications
-from pepnodes.evaluation.neighbours import close_pairs
-from pepnodes.evaluation.parameters import FeatureEvaluationParameters
-from pepnodes.evaluation.ranking import rt_spans
+from pepnodes.evaluation.neighbours import Axes, features_on_ions
 from pepnodes.evaluation.truth.matching import TruthMatch, reported_near
-from pepnodes.features import Features
+from pepnodes.features import Features, rt_spans
 from pepnodes.ions import Identifications, Strings, Truth
-from pepnodes.numerics.arrays import Bools, Ints
 
 
 class Missed(NamedTuple):
@@ -22,13 +19,11 @@ class Missed(NamedTuple):
     instead: Strings
 
 
-def missed_truth(
-    truth: Truth, match: TruthMatch, background: Features, parameters: FeatureEvaluationParameters
-) -> Missed:
+def missed_truth(truth: Truth, match: TruthMatch, background: Features, tolerance: Axes) -> Missed:
     """The true peptide ions that no feature claims, strongest first."""
     rows = np.flatnonzero(~match.found & ~truth.contaminant)
     rows = rows[np.argsort(-truth.intensity[rows], kind="stable")]
-    return _with_background(truth.take(rows), match.ion_verdict[rows], background, parameters)
+    return _with_background(truth.take(rows), match.ion_verdict[rows], background, tolerance)
 
 
 def missed_identifications(
@@ -36,34 +31,23 @@ def missed_identifications(
     match: IdentificationMatch,
     features: Features,
     background: Features,
-    parameters: FeatureEvaluationParameters,
+    tolerance: Axes,
 ) -> Missed:
     """Each distinct ion that has no feature, at the time of its first identification.
 
     An MS2 scan can be anywhere on its peak, so a feature counts as near if half a usual hull reaches it.
     """
     lost = identifications.take(match.row[~match.matched])
-    unknown, none = np.full(len(lost), np.nan), np.zeros(len(lost), bool)
-    ions = Truth(lost.sequence, lost.charge, lost.mz, lost.rt_seconds, unknown, none, lost.mobility)
+    unknown, contaminant = np.full(len(lost), np.nan), np.zeros(len(lost), bool)
+    ions = Truth(lost.sequence, lost.charge, lost.mz, lost.rt_seconds, unknown, contaminant, lost.mobility)
     first, last = rt_spans(features)
-    reach = parameters.id_rt_tolerance + (float(np.median(last - first)) / 2 if len(features) else 0.0)
-    ppm, mobility = parameters.mz_tolerance, parameters.mobility_tolerance
-    instead = reported_near(features, ions, ppm, reach, mobility)
-    at_any_voltage = replace(lost, faims_cv=unknown)
-    instead[
-        match_identifications(features, at_any_voltage, ppm, parameters.id_rt_tolerance, mobility).matched
-    ] = "mobility_off"
-    return _with_background(ions, instead, background, parameters)
+    half_hull_seconds = float(np.median(last - first)) / 2 if len(features) else 0.0
+    instead = reported_near(features, ions, tolerance._replace(seconds=tolerance.seconds + half_hull_seconds))
+    at_any_voltage = match_identifications(features, replace(lost, faims_cv=unknown), *tolerance)
+    instead[at_any_voltage.matched] = "mobility_off"
+    return _with_background(ions, instead, background, tolerance)
 
 
-def _with_background(
-    ions: Truth, instead: Strings, background: Features, parameters: FeatureEvaluationParameters
-) -> Missed:
-    first, last = rt_spans(background)
-
-    def keep(rows: Ints, lost: Ints) -> Bools:
-        outside = (ions.rt_seconds[lost] < first[rows]) | (ions.rt_seconds[lost] > last[rows])
-        return (np.abs(background.charge[rows]) == np.abs(ions.charge[lost])) & ~outside
-
-    flagged = close_pairs(background.mz, ions.mz, parameters.mz_tolerance, keep)[1]
+def _with_background(ions: Truth, instead: Strings, background: Features, tolerance: Axes) -> Missed:
+    _, flagged = features_on_ions(background, ions, Axes(tolerance.ppm, seconds=0.0, mobility_percent=np.inf))
     return Missed(ions, np.where(np.isin(np.arange(len(ions)), flagged), "background", instead))

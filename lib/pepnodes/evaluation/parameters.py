@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pepnodes.identification_formats import Q_VALUE_HELP
 from pepnodes.parameters import Parameters, parameter
 
-MOBILITY_TOLERANCE_PERCENT = 3.0
-"""One and a half peak widths at a mobility resolving power of 50, which is usual for a timsTOF."""
+MOBILITY_TOLERANCE_PERCENT = 3.0  # 1.5 peak widths at a resolving power of 50, which is usual for a timsTOF
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +27,7 @@ class FeatureEvaluationParameters(Parameters):
         minimum=0.001,
         unit="%",
     )
-    id_max_q_value: float = parameter(
-        0.0,
-        Q_VALUE_HELP,
-        minimum=0.0,
-        maximum=1.0,
-    )
+    id_max_q_value: float = parameter(0.0, Q_VALUE_HELP, minimum=0.0, maximum=1.0)
     id_run: str = parameter(
         "", "This run's name in identifications of many runs; if empty, file names and features tell it."
     )

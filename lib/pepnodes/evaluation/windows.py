@@ -7,13 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pepnodes.features import Features
-from pepnodes.ions import mobility_of
-from pepnodes.numerics.arrays import Bools, Floats, Ints, owners, pointers
+from pepnodes.numerics.arrays import Bools, Floats, Ints, expand_ranges, owners, pointers, range_join
 from pepnodes.signal.scans import Scans
 
-_LOOKUPS_AT_ONCE = 500_000  # pairs of a window and a scan
-_LONG = 10  # times the median window
-_ROUNDING_SECONDS = 0.005  # tables give times with few digits
+_LOOKUPS_AT_ONCE = 500_000  # pairs of a window and a scan; this bounds the memory
+_LONG = 10  # times the median length: such windows are searched last, which only affects the speed
+_ROUNDING_SECONDS = 0.005  # tables give times to two decimals
 
 
 class Series(Protocol):
@@ -37,7 +36,7 @@ class Windows(NamedTuple):
     mobility_reach: Floats  # to either side
 
 
-def scans_between(scans: Scans, first_seconds: Floats, last_seconds: Floats) -> tuple[Ints, Ints]:
+def scan_ranges(scans: Scans, first_seconds: Floats, last_seconds: Floats) -> tuple[Ints, Ints]:
     """The first scan of each span, and one past its last."""
     first = np.searchsorted(scans.rt_seconds, first_seconds - _ROUNDING_SECONDS, "left")
     return first, np.searchsorted(scans.rt_seconds, last_seconds + _ROUNDING_SECONDS, "right").clip(first)
@@ -46,7 +45,7 @@ def scans_between(scans: Scans, first_seconds: Floats, last_seconds: Floats) -> 
 def mobility_reach(features: Features, tolerance_percent: float) -> Floats:
     """One peak width, which holds 98% of a Gaussian peak; the tolerance where a feature states no width."""
     width = features.numbers("IM_fwhm")
-    return np.where(width > 0, width, mobility_of(features) * tolerance_percent / 100)
+    return np.where(width > 0, width, features.numbers("IM") * tolerance_percent / 100)
 
 
 def may_be_in(features: Features, series: Series) -> Bools:
@@ -75,26 +74,23 @@ def centroids_in(scans: Scans, windows: Windows) -> Iterator[tuple[Ints, Ints, I
     order = filled[np.lexsort((windows.first_scan[filled], long))]
     start = pointers(length[order])
     cuts = np.searchsorted(start, np.arange(0, start[-1], _LOOKUPS_AT_ONCE))
-    stride = float(scans.mz.max()) + 2  # laid end to end at this distance, all scans are one rising ladder
+    stride = float(scans.mz.max()) + 2  # scans laid end to end at this distance make one rising m/z axis
     for low, high in pairwise(np.unique([*cuts, len(order)])):
-        place = low + owners(start[low : high + 1])
-        window = order[place]
-        scan = windows.first_scan[window] + np.arange(start[low], start[high]) - start[place]
+        block = order[low:high]
+        lookups, scan = expand_ranges(windows.first_scan[block], windows.end_scan[block])
+        window = block[owners(lookups)]
         earliest = scan.min()
         rising = np.argsort((scan - earliest) * stride + windows.low_mz[window])  # is searched much faster
         window, scan = window[rising], scan[rising]
         bounds = scans.start[earliest : scan.max() + 2]
-        ladder = owners(bounds) * stride + scans.mz[bounds[0] : bounds[-1]]
+        axis = owners(bounds) * stride + scans.mz[bounds[0] : bounds[-1]]
         base = (scan - earliest) * stride
-        first = np.searchsorted(ladder, base + windows.low_mz[window].clip(0, stride - 1), "left")
-        end = np.searchsorted(ladder, base + windows.high_mz[window].clip(0, stride - 1), "right")
-        found = pointers((end - first).clip(0))
-        lookup = owners(found)
-        centroid = bounds[0] + first[lookup] + np.arange(found[-1]) - found[lookup]
-        window, scan = window[lookup], scan[lookup]
+        lowest = base + windows.low_mz[window].clip(0, stride - 1)
+        highest = base + windows.high_mz[window].clip(0, stride - 1)
+        lookup, within = range_join(axis, lowest, np.nextafter(highest, np.inf))
+        window, scan, centroid = window[lookup], scan[lookup], bounds[0] + within
         if scans.mobility is not None:
-            apart = (
-                np.abs(scans.mobility[centroid] - windows.mobility[window]) > windows.mobility_reach[window]
-            )
+            distance = np.abs(scans.mobility[centroid] - windows.mobility[window])
+            apart = distance > windows.mobility_reach[window]
             window, scan, centroid = window[~apart], scan[~apart], centroid[~apart]
         yield window, scan, centroid

@@ -9,23 +9,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pepnodes.evaluation.neighbours import Axes
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.numerics.medians import spread
 from pepnodes.numerics.robust import beyond_chance, densest, mode
+from pepnodes.quantification.coordinates import Coordinates, differences, neighbours
 from pepnodes.quantification.drift import NO_DRIFT, Drift, fit_drift, rising_chain
-from pepnodes.quantification.points import Axes, Points, differences, neighbours
 
 LEAST_SCATTER = Axes(ppm=0.5, seconds=0.3, mobility_percent=0.1)  # below what any instrument repeats
 
 _LEAST = np.array(LEAST_SCATTER)
 _STRONGEST = 5000  # features of each run for the first curve; among more, too many share an m/z by chance
 _SEARCH = Axes(ppm=50.0, seconds=np.inf, mobility_percent=8.0)  # wider than two calibrations differ
-_ANCHOR_SIGMAS = 8.0  # wide enough to follow a bend that the first curve cut short
-_OFFSET_WINDOW = 0.1  # of the search in m/z, to find the peak of the right pairs
-_LION_SHARE = 0.7
-_REFINEMENTS = 2
-_FEWEST_ANCHORS = 3
-_MOSTLY = 0.75  # of a handful of pairs, this share must be in order
+_ANCHOR_SIGMAS = 8.0  # standard deviations: wide enough to follow a bend that the first curve cut short
+_OFFSET_WINDOW = 0.1  # share of the m/z search; the fullest such window gives the offset between the runs
+_DOMINANT_SHARE = 0.7  # of the intensity of all features that could be one feature's partner
+_REFINEMENTS = 2  # times that the anchors are sought again with the last curve
+_FEWEST_ANCHORS = 3  # a line fits any two
+_ORDERED_SHARE = 0.75  # of the pairs; so many in order suffice where there are too few to rule out chance
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Alignment:
     anchors: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # features of the run
     errors: Floats = field(default_factory=lambda: np.empty((0, 3)))  # (anchors, 3) what differences remain
 
-    def apply(self, points: Points) -> Points:
-        """The points as the reference run would have measured them."""
+    def apply(self, points: Coordinates) -> Coordinates:
+        """The coordinates that the reference run would have measured."""
         return replace(
             points,
             mz=points.mz / (1 + 1e-6 * self.offset_ppm),
@@ -50,14 +51,14 @@ class Alignment:
         )
 
 
-def align(run: Points, reference: Points, shared: tuple[Ints, Ints], tolerance_ppm: float = 0.0) -> Alignment:
-    """`shared` are pairs of features that were identified as the same ion; they help with the first curve."""
+def align(run: Coordinates, reference: Coordinates, shared: Ints, tolerance_ppm: float = 0.0) -> Alignment:
+    """`shared`, shape (2, pairs), are features identified as the same ion; they help with the first curve."""
     search = _SEARCH._replace(ppm=max(_SEARCH.ppm, tolerance_ppm))
     pairs = np.unique(np.hstack([_pairs_by_mz(run, reference, search), shared]), axis=1)
     chain = rising_chain(run.rt_seconds[pairs[0]], reference.rt_seconds[pairs[1]])
     count = pairs.shape[1]
     by_chance = 2 * math.sqrt(count)  # the longest rising chain in a random order stays below this
-    if len(chain) < _FEWEST_ANCHORS or len(chain) <= min(by_chance + 1, _MOSTLY * count):
+    if len(chain) < _FEWEST_ANCHORS or len(chain) <= min(by_chance + 1, _ORDERED_SHARE * count):
         return Alignment()
     alignment = _fitted(run, pairs[0, chain], reference, pairs[1, chain])
     for _ in range(_REFINEMENTS):
@@ -67,39 +68,38 @@ def align(run: Points, reference: Points, shared: tuple[Ints, Ints], tolerance_p
         rows, others = neighbours(moved, reference, Axes(*reach))
         kept = beyond_chance(differences(moved, rows, reference, others)[:, :2], reach[:2], _LEAST[:2])
         rows, others = rows[kept], others[kept]
-        clear = _unrivalled(run, rows, reference, others)
+        clear = _unambiguous(run, rows, reference, others)
         if clear.sum() >= _FEWEST_ANCHORS:
             alignment = _fitted(run, rows[clear], reference, others[clear])
     return alignment
 
 
-def _pairs_by_mz(run: Points, reference: Points, search: Axes) -> Ints:
+def _pairs_by_mz(run: Coordinates, reference: Coordinates, search: Axes) -> Ints:
     """Shape (2, pairs): strong features of one m/z, at whatever time."""
-    strong, strong_others = (
-        np.argsort(-one.intensity, kind="stable")[:_STRONGEST] for one in (run, reference)
-    )
+    strong = np.argsort(-run.intensity, kind="stable")[:_STRONGEST]
+    strong_others = np.argsort(-reference.intensity, kind="stable")[:_STRONGEST]
     rows, others = neighbours(run.take(strong), reference.take(strong_others), search)
     rows, others = strong[rows], strong_others[others]
     errors = differences(run, rows, reference, others)[:, 0]
     errors -= densest(errors, _OFFSET_WINDOW * search.ppm)
     close = beyond_chance(errors[:, None], np.array([search.ppm]), _LEAST[:1])
     pairs = np.array([rows[close], others[close]])
-    return pairs[:, _unrivalled(run, pairs[0], reference, pairs[1])]
+    return pairs[:, _unambiguous(run, pairs[0], reference, pairs[1])]
 
 
-def _unrivalled(run: Points, rows: Ints, reference: Points, others: Ints) -> Bools:
-    """Pairs in which each feature holds most of the intensity on offer to the other.
+def _unambiguous(run: Coordinates, rows: Ints, reference: Coordinates, others: Ints) -> Bools:
+    """Pairs in which each feature has most of the intensity of all the other's possible partners.
 
     Choosing the nearest in time instead would pair pieces of tails and of background ions at any shift, and
     so confirm whatever curve there is.
     """
     here, there = run.intensity[rows], reference.intensity[others]
-    return (here > _LION_SHARE * np.bincount(others, here)[others]) & (
-        there > _LION_SHARE * np.bincount(rows, there)[rows]
-    )
+    dominates_here = here > _DOMINANT_SHARE * np.bincount(others, here)[others]
+    dominates_there = there > _DOMINANT_SHARE * np.bincount(rows, there)[rows]
+    return dominates_here & dominates_there
 
 
-def _fitted(run: Points, rows: Ints, reference: Points, others: Ints) -> Alignment:
+def _fitted(run: Coordinates, rows: Ints, reference: Coordinates, others: Ints) -> Alignment:
     errors = differences(run, rows, reference, others)
     alignment = Alignment(
         drift=fit_drift(run.rt_seconds[rows], reference.rt_seconds[others]),

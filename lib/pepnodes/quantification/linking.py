@@ -6,18 +6,22 @@ from itertools import pairwise
 import numpy as np
 import pyopenms
 
+from pepnodes.evaluation.neighbours import SAME_VOLTS, Axes
 from pepnodes.numerics.arrays import Floats, Ints
-from pepnodes.quantification.points import SAME_VOLTAGE, Axes, Points
+from pepnodes.quantification.coordinates import Coordinates
 
 _FEATURES_AT_ONCE = 200_000  # OpenMS keeps several hundred bytes for each
 
 
-def link(points: Points, run: Ints, tolerance: Axes) -> Ints:
-    """A group number for each aligned feature. No group has two features of one run."""
+def link(points: Coordinates, run: Ints, tolerance: Axes) -> Ints:
+    """A group number for each aligned feature. No group has two features of one run.
+
+    First they are cut into families: sets of one charge with no gap beyond the tolerance on any axis.
+    """
     mobility = np.nan_to_num(100 * np.log(points.mobility))
     family: Ints = np.unique(points.charge, return_inverse=True)[1]
     for values, gap in (
-        (np.nan_to_num(points.faims_cv), SAME_VOLTAGE),
+        (np.nan_to_num(points.faims_cv), SAME_VOLTS),
         (1e6 * np.log(points.mz), tolerance.ppm),
         (points.rt_seconds, tolerance.seconds),
         (mobility, tolerance.mobility_percent),
@@ -47,25 +51,17 @@ def _batches(family: Ints) -> Iterator[Ints]:
     return (rows[low:high] for low, high in pairwise([*cuts, len(rows)]))
 
 
-def _linked(points: Points, rows: Ints, run: Ints, family: Ints, tolerance: Axes) -> Iterator[list[int]]:
+def _linked(points: Coordinates, rows: Ints, run: Ints, family: Ints, tolerance: Axes) -> Iterator[list[int]]:
     """The linker knows neither mobility nor voltage, so it is given each feature's family as its charge."""
-    maps: dict[int, pyopenms.FeatureMap] = {
-        number: pyopenms.FeatureMap() for number in np.unique(run[rows]).tolist()
-    }
+    maps = {number: pyopenms.FeatureMap() for number in np.unique(run[rows]).tolist()}
     if len(maps) < 2:
         return
     feature = pyopenms.Feature()
-    columns = (
-        rows,
-        run[rows],
-        family[rows],
-        points.mz[rows],
-        points.rt_seconds[rows],
-        points.intensity[rows],
-    )
-    for row, number, kin, mz, rt, intensity in zip(*(column.tolist() for column in columns), strict=True):
+    columns = (run, family, points.mz, points.rt_seconds, points.intensity)
+    values = (column[rows].tolist() for column in columns)
+    for row, number, own_family, mz, rt, intensity in zip(rows.tolist(), *values, strict=True):
         feature.setUniqueId(row + 1)
-        feature.setCharge(kin + 1)
+        feature.setCharge(own_family + 1)
         feature.setMZ(mz)
         feature.setRT(rt)
         feature.setIntensity(intensity)
@@ -73,14 +69,11 @@ def _linked(points: Points, rows: Ints, run: Ints, family: Ints, tolerance: Axes
     linker = pyopenms.FeatureGroupingAlgorithmKD()
     linker.setLogType(pyopenms.LogType.NONE)
     settings = linker.getDefaults()
-    for name, value in {
-        "warp:enabled": "false",
-        "warp:mz_tol": tolerance.ppm,
-        "link:mz_tol": tolerance.ppm,
-        "link:rt_tol": tolerance.seconds,
-        "link:charge_merging": "Identical",
-    }.items():
-        settings.setValue(name, value)
+    settings.setValue("warp:enabled", "false")
+    settings.setValue("warp:mz_tol", tolerance.ppm)
+    settings.setValue("link:mz_tol", tolerance.ppm)
+    settings.setValue("link:rt_tol", tolerance.seconds)
+    settings.setValue("link:charge_merging", "Identical")
     linker.setParameters(settings)
     consensus = pyopenms.ConsensusMap()
     linker.group(list(maps.values()), consensus)

@@ -1,7 +1,6 @@
 """Step 8: factors that make up for unequal loading, and for a spray that falters in part of a run."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -10,17 +9,17 @@ from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.numerics.robust import mode
 
-_FEWEST_SHARED = 5
+_FEWEST_SHARED = 5  # ions that a run must share with the others to be normalised
 _ENOUGH_IDENTIFIED = 20  # in each run; below that, ions without identification count too
 _ROUNDS = 8  # with two runs one is enough; missing values slow the convergence
-_TREND_ROUNDS = 3
+_TREND_ROUNDS = 3  # of finding the unchanged ions, and then their trend in time
 _WINDOWS = (641, 321, 161, 81, 41, 21)  # neighbours in time; the median of fewer would follow real changes
 _WORTHWHILE = 0.9  # a trend is taken out only if it leaves at most this share of the held-out deviation
 _CHANGED = 3.0  # times the typical ion's variation between runs: such an ion says nothing of the spray
 
 
 @dataclass(frozen=True)
-class Levels(Columns):
+class LogIntensities(Columns):
     """One row for each feature."""
 
     ion: Ints
@@ -28,23 +27,17 @@ class Levels(Columns):
     run: Ints
     rt_seconds: Floats
     level: Floats  # the natural logarithm of the intensity
-    identified: Bools  # its ion is
+    identified: Bools  # whether its ion has a sequence
 
 
-class Factors(NamedTuple):
-    """What intensities are multiplied by."""
+def normalise(levels: LogIntensities, run_count: int, over_time: bool) -> tuple[Floats, Floats]:
+    """A factor for each run, with a median of 1 and NaN where it shares too little, and one for each feature.
 
-    of_run: Floats  # with a median of 1; NaN where a run shares too little
-    of_time: Floats  # (features,) on top of that
-
-
-def normalise(levels: Levels, run_count: int, over_time: bool) -> Factors:
-    """Identified ions are preferred, because background ions do not follow the amount of sample."""
+    Identified ions are preferred, because background ions do not follow the amount of sample.
+    """
     shared = np.bincount(levels.ion)[levels.ion] > 1
-    if (
-        np.median(np.bincount(levels.run[shared & levels.identified], minlength=run_count))
-        >= _ENOUGH_IDENTIFIED
-    ):
+    identified_counts = np.bincount(levels.run[shared & levels.identified], minlength=run_count)
+    if np.median(identified_counts) >= _ENOUGH_IDENTIFIED:
         shared &= levels.identified
     used = levels.take(shared)
     ion = np.unique(used.ion, return_inverse=True)[1]
@@ -52,14 +45,14 @@ def normalise(levels: Levels, run_count: int, over_time: bool) -> Factors:
     enough = np.array([len(rows) >= _FEWEST_SHARED for rows in members])
     trend = np.zeros(len(levels))
     if not enough.any():
-        return Factors(np.full(run_count, np.nan), np.exp(trend))
+        return np.full(run_count, np.nan), np.exp(trend)
     loading = _loading(ion, used.run, used.level, members)
     if over_time:
         curves = _trends(ion, used, used.level - loading[used.run], members)
         for rows, curve in zip(_by_run(levels.run, run_count), curves, strict=True):
             trend[rows] = np.interp(levels.rt_seconds[rows], *curve)
         loading = _loading(ion, used.run, used.level - trend[shared], members)
-    return Factors(np.where(enough, np.exp(np.median(loading[enough]) - loading), np.nan), np.exp(-trend))
+    return np.where(enough, np.exp(np.median(loading[enough]) - loading), np.nan), np.exp(-trend)
 
 
 def _by_run(run: Ints, run_count: int) -> list[Ints]:
@@ -80,7 +73,9 @@ def _loading(ion: Ints, run: Ints, level: Floats, members: list[Ints]) -> Floats
     return loading
 
 
-def _trends(ion: Ints, used: Levels, level: Floats, members: list[Ints]) -> list[tuple[Floats, Floats]]:
+def _trends(
+    ion: Ints, used: LogIntensities, level: Floats, members: list[Ints]
+) -> list[tuple[Floats, Floats]]:
     """For each run, times and the excess that the unchanged ions share there."""
     trend = np.zeros(len(level))
     for _ in range(_TREND_ROUNDS):
@@ -97,14 +92,14 @@ def _trends(ion: Ints, used: Levels, level: Floats, members: list[Ints]) -> list
 
 
 def _trend(times: Floats, excess: Floats, half: Bools) -> tuple[Floats, Floats]:
-    """A running median, over the window with which either half of the peptides best foretells the other."""
+    """A running median, over the window with which either half of the peptides best predicts the other."""
 
     def held_out(window: int) -> float:
-        misses = (
-            excess[~part] - np.interp(times[~part], times[part], median_filter(excess[part], window // 2 | 1))
-            for part in (half, ~half)
-        )
-        return float(sum(np.abs(one).sum() for one in misses))
+        total = 0.0
+        for part in (half, ~half):
+            curve = median_filter(excess[part], window // 2 | 1)  # half as many ions, and an odd number
+            total += np.abs(excess[~part] - np.interp(times[~part], times[part], curve)).sum()
+        return total
 
     errors = {window: held_out(window) for window in _WINDOWS if 2 * window <= min(half.sum(), (~half).sum())}
     best = min(errors, key=errors.__getitem__, default=0)

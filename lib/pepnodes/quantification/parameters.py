@@ -51,8 +51,7 @@ class QuantificationParameters(Parameters):
         advanced=True,
     )
     unidentified: bool = parameter(
-        False,
-        "Also list linked features without identification. With none at all, they always are.",
+        False, "Also list linked features without identification. With none at all, they always are."
     )
     min_presence: float = parameter(
         0.1,

@@ -5,46 +5,54 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pepnodes.evaluation.neighbours import Axes
 from pepnodes.ions import Identifications
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.numerics.medians import group_medians
 from pepnodes.progress import Progress, silent
 from pepnodes.quantification.alignment import Alignment, align
-from pepnodes.quantification.assignment import Assignment, Candidates, assign, fall_back
+from pepnodes.quantification.assignment import Assignment, Matches, assign, fall_back
 from pepnodes.quantification.cohort import Cohort, gather
+from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.decoys import Transfers, accept_transfers
 from pepnodes.quantification.linking import link
-from pepnodes.quantification.mapping import Mapping, map_identifications
-from pepnodes.quantification.normalisation import Factors, Levels, normalise
+from pepnodes.quantification.mapping import IdMapping, map_identifications
+from pepnodes.quantification.normalisation import LogIntensities, normalise
 from pepnodes.quantification.parameters import QuantificationParameters
-from pepnodes.quantification.points import Axes, Run
 from pepnodes.quantification.table import (
     IDENTIFIED,
     LINKED,
     TRANSFERRED,
-    Ions,
+    IonRows,
     Quantification,
     RunSummary,
     Values,
 )
 from pepnodes.quantification.targets import Targets, locate_ions
 
-_SUSPECT_FACTOR = 5.0  # beyond what pipetting and spray explain
+_SUSPECT_FACTOR = 5.0  # a normalisation factor beyond what pipetting and spray explain
 _log = logging.getLogger(__name__)
 
 
 def quantify(
-    runs: Sequence[Run],
+    runs: Sequence[RunFeatures],
     identifications: Sequence[Identifications],
     parameters: QuantificationParameters,
     progress: Progress = silent,
 ) -> Quantification:
     """One table of identifications for each run; any of them may be empty."""
-    pairs = list(zip(runs, identifications, strict=True))
-    mappings = [map_identifications(run, ids, parameters.mz_tolerance) for run, ids in pairs]
-    reference = max(range(len(runs)), key=lambda number: (len(mappings[number].feature), len(runs[number])))
-    alignments = list(_aligned(runs, identifications, mappings, reference, parameters, progress))
     asked = Axes(parameters.mz_tolerance, parameters.rt_tolerance, parameters.mobility_tolerance)
+    pairs = list(zip(runs, identifications, strict=True))
+    mappings = [map_identifications(run, ids, asked.ppm) for run, ids in pairs]
+    reference = max(range(len(runs)), key=lambda number: (len(mappings[number].feature), len(runs[number])))
+    known = _ion_features(*pairs[reference], mappings[reference])
+    alignments = [Alignment()] * len(runs)
+    for number, (run, ids) in enumerate(pairs):
+        if number != reference:
+            own = _ion_features(run, ids, mappings[number])
+            shared = np.array([(row, known[key]) for key, row in own.items() if key in known], np.int64)
+            alignments[number] = align(run.points, runs[reference].points, shared.reshape(-1, 2).T, asked.ppm)
+        progress("Aligning", number + 1, len(runs))
     cohort = gather(runs, alignments, asked)
 
     progress("Linking", 0, 0)
@@ -56,35 +64,32 @@ def quantify(
         transfers = accept_transfers(assignment, targets, cohort, *limits)
     ion, evidence = _owners(cohort, assignment, transfers)
     left = np.flatnonzero(ion < 0)
-    ion[left] = len(targets) + link(cohort.points.take(left), cohort.run[left], cohort.tolerance)
+    ion[left] = len(targets) + link(cohort.features.take(left), cohort.run[left], cohort.tolerance)
     ions, ion = _ions(targets, assignment.absorbed_by, cohort, ion)
 
+    named = ions.sequence != ""
     measured = np.concatenate([run.points.intensity for run in runs])
-    factors, of_time = Factors(np.ones(len(runs)), np.ones(len(measured)))
+    rt_seconds = cohort.features.rt_seconds
+    factors: Floats = np.ones(len(runs))
+    of_time: Floats = np.ones(len(measured))
     if parameters.normalise and len(runs) > 1:
-        peptide = np.cumsum((ions.sequence == "") | (ions.sequence != np.roll(ions.sequence, 1)))
-        levels = Levels(
-            ion, peptide[ion], cohort.run, cohort.points.rt_seconds, np.log(measured), evidence != LINKED
-        )
-        factors, of_time = normalise(levels, len(runs), parameters.normalise_over_time)
+        peptide = np.cumsum(~named | (ions.sequence != np.roll(ions.sequence, 1)))
+        logs = LogIntensities(ion, peptide[ion], cohort.run, rt_seconds, np.log(measured), evidence != LINKED)
+        factors, of_time = normalise(logs, len(runs), parameters.normalise_over_time)
     warnings = tuple(_warnings(runs, alignments, reference, factors))
     for warning in warnings:
         _log.warning(warning)
     factors = np.nan_to_num(factors, nan=1.0)
-    named = ions.sequence != ""
     is_common = np.bincount(ion) >= parameters.min_presence * len(runs)
+    summaries = (
+        RunSummary(run, alignment, float(factor), len(ids), len(np.unique(mapping.identification)))
+        for (run, ids), mapping, alignment, factor in zip(pairs, mappings, alignments, factors, strict=True)
+    )
     return Quantification(
         ions=ions,
-        values=Values(
-            ion, cohort.run, cohort.points.rt_seconds, measured * of_time * factors[cohort.run], evidence
-        ),
+        values=Values(ion, cohort.run, rt_seconds, measured * of_time * factors[cohort.run], evidence),
         listed=named | (is_common & (parameters.unidentified or not named.any())),
-        runs=tuple(
-            RunSummary(run, alignment, float(factor), len(ids), len(np.unique(mapping.identification)))
-            for (run, ids), mapping, alignment, factor in zip(
-                pairs, mappings, alignments, factors, strict=True
-            )
-        ),
+        runs=tuple(summaries),
         reference=reference,
         tolerance=cohort.tolerance,
         transfers=transfers,
@@ -92,47 +97,26 @@ def quantify(
     )
 
 
-def _aligned(
-    runs: Sequence[Run],
-    identifications: Sequence[Identifications],
-    mappings: Sequence[Mapping],
-    reference: int,
-    parameters: QuantificationParameters,
-    progress: Progress,
-) -> Iterator[Alignment]:
-    def features_by_ion(number: int) -> dict[tuple[str, int], int]:
-        """The strongest feature of each."""
-        mapping = mappings[number]
-        order = np.argsort(runs[number].points.intensity[mapping.feature], kind="stable")
-        ids = identifications[number].take(mapping.identification[order])
-        keys = zip(ids.sequence.tolist(), ids.charge.tolist(), strict=True)
-        return dict(zip(keys, mapping.feature[order].tolist(), strict=True))
-
-    known = features_by_ion(reference)
-    for number, run in enumerate(runs):
-        shared = [(row, known[key]) for key, row in features_by_ion(number).items() if key in known]
-        rows, others = np.array(shared, np.int64).reshape(-1, 2).T
-        is_reference = number == reference
-        yield (
-            Alignment()
-            if is_reference
-            else align(run.points, runs[reference].points, (rows, others), parameters.mz_tolerance)
-        )
-        progress("Aligning", number + 1, len(runs))
+def _ion_features(run: RunFeatures, ids: Identifications, mapping: IdMapping) -> dict[tuple[str, int], int]:
+    """The strongest feature of each sequence and charge."""
+    order = np.argsort(run.points.intensity[mapping.feature], kind="stable")
+    ids = ids.take(mapping.identification[order])
+    keys = zip(ids.sequence.tolist(), ids.charge.tolist(), strict=True)
+    return dict(zip(keys, mapping.feature[order].tolist(), strict=True))
 
 
 def _owners(cohort: Cohort, assignment: Assignment, transfers: Transfers | None) -> tuple[Ints, Ints]:
     """For each feature its ion or -1, and on what evidence."""
-    taken = Candidates.concatenate([assignment.identified, *([transfers.accepted] if transfers else [])])
-    late = fall_back(taken, assignment.claims)
-    ion, evidence = np.full(len(cohort.points), -1), np.full(len(cohort.points), LINKED, np.int8)
+    taken = Matches.concatenate([assignment.identified, *([transfers.accepted] if transfers else [])])
+    late = fall_back(taken, assignment.all_identified)
+    ion, evidence = np.full(len(cohort.features), -1), np.full(len(cohort.features), LINKED, np.int8)
     ion[taken.feature], ion[late.feature] = taken.ion, late.ion
     evidence[taken.feature] = TRANSFERRED
     evidence[assignment.identified.feature] = evidence[late.feature] = IDENTIFIED
     return ion, evidence
 
 
-def _ions(targets: Targets, absorbed_by: Ints, cohort: Cohort, ion: Ints) -> tuple[Ions, Ints]:
+def _ions(targets: Targets, absorbed_by: Ints, cohort: Cohort, ion: Ints) -> tuple[IonRows, Ints]:
     """The ions that have features, and each feature's row among them."""
     used, first, row = np.unique(ion, return_index=True, return_inverse=True)
     target = np.minimum(used, len(targets))  # one past the last for a group without identification
@@ -142,24 +126,25 @@ def _ions(targets: Targets, absorbed_by: Ints, cohort: Cohort, ion: Ints) -> tup
         while absorbed_by[owner] >= 0:
             owner = absorbed_by[owner]
         others[owner] = f"{others[owner]};{targets.sequence[absorbed]}".lstrip(";")
-    points = cohort.points
-    ions = Ions(
-        sequence=np.append(targets.sequence.astype(object), "").astype(object)[target],
-        charge=points.charge[first],
-        proteins=np.append(targets.proteins.astype(object), "").astype(object)[target],
-        mz=group_medians(row, points.mz, len(used)),
-        rt_seconds=group_medians(row, points.rt_seconds, len(used)),
-        mobility=group_medians(row, points.mobility, len(used)),
-        faims_cv=points.faims_cv[first],
+    features = cohort.features
+    ions = IonRows(
+        sequence=np.append(targets.sequence.astype(object), "")[target],
+        charge=features.charge[first],
+        proteins=np.append(targets.proteins.astype(object), "")[target],
+        mz=group_medians(row, features.mz, len(used)),
+        rt_seconds=group_medians(row, features.rt_seconds, len(used)),
+        mobility=group_medians(row, features.mobility, len(used)),
+        faims_cv=features.faims_cv[first],
         other_sequences=others[target],
     )
     named = target < len(targets)
-    ions.mz[named], ions.charge[named] = targets.mz[target[named]], targets.places.charge[target[named]]
+    ions.mz[named] = targets.mz[target[named]]
+    ions.charge[named] = targets.expected.charge[target[named]]
     return ions, row
 
 
 def _warnings(
-    runs: Sequence[Run], alignments: Sequence[Alignment], reference: int, factors: Floats
+    runs: Sequence[RunFeatures], alignments: Sequence[Alignment], reference: int, factors: Floats
 ) -> Iterator[str]:
     for number, (run, alignment, factor) in enumerate(zip(runs, alignments, factors, strict=True)):
         if not len(run):

@@ -1,5 +1,6 @@
-"""The result of quantification: ions by runs."""
+"""The result of quantification: ions by runs, and how well replicates agree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pepnodes.evaluation.neighbours import Axes
 from pepnodes.ions import Columns, Strings
 from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.medians import finite_median
 from pepnodes.quantification.alignment import Alignment
+from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.decoys import Transfers
-from pepnodes.quantification.points import Axes, Run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,14 +24,14 @@ EVIDENCE_NAMES = np.array(["", "identified", "transferred", "linked"])
 
 
 @dataclass(frozen=True)
-class Ions(Columns):
+class IonRows(Columns):
     """One row for each identified ion that has a value, and then one for each group of other features."""
 
     sequence: NDArray[np.object_]  # empty for the latter, which may be millions
     charge: Ints
     proteins: NDArray[np.object_]
     mz: Floats  # as the identifications give it, else as measured
-    rt_seconds: Floats  # on the reference run's clock
+    rt_seconds: Floats  # aligned to the reference run
     mobility: Floats
     faims_cv: Floats
     other_sequences: NDArray[np.object_]  # that were identified from the same features
@@ -49,7 +52,7 @@ class Values(Columns):
 class RunSummary:
     """What was learned about one run."""
 
-    run: Run
+    run: RunFeatures
     alignment: Alignment
     factor: float  # by which its intensities were multiplied, apart from any trend in time
     spectra: int  # identified ones
@@ -60,7 +63,7 @@ class RunSummary:
 class Quantification:
     """Peptide ions by runs. `to_pandas()` gives the table that PeptideQuantifier writes."""
 
-    ions: Ions
+    ions: IonRows
     values: Values
     listed: Bools  # (ions,) which are rows of the table
     runs: tuple[RunSummary, ...]
@@ -80,7 +83,7 @@ class Quantification:
         return self.transfers.error_rate if self.transfers and len(self.transfers.accepted) else np.nan
 
     @cached_property
-    def rows(self) -> Ions:
+    def rows(self) -> IonRows:
         """The ions of the table."""
         return self.ions.take(self.listed)
 
@@ -128,3 +131,22 @@ class Quantification:
         import pandas as pd
 
         return pd.DataFrame(self.columns())
+
+
+def variation(intensity: Floats, conditions: Sequence[str] | None = None) -> Floats:
+    """The coefficient of variation of each ion in each condition in which it has two values or more.
+
+    Without conditions, all runs count as replicates.
+    """
+    labels = np.array(conditions if conditions is not None else [""] * intensity.shape[1])
+    coefficients = []
+    for condition in np.unique(labels):
+        values = intensity[:, labels == condition]
+        values = values[np.sum(~np.isnan(values), axis=1) > 1]
+        coefficients.append(np.nanstd(values, axis=1, ddof=1) / np.nanmean(values, axis=1))
+    return np.concatenate(coefficients)
+
+
+def median_variation(intensity: Floats, conditions: Sequence[str] | None = None) -> float:
+    """Over all ions and conditions; NaN if no ion has two values in one condition."""
+    return finite_median(variation(intensity, conditions))

@@ -10,10 +10,11 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7
 """Told apart by readers with any common kind of colour blindness."""
 
 GREY = "#8a939b"
-_PAGE_WIDTH_INCHES = 11.0
+_PAGE_WIDTH_INCHES = 11.0  # of the page's column of text
 _DOTS_PER_INCH = 144  # one and a half screen pixels, so that text stays sharp
 _LABEL_LETTERS = 40  # a longer name loses its middle
-_LEGEND_LETTERS, _LEGEND_KEY_LETTERS = 130, 8  # the width of the page, and of an entry's line and gap
+_LEGEND_LETTERS = 130  # fit across the page
+_LEGEND_KEY_LETTERS = 8  # the width of a legend entry's line and gap
 
 
 def colour(index: int) -> str:
@@ -58,7 +59,7 @@ def legend(figure: Figure) -> None:
         for panel in figure.axes
         for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    if entries:
+    if entries and not figure.legends:
         columns = max(1, min(len(entries), _LEGEND_LETTERS // (max(map(len, entries)) + _LEGEND_KEY_LETTERS)))
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9

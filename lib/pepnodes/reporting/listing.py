@@ -47,5 +47,5 @@ def add_listing(
     bar_label: str = "intensity",
 ) -> None:
     """Add the table. The columns whose titles are in `bars` are drawn for the row that is clicked."""
-    places = [place for place, column in enumerate(columns) if column.title in bars]
-    page.view(name, "listing", {**listing_data(columns, caption), "bars": places, "bar_label": bar_label})
+    drawn = [number for number, column in enumerate(columns) if column.title in bars]
+    page.view(name, "listing", {**listing_data(columns, caption), "bars": drawn, "bar_label": bar_label})

@@ -16,7 +16,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from pepnodes.provenance import Provenance
-from pepnodes.reporting.figures import COLOURS, GREY, png
+from pepnodes.reporting.figures import COLOURS, GREY, legend, png
 from pepnodes.reporting.payload import packed, printable
 
 Cell = str | int | float | None
@@ -71,18 +71,14 @@ class Page:
         self._blocks.append(f'<div class="tiles">{"".join(inner)}</div>')
 
     def table(
-        self,
-        header: Sequence[str],
-        rows: Iterable[Sequence[Cell]],
-        text_columns: int = 1,
-        *,
-        caption: str,
+        self, header: Sequence[str], rows: Iterable[Sequence[Cell]], text_columns: int = 1, *, caption: str
     ) -> None:
         """A table. The first `text_columns` are aligned left, the others right."""
         self._blocks.append(_table(header, rows, text_columns, caption))
 
     def figure(self, figure: Figure, caption: str) -> None:
-        """A figure from `new_figure`, embedded as a picture."""
+        """A figure from `new_figure`, embedded as a picture with a legend of its labelled series."""
+        legend(figure)
         picture = base64.b64encode(png(figure)).decode("ascii")
         image = f'<img alt="{_text(caption)}" width="{figure.get_figwidth() * 96:.0f}"'
         self._blocks.append(
@@ -91,7 +87,7 @@ class Page:
         )
 
     def view(self, name: str, kind: str, data: dict[str, Any], scripts: Sequence[str] = ()) -> None:
-        """A part to explore, which `VIEWS[kind]` builds from `data`, with these scripts of `browser/`."""
+        """An interactive part, which `VIEWS[kind]` builds from `data`, with these scripts of `browser/`."""
         self._scripts += [*_SHARED_SCRIPTS, *scripts]
         self._blocks.append(
             f'<div id="{_text(name)}" data-view="{_text(kind)}">'

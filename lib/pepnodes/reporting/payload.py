@@ -75,7 +75,7 @@ def _numbers(values: NDArray[Any]) -> dict[str, Any]:
 def _strings(values: NDArray[Any]) -> dict[str, Any]:
     """Each distinct string once, in sorted order, and for each row which it has."""
     texts = [printable(str(value)) for value in values.tolist()]
-    number = {text: place for place, text in enumerate(sorted(set(texts)))}
+    number = {text: row for row, text in enumerate(sorted(set(texts)))}
     index = np.array([number[text] for text in texts], np.uint32)
     return {"packed": "text", "bytes": _deflated("\n".join(number).encode()), "index": _numbers(index)}
 

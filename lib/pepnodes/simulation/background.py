@@ -1,14 +1,19 @@
-"""Background ions: singly charged contaminants from air, plastics and solvents, there all the time."""
+"""What the spray carries besides peptides: background ions and chemical noise.
+
+Background ions are singly charged contaminants from air, plastics and solvents, there all the time.
+Chemical noise is countless faint organic ions, of which a few reach the detection limit in any one scan.
+"""
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyopenms
 
 from pepnodes.chemistry.masses import ELECTRON
-from pepnodes.simulation.lines import Lines
+from pepnodes.simulation.instrument import Lines, noise_heights
 from pepnodes.simulation.mobility import usual_inverse_k0
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.shapes import formula_isotopes
@@ -28,12 +33,22 @@ _PLASTICISERS = (
 _ADDUCTS = ("H1", "N1H4", "Na1")
 
 # These are choices of a plausible size, fitted to no run. Scatters are of the natural logarithm.
-_HEIGHT_SCATTER = 1.3
+_HEIGHT_SCATTER = 1.3  # among background ions
 _HEIGHT_DECAY_MZ = 300.0  # larger members of a series are less volatile, less soluble or less stable
 _TREND_SCATTER = 0.5  # of the change from the first scan to the last
-_WAVES, _WAVE_SIZE, _WAVE_SECONDS = 3, 0.15, (120.0, 1200.0)
+_WAVES = 3  # slow sine waves in each ion's log height
+_WAVE_SIZE = 0.15  # their amplitude
+_WAVE_SECONDS = (120.0, 1200.0)  # their shortest and longest period
 _FLICKER = 0.1  # from scan to scan, shared by one ion's isotopes
-_SPIKES_PER_SECOND, _SPIKE_SIZE = 0.01, 1.5  # a spike adds this many times the level, on average
+_SPIKES_PER_SECOND = 0.01  # of each ion; a spike lasts one scan
+_SPIKE_SIZE = 1.5  # a spike adds this many times the level, on average
+_SPECIES_PER_MZ = 30  # of chemical noise
+_DOUBLY_CHARGED = 0.2  # share of these species
+_FREQUENCY_SCATTER = 1.0  # of how often a species is seen
+_DECAY_MZ = 500.0  # over which chemical noise thins out by a factor e
+
+_DEFECT = 5.5e-4  # mass defect over mass: 0.0003 for a sugar, 0.0005 for a peptide, 0.0009 for a fat
+_DEFECT_SCATTER = 1.5e-4  # its standard deviation, which spans those
 
 
 class Contaminant(NamedTuple):
@@ -74,7 +89,7 @@ class Background:
         waves = _WAVE_SIZE * np.sin(self._frequency * time + self._phase).sum(axis=0)
         level = rng.lognormal(self._trend * (time / self._duration - 0.5) + waves, _FLICKER)
         level *= 1 + (rng.random(len(level)) < self._spike_chance) * rng.exponential(_SPIKE_SIZE, len(level))
-        return self._lines._replace(height=self._lines.height * level[self._ion])
+        return replace(self._lines, height=self._lines.height * level[self._ion])
 
 
 def _choose(count: int, mz_range: tuple[float, float], rng: np.random.Generator) -> list[Contaminant]:
@@ -106,3 +121,30 @@ def _unknown(mass: float, rng: np.random.Generator) -> Contaminant:
     carbon = max(round((mass - 16 * oxygen - 15 * nitrogen) / 14), 1)
     hydrogen = 2 * carbon + 3 + nitrogen - 2 * int(rng.integers(carbon // 4 + 1))
     return Contaminant(f"C{carbon}H{hydrogen}N{nitrogen}O{oxygen}", 1.0, 0.0)
+
+
+class ChemicalNoise:
+    """A fixed population of ions, sampled anew in every scan.
+
+    Unlike the detector's noise it keeps to the mass defects that molecules can have, so that chance
+    neighbours are about an isotope apart, and it comes back at the same m/z.
+    """
+
+    def __init__(self, parameters: SimulatorParameters) -> None:
+        rng = Stream.NOISE_SPECIES.generator(parameters.seed)
+        low, high = parameters.mz_range
+        count = int(np.ceil(_SPECIES_PER_MZ * (high - low)))
+        charge = 1 + (rng.random(count) < _DOUBLY_CHARGED)
+        nucleons = np.ceil(rng.uniform(low, high, count) * charge / (1 + _DEFECT) - 0.5)
+        self._mz = nucleons * (1 + rng.normal(_DEFECT, _DEFECT_SCATTER, count)) / charge
+        self._inverse_k0 = usual_inverse_k0(self._mz * charge, charge, rng)
+        frequency = rng.lognormal((low - self._mz) / _DECAY_MZ, _FREQUENCY_SCATTER)
+        self._cumulative = np.cumsum(frequency)
+        self._parameters = parameters
+
+    def at(self, time: float, rng: np.random.Generator) -> Lines:
+        """The lines of one scan, before the spray's gain. They do not depend on the time."""
+        count = rng.poisson(self._parameters.chemical_noise)
+        seen = np.searchsorted(self._cumulative, rng.uniform(0, self._cumulative[-1], count))
+        height = noise_heights(self._parameters.smallest_peak, count, rng)
+        return Lines(self._mz[seen], height, self._inverse_k0[seen])

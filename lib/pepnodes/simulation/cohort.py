@@ -25,9 +25,8 @@ class Injection:
         self.loading = float(rng.lognormal(0.0, parameters.loading_scatter)) if parameters.run else 1.0
         self._frequency = np.pi * _HARMONICS / (parameters.scans * parameters.scan_interval)
         size = parameters.rt_drift if parameters.run else 0.0
-        waves = (
-            size * rng.standard_normal(len(_HARMONICS)) / _HARMONICS / np.sqrt(np.sum(0.5 / _HARMONICS**2))
-        )
+        root_mean_square = np.sqrt(np.sum(0.5 / _HARMONICS**2))
+        waves = size * rng.standard_normal(len(_HARMONICS)) / _HARMONICS / root_mean_square
         self._waves = waves / max(np.abs(waves) @ self._frequency / _STEEPEST_DRIFT, 1.0)
 
     def rt_seconds(self, sample_seconds: Floats | float) -> Floats:
@@ -57,6 +56,6 @@ class Injection:
             factor = self.loading * self.amount(protein) * rng.lognormal(0.0, parameters.replicate_scatter)
             rt = float(self.rt_seconds(peptide.rt_seconds)) + rng.normal(0.0, parameters.rt_scatter)
             if factor:
-                changes = peptide._replace(rt_seconds=rt, abundance=peptide.abundance * factor)
-                injected.append(changes._replace(protein=protein))
+                abundance = peptide.abundance * factor
+                injected.append(peptide._replace(rt_seconds=rt, abundance=abundance, protein=protein))
         return injected

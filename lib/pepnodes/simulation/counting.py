@@ -4,13 +4,12 @@ import numpy as np
 
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
-from pepnodes.simulation.instrument import Instrument, scattered
-from pepnodes.simulation.lines import Lines
+from pepnodes.simulation.instrument import Instrument, Lines, scattered
 from pepnodes.simulation.mobility import MobilityAxis
 from pepnodes.simulation.parameters import SimulatorParameters
 
 
-class Counter:
+class IonCounter:
     """There is no threshold and no electronic noise: the smallest peak is one ion, and so is a noise peak."""
 
     def __init__(self, parameters: SimulatorParameters) -> None:
@@ -46,11 +45,8 @@ class Counter:
         low, high = self._parameters.mz_range
         count = rng.poisson(self._parameters.noise_ions * (high - low))
         mz = rng.uniform(np.sqrt(low), np.sqrt(high), count) ** 2
-        return (
-            mz,
-            rng.integers(self._mobility.steps if self._mobility else 1, size=count),
-            np.ones(count, int),
-        )
+        step = rng.integers(self._mobility.steps if self._mobility else 1, size=count)
+        return mz, step, np.ones(count, int)
 
     def _pulses(self, ions: Ints, rng: np.random.Generator) -> Floats:
         """The summed pulses of so many ions, each gamma distributed with a mean of 1."""

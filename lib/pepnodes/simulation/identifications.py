@@ -10,10 +10,11 @@ from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.streams import Stream
 
 # These are choices of a plausible size, fitted to no run. Scatters are of the natural logarithm of intensity.
-_LUCK = 1.0  # what else elutes, and so whether an ion makes the top N, differs from run to run
+_RANK_SCATTER = 1.0  # what else elutes, and so whether an ion makes the top N, differs from run to run
 _FAILURES = 0.1  # share of the chosen ions whose spectrum is not identified, however strong
 _REPEATS = 0.3  # mean number of further spectra of an ion, after its exclusion has run out
-_TRIGGER_WIDTHS, _TRIGGER_SCATTER_WIDTHS = -0.15, 0.35  # from the apex: ions are mostly taken as they rise
+_TRIGGER_WIDTHS = -0.15  # mean time of a spectrum from the apex, in peak widths: most ions are still rising
+_TRIGGER_SCATTER_WIDTHS = 0.35  # its standard deviation
 
 
 def identify(ions: Features, parameters: SimulatorParameters) -> dict[str, NDArray[Any]]:
@@ -24,7 +25,7 @@ def identify(ions: Features, parameters: SimulatorParameters) -> dict[str, NDArr
     rng = Stream.IDENTIFICATIONS.generator(parameters.seed, parameters.run)
     lowest_charge = 2 if parameters.ionization == "esi" else 1
     rows = np.flatnonzero((ions.meta["detectable"] == 1) & (ions.charge >= lowest_charge))
-    rank = np.argsort(-ions.intensity[rows] * rng.lognormal(0.0, _LUCK, len(rows)))
+    rank = np.argsort(-ions.intensity[rows] * rng.lognormal(0.0, _RANK_SCATTER, len(rows)))
     rows = rows[rank[: round(parameters.fragmented_ions * len(rows))]]
     rows = rows[rng.random(len(rows)) >= _FAILURES]
     rows = np.repeat(rows, 1 + rng.poisson(_REPEATS, len(rows)))

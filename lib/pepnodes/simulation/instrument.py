@@ -1,20 +1,32 @@
 """The mass spectrometer: from the ions present at one moment to a recorded spectrum."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
 
-_ORBITRAP_REFERENCE_MZ = 200.0
+_ORBITRAP_REFERENCE_MZ = 200.0  # at which its resolution is quoted
 # The noise is a choice of a plausible size, fitted to no run.
 _LIMIT_OVER_NOISE = 4.0  # the detection limit, in standard deviations of the detector's noise
-_IONS_AT_LIMIT = 20.0
+_IONS_AT_LIMIT = 20.0  # in a peak at the detection limit; this sets the counting noise
 _WEAK_MZ_VARIANCE = 8  # added at the limit, over a strong peak's: it makes the scatter there threefold
 _NOISE_PEAK_EXCESS = 0.7  # mean height of a noise peak above the limit, in limits
-_POINTS_PER_WIDTH = 4
+_POINTS_PER_WIDTH = 4  # of a profile, across a peak's width at half height
 _REACH = np.arange(-10, 11)  # profile points either side of a peak: 2.5 widths, or 6 standard deviations
 _MATRIX_HEIGHT = 5  # of MALDI's baseline at the lowest m/z, in limits above its floor
 _MATRIX_DECAY_MZ = 500.0  # over which that falls by a factor e
+
+
+@dataclass(frozen=True)
+class Lines(Columns):
+    """What enters the instrument at one moment: a row for each isotope peak, without noise, in any order."""
+
+    mz: Floats
+    height: Floats  # expected, summed over mobility
+    inverse_k0: Floats  # V s / cm2; only a mobility run looks at it
 
 
 def scattered(height: Floats, scatter: float, rng: np.random.Generator) -> Floats:

@@ -18,11 +18,11 @@ from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 from pepnodes.spectra import Spectrum
 
-NOISE_SD = 10.0
-_BASELINE = 60.0
-_POINTS_PER_FWHM = 5
+NOISE_SD = 10.0  # in the unit of the abundances
+_BASELINE = 60.0  # six times the noise, so that no intensity is negative
+_POINTS_PER_FWHM = 5  # of the profile
 _MARGIN = 0.1  # of m/z, recorded beyond the lightest and the heaviest ion
-_HIGHEST_MZ = 4_000.0
+_HIGHEST_MZ = 4_000.0  # that is recorded
 
 
 class Peptide(NamedTuple):

@@ -17,10 +17,12 @@ INVERSE_K0, MILLISECONDS = "1/K0", "ms"
 _RANGE = (0.6, 1.6)  # of 1/K0 in V s / cm2, as is usual for peptides on a trapped ion mobility instrument
 _DRIFT_MS_PER_INVERSE_K0 = 20.0  # length / (field x K / K0), in 78 cm at 18.5 V/cm, 3.95 Torr and 300 K
 _MASON_SCHAMP = 18_510.0  # cross section in square angstroms = this x charge / (K0 x root(reduced mass x T))
-_NITROGEN_DA, _KELVIN = 28.013, 305.0
+_NITROGEN_DA = 28.013  # the drift gas, N2
+_KELVIN = 305.0  # its temperature
 # A globule's cross section grows with its mass to the power 2/3, and each further charge unfolds it a little.
 # The sizes put a doubly charged peptide of m/z 600 near a 1/K0 of 0.9; they are fitted to no run.
-_CROSS_SECTION_AT_1_DA, _UNFOLDING_PER_CHARGE = 3.05, 0.05
+_CROSS_SECTION_AT_1_DA = 3.05  # square angstroms
+_UNFOLDING_PER_CHARGE = 0.05  # relative
 _CROSS_SECTION_SCATTER = 0.04  # relative, among molecules of one mass and charge
 _CONFORMER_DISTANCE = (0.03, 0.12)  # relative difference in cross section
 _CONFORMER_SHARE = (0.15, 0.5)  # of the ion's signal
@@ -69,15 +71,15 @@ def conformers(
     sequence: str, mass: float, charge: int, parameters: SimulatorParameters
 ) -> dict[float, float]:
     """The 1/K0 and share of each shape of an ion that lies within the range; the same in every run."""
+    if parameters.mobility == "none":
+        return {0.0: 1.0}
     rng = Stream.MOBILITY.generator(parameters.seed, name=f"{sequence}/{charge}")
     main = float(usual_inverse_k0(mass, charge, rng))
     shapes = {main: 1.0}
     if rng.random() < parameters.conformers:
         share = rng.uniform(*_CONFORMER_SHARE)
-        shapes = {
-            main: 1 - share,
-            main * (1 + rng.choice([-1, 1]) * rng.uniform(*_CONFORMER_DISTANCE)): share,
-        }
+        second = main * (1 + rng.choice([-1, 1]) * rng.uniform(*_CONFORMER_DISTANCE))
+        shapes = {main: 1 - share, second: share}
     return {position: share for position, share in shapes.items() if _RANGE[0] <= position <= _RANGE[1]}
 
 

@@ -15,13 +15,16 @@ from pepnodes.errors import IncompatibleInputError
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.streams import Stream
 
-_SHORTEST, _LONGEST = 7, 35  # residues
+_SHORTEST = 7  # residues, as is usual in database searches
+_LONGEST = 35  # residues
+# The rest are choices of a plausible size, fitted to no run.
 _PROTONATION = 0.8  # chance that a basic site carries a proton
-_RAREST_CHARGE = 0.02  # share of a peptide's signal
-_WIDTH_SCATTER = 0.2  # of the logarithm
+_RAREST_CHARGE = 0.02  # share of a peptide's signal; a rarer charge is left out
+_WIDTH_SCATTER = 0.2  # of the logarithm of peak widths
 _PROTEIN_LENGTH = 300  # residues of a generated protein
-_PEPTIDES_PER_PROTEIN, _SPARE_PROTEINS = 2, 10  # so that the digest is several times what is drawn from it
-# Odd peak shapes are choices of a plausible size, fitted to no run. A few kinds of each keep the tables few.
+_PEPTIDES_PER_PROTEIN = 2  # that are drawn, so that the digest is several times as large as the sample
+_SPARE_PROTEINS = 10  # are added, so that this holds for a small sample too
+# Each peak shape is tabulated once, so there are only a few kinds.
 _TAILING_STEP = 0.5  # standard deviations between the kinds of tailing
 _LONGEST_TAILING = 10.0  # as for the parameter
 _BROADENING = (3.0, 8.0)  # of a peptide that changes its shape on the column, as around a proline
@@ -50,13 +53,8 @@ def binomial_charges(sites: int, chance: float = _PROTONATION) -> dict[int, floa
     return {z: value / sum(kept.values()) for z, value in kept.items()}
 
 
-def digest(proteins: Iterable[str], enzyme: str, missed_cleavages: int) -> list[str]:
-    """The distinct peptides of 7 to 35 standard residues, in order of first appearance."""
-    return list(_origins(proteins, enzyme, missed_cleavages))
-
-
-def _origins(proteins: Iterable[str], enzyme: str, missed_cleavages: int) -> dict[str, int]:
-    """Each peptide of the digest, with the number of the first protein that has it."""
+def digest(proteins: Iterable[str], enzyme: str, missed_cleavages: int) -> dict[str, int]:
+    """The distinct peptides of 7 to 35 standard residues, in order, each with its first protein's number."""
     name = enzyme_name(enzyme)
     unspecific = name == NO_ENZYME
     # OpenMS gives "no cleavage" a pattern that matches everywhere.
@@ -80,22 +78,23 @@ def draw_peptides(
 
     Proteins without `names` are called protein_1, protein_2 and so on.
     """
-    rng, shapes_rng = Stream.SAMPLE.generator(parameters.seed), Stream.PEAK_SHAPES.generator(parameters.seed)
+    rng = Stream.SAMPLE.generator(parameters.seed)
+    shapes_rng = Stream.PEAK_SHAPES.generator(parameters.seed)
     if proteins is None:
         proteins = _random_proteins(parameters.peptides // _PEPTIDES_PER_PROTEIN + _SPARE_PROTEINS, rng)
-    origins = _origins(proteins, parameters.enzyme, parameters.missed_cleavages)
+    origins = digest(proteins, parameters.enzyme, parameters.missed_cleavages)
     sequences = list(origins)
     low, high = parameters.mz_range
     peptides: list[Peptide] = []
     for index in rng.permutation(len(sequences)):
         if len(peptides) == parameters.peptides:
             return peptides
-        peptide = _dress(sequences[index], parameters, rng)
+        peptide = _random_peptide(sequences[index], parameters, rng)
         molecule = pyopenms.AASequence.fromString(peptide.sequence)
         if any(low <= molecule.getMZ(charge) <= high for charge in peptide.charges):
             number = origins[peptide.sequence]
             protein = names[number] if names else f"protein_{number + 1}"
-            peptides.append(_misshapen(peptide._replace(protein=protein), parameters, shapes_rng))
+            peptides.append(_with_peak_shape(peptide._replace(protein=protein), parameters, shapes_rng))
     if len(peptides) < parameters.peptides:
         if not peptides:
             raise IncompatibleInputError(
@@ -112,7 +111,7 @@ def _random_proteins(count: int, rng: np.random.Generator) -> Iterator[str]:
         yield "".join(rng.choice(letters, _PROTEIN_LENGTH, p=weights / weights.sum()).tolist())
 
 
-def _dress(sequence: str, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
+def _random_peptide(sequence: str, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
     abundance = parameters.abundance * 10 ** (parameters.dynamic_range * rng.uniform(-0.5, 0.5))
     if parameters.ionization == "maldi":
         return Peptide(sequence, 0.0, abundance, {1: 1.0}, parameters.peak_width)
@@ -127,7 +126,7 @@ def _dress(sequence: str, parameters: SimulatorParameters, rng: np.random.Genera
     )
 
 
-def _misshapen(peptide: Peptide, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
+def _with_peak_shape(peptide: Peptide, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
     """The peptide with its own tailing, and by chance very broad or with a tail of minutes."""
     deviation = _TAILING_STEP * round(rng.standard_normal() / _TAILING_STEP)
     broad, slow, height, length = rng.random(4)
@@ -138,9 +137,7 @@ def _misshapen(peptide: Peptide, parameters: SimulatorParameters, rng: np.random
     if broad < parameters.broad_peaks:
         return peptide._replace(fwhm_seconds=peptide.fwhm_seconds * broadening)
     if slow < parameters.long_tails:
-        tail = (
-            _SLOW_HEIGHTS[int(height * len(_SLOW_HEIGHTS))],
-            _SLOW_TAILINGS[int(length * len(_SLOW_TAILINGS))],
-        )
-        return peptide._replace(tailing=None, slow_tail=tail)
+        slow_height = _SLOW_HEIGHTS[int(height * len(_SLOW_HEIGHTS))]
+        slow_tailing = _SLOW_TAILINGS[int(length * len(_SLOW_TAILINGS))]
+        return peptide._replace(tailing=None, slow_tail=(slow_height, slow_tailing))
     return peptide

@@ -7,12 +7,13 @@ from scipy.special import log_ndtr
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.numerics.arrays import Floats
 
-_RAREST_ISOTOPE = 1e-4
+# These only cut off what no detector would see.
+_RAREST_ISOTOPE = 1e-4  # share of the pattern
 _RAREST_FINE_LINE = 1e-6  # of the strongest
 _FAINTEST_ELUTION = 1e-7  # of the apex
-_GAUSSIAN_REACH = 6.0  # standard deviations, and
-_TAIL_REACH = 17.0  # time constants, after which a peak is below `_FAINTEST_ELUTION`
-_TABLE_POINTS = 20_001
+_GAUSSIAN_REACH = 6.0  # standard deviations, after which a Gaussian is below `_FAINTEST_ELUTION`
+_TAIL_REACH = 17.0  # time constants, after which a tail is too
+_TABLE_POINTS = 20_001  # at which an elution peak is tabulated
 _NO_TAIL = 1e-3  # a time constant below this leaves a Gaussian, and would cost the formula its precision
 
 
@@ -33,9 +34,8 @@ def isotopes(sequence: str) -> tuple[float, Floats, Floats]:
 
 def formula_isotopes(formula: pyopenms.EmpiricalFormula) -> tuple[float, Floats, Floats]:
     """As `isotopes`, for any molecule."""
-    fine = formula.getIsotopeDistribution(
-        pyopenms.FineIsotopePatternGenerator(_RAREST_FINE_LINE, False, False)
-    )
+    generator = pyopenms.FineIsotopePatternGenerator(_RAREST_FINE_LINE, False, False)
+    fine = formula.getIsotopeDistribution(generator)
     mass, share = np.array([(peak.getMZ(), peak.getIntensity()) for peak in fine.getContainer()]).T
     return formula.getMonoWeight(), *nominal_peaks(mass, share)
 

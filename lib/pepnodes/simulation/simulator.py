@@ -10,18 +10,16 @@ from numpy.typing import NDArray
 
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.ions import Truth, mobility_of
+from pepnodes.ions import Truth
 from pepnodes.numerics.arrays import Floats, pointers
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.scans import Scans
-from pepnodes.simulation.background import Background
-from pepnodes.simulation.chemical_noise import ChemicalNoise
+from pepnodes.simulation.background import Background, ChemicalNoise
 from pepnodes.simulation.cohort import Injection
-from pepnodes.simulation.counting import Counter
+from pepnodes.simulation.counting import IonCounter
 from pepnodes.simulation.identifications import identify
-from pepnodes.simulation.instrument import Instrument
+from pepnodes.simulation.instrument import Instrument, Lines
 from pepnodes.simulation.labels import labelled
-from pepnodes.simulation.lines import Lines, joined
 from pepnodes.simulation.mobility import Frame, MobilityAxis, conformers
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import Peptide
@@ -46,9 +44,9 @@ class Simulation:
         maldi = parameters.ionization == "maldi"
         self._times = np.arange(1 if maldi else parameters.scans) * parameters.scan_interval
         self.injection = Injection(parameters)
-        peptides = [
-            one._replace(rt_seconds=0.0) if maldi else one for one in self.injection.peptides(peptides)
-        ]
+        peptides = self.injection.peptides(peptides)
+        if maldi:
+            peptides = [peptide._replace(rt_seconds=0.0) for peptide in peptides]
         self._ions = list(_ions(peptides, parameters))
         self.features = true_features(self._ions, self._times, parameters)
         self.gain = spray_gain(self._times, parameters)
@@ -63,17 +61,7 @@ class Simulation:
 
     def truth(self) -> Truth:
         """Every ion whose monoisotopic m/z is in range, detectable or not."""
-        ions = self.features
-        clean = np.zeros(len(ions), bool)
-        return Truth(
-            ions.meta["sequence"],
-            ions.charge,
-            ions.mz,
-            ions.rt_seconds,
-            ions.intensity,
-            clean,
-            mobility_of(ions),
-        )
+        return Truth.of(self.features)
 
     def identifications(self) -> dict[str, NDArray[Any]]:
         """The columns of a table of identified MS2 spectra, which favours the stronger ions."""
@@ -103,7 +91,7 @@ class Simulation:
         )
 
     def _spectra(self, parameters: SimulatorParameters, progress: Progress) -> Iterator[Spectrum]:
-        instrument, counter, axis = Instrument(parameters), Counter(parameters), MobilityAxis(parameters)
+        instrument, counter, axis = Instrument(parameters), IonCounter(parameters), MobilityAxis(parameters)
         rng = Stream.DETECTOR.generator(parameters.seed, parameters.run)
         for index, lines in enumerate(self._sprayed()):
             details: dict[str, Any] = {
@@ -125,11 +113,11 @@ class Simulation:
         """Peptides, background and chemical noise, under each scan's gain and m/z shift."""
         seed, run = self._parameters.seed, self._parameters.run
         others = [(source, stream.generator(seed, run)) for stream, source in self._others.items()]
-        for time, gain, shift_ppm, peptides in zip(
-            self._times.tolist(), self.gain, self.mz_shift_ppm, _eluting(self._ions, self._times), strict=True
-        ):
-            lines = joined([peptides, *(source.at(time, rng) for source, rng in others)])
-            yield lines._replace(mz=lines.mz * (1 + 1e-6 * shift_ppm), height=lines.height * gain)
+        for scan, peptides in enumerate(_eluting(self._ions, self._times)):
+            time = float(self._times[scan])
+            lines = Lines.concatenate([peptides, *(source.at(time, rng) for source, rng in others)])
+            mz = lines.mz * (1 + 1e-6 * self.mz_shift_ppm[scan])
+            yield Lines(mz, lines.height * self.gain[scan], lines.inverse_k0)
 
 
 def _ions(peptides: Sequence[Peptide], parameters: SimulatorParameters) -> Iterator[Ion]:
@@ -143,13 +131,9 @@ def _ions(peptides: Sequence[Peptide], parameters: SimulatorParameters) -> Itera
         for charge, share in peptide.charges.items():
             mz, height = masses / charge + PROTON, peptide.abundance * share * shares
             inside = (mz >= low) & (mz <= high)
-            mobile = parameters.mobility != "none"
-            for inverse_k0, part in (
-                conformers(sequence, mass, charge, parameters) if mobile else {0.0: 1.0}
-            ).items():
-                yield Ion(
-                    peptide, group, mass, charge, inverse_k0, elution, mz[inside], part * height[inside]
-                )
+            mz, height = mz[inside], height[inside]
+            for inverse_k0, part in conformers(sequence, mass, charge, parameters).items():
+                yield Ion(peptide, group, mass, charge, inverse_k0, elution, mz, part * height)
 
 
 def _eluting(ions: Sequence[Ion], times: Floats) -> Iterator[Lines]:
@@ -157,20 +141,16 @@ def _eluting(ions: Sequence[Ion], times: Floats) -> Iterator[Lines]:
     shapes = {shape: number for number, shape in enumerate(dict.fromkeys(ion.elution for ion in ions))}
     mz = np.concatenate([np.empty(0), *(ion.mz for ion in ions)])
     height = np.concatenate([np.empty(0), *(ion.height for ion in ions)])
-    columns = [
-        (
-            i.peptide.rt_seconds,
-            i.peptide.fwhm_seconds,
-            i.elution.start,
-            i.elution.end,
-            shapes[i.elution],
-            i.inverse_k0,
-        )
-        for i in ions
-    ]
-    per_line = np.repeat(np.reshape(columns, (-1, 6)).T, [len(ion.mz) for ion in ions], axis=1)
-    apex, width, start, end, shape_of, inverse_k0 = per_line
-    start, end = apex + start * width, apex + end * width
+
+    def for_each_line(values: list[float]) -> Floats:
+        return np.repeat(np.array(values, float), np.array([len(ion.mz) for ion in ions], int))
+
+    apex = for_each_line([ion.peptide.rt_seconds for ion in ions])
+    width = for_each_line([ion.peptide.fwhm_seconds for ion in ions])
+    start = apex + width * for_each_line([ion.elution.start for ion in ions])
+    end = apex + width * for_each_line([ion.elution.end for ion in ions])
+    shape_of = for_each_line([shapes[ion.elution] for ion in ions])
+    inverse_k0 = for_each_line([ion.inverse_k0 for ion in ions])
     for time in times.tolist():
         live = np.flatnonzero((start <= time) & (time <= end))
         expected, widths, kind = height[live], (time - apex[live]) / width[live], shape_of[live]

@@ -1,4 +1,4 @@
-"""The ions of a run as features, to judge a finder by."""
+"""The ions of a run as features, to compare a finder's with."""
 
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import Peptide
 from pepnodes.simulation.shapes import Elution
 
-_HULL_LEVEL = 0.01  # of an ion's highest point
-_DETECTABLE_SCANS = 3
+_HULL_LEVEL = 0.01  # hulls reach down to this share of an ion's highest point
+_DETECTABLE_SCANS = 3  # an ion counts as detectable if two isotopes are above the limit in so many scans
 
 
 class Ion(NamedTuple):

@@ -9,16 +9,15 @@ mobility, that must agree too, and counts towards which ion is nearest.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.neighbours import close_pairs, mobility_error_percent
+from pepnodes.evaluation.neighbours import Axes, close_pairs, mobility_error_percent
 from pepnodes.evaluation.parameters import MOBILITY_TOLERANCE_PERCENT
-from pepnodes.evaluation.ranking import best_first
-from pepnodes.features import Features
-from pepnodes.ions import Truth, mobility_of
+from pepnodes.features import Features, best_first
+from pepnodes.ions import Strings, Truth
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.numerics.best_pairs import nearest
 
@@ -33,7 +32,7 @@ MISTAKES = {
 }
 """The kinds of false feature. The first that applies is given; `mobility_off` needs two mobilities."""
 
-_NEAR_MISS = 3.0  # tolerances within which a false feature still points at an ion
+_NEAR_MISS = 3.0  # tolerances within which a false feature is put down to an ion; chosen by judgement
 _ISOTOPE_ERRORS = (1, -1, 2, -2, 3, 4)  # the smallest first; missing a faint monoisotope errs upwards
 _ISOTOPES = 5  # hold nearly all of the signal of a peptide below 3 kDa
 
@@ -46,9 +45,9 @@ class TruthMatch:
     of the best false feature that points at it, or `missed` if none does.
     """
 
-    verdict: NDArray[np.str_]  # (features,)
+    verdict: Strings  # (features,)
     ion: Ints  # (features,) the ion claimed or, for a mistake, pointed at; -1 if unexplained
-    ion_verdict: NDArray[np.str_]  # (ions,)
+    ion_verdict: Strings  # (ions,)
     feature: Ints  # (ions,) the feature that claimed it, or -1
     on_mobility: bool = False  # both sides have mobilities
 
@@ -82,17 +81,17 @@ def match_truth(
     rt_tolerance_seconds: float = 9.0,
     mobility_tolerance_percent: float = MOBILITY_TOLERANCE_PERCENT,
 ) -> TruthMatch:
-    """Judge every feature and every true ion."""
-    search = _Search(features, truth, tolerance_ppm, rt_tolerance_seconds, mobility_tolerance_percent)
+    """Give every feature and every true ion its verdict."""
+    tolerance = Axes(tolerance_ppm, rt_tolerance_seconds, mobility_tolerance_percent)
     order = best_first(features)
-    ion = _claim(search, order)
+    ion = _claim(*_pairs(features, truth, tolerance), order)
     claims = np.flatnonzero(ion >= 0)
     feature = np.full(len(truth.mz), -1, np.int64)
     feature[ion[claims]] = claims
 
     verdict = np.full(len(features), "unexplained", "U12")
     verdict[claims] = np.where(truth.contaminant[ion[claims]], "contaminant", "right")
-    for kind, pairs in _near_misses(search):
+    for kind, pairs in _near_misses(features, truth, tolerance):
         pointed_at = nearest(*pairs, len(features))
         fresh = (ion < 0) & (pointed_at >= 0)
         verdict[fresh], ion[fresh] = kind, pointed_at[fresh]
@@ -105,67 +104,52 @@ def match_truth(
     ion_verdict[pointed] = verdict[pointing[best]]
     ion_verdict[feature >= 0] = "found"
     ion_verdict[truth.contaminant] = "contaminant"
-    on_mobility = bool(np.any(mobility_of(features) > 0) and np.any(truth.mobility > 0))
+    on_mobility = bool(np.any(features.numbers("IM") > 0) and np.any(truth.mobility > 0))
     return TruthMatch(verdict, ion, ion_verdict, feature, on_mobility)
 
 
-def reported_near(
-    features: Features,
-    ions: Truth,
-    tolerance_ppm: float,
-    rt_tolerance_seconds: float,
-    mobility_tolerance_percent: float,
-) -> NDArray[np.str_]:
+def reported_near(features: Features, ions: Truth, tolerance: Axes) -> Strings:
     """For each ion, the first of `MISTAKES` that would put any feature there, or `missed` if none would."""
-    search = _Search(features, ions, tolerance_ppm, rt_tolerance_seconds, mobility_tolerance_percent)
     found = np.full(len(ions), "missed", "U12")
-    for kind, (_, near, _) in _near_misses(search):
+    for kind, (_, near, _) in _near_misses(features, ions, tolerance):
         found[near[found[near] == "missed"]] = kind
     return found
 
 
-@dataclass(frozen=True)
-class _Search:
-    features: Features
-    truth: Truth
-    tolerance_ppm: float
-    rt_tolerance_seconds: float
-    mobility_tolerance_percent: float
+def _pairs(
+    features: Features,
+    truth: Truth,
+    tolerance: Axes,
+    isotope: int = 0,
+    same_charge: bool = True,
+    rt_scale: float = 1.0,
+    any_mobility: bool = False,
+) -> tuple[Ints, Ints, Floats]:
+    """Features that sit on this isotope of an ion: their rows, the ions, and how far apart they are.
 
-    def pairs(
-        self,
-        isotope: int = 0,
-        same_charge: bool = True,
-        mz_scale: float = 1.0,
-        rt_scale: float = 1.0,
-        mobility_scale: float = 1.0,
-    ) -> tuple[Ints, Ints, Floats]:
-        """Features that sit on this isotope of an ion: their rows, the ions, and how far apart they are.
+    That is in seconds, with a whole tolerance of mobility counting like a whole tolerance of RT.
+    """
+    mobility = features.numbers("IM")
 
-        That is in seconds, with a whole tolerance of mobility counting like a whole tolerance of RT.
-        """
-        features, truth, mobility = self.features, self.truth, mobility_of(self.features)
+    def differences(rows: Ints, ions: Ints) -> tuple[Floats, Floats]:
+        seconds = np.abs(features.rt_seconds[rows] - truth.rt_seconds[ions])
+        percent = np.abs(mobility_error_percent(mobility[rows], truth.mobility[ions]))
+        return np.nan_to_num(seconds), np.nan_to_num(percent) / tolerance.mobility_percent
 
-        def seconds(rows: Ints, ions: Ints) -> Floats:
-            return np.nan_to_num(np.abs(features.rt_seconds[rows] - truth.rt_seconds[ions]))
+    def keep(rows: Ints, ions: Ints) -> Bools:
+        seconds, mobility_tolerances = differences(rows, ions)
+        charge_fits = (np.abs(features.charge[rows]) == np.abs(truth.charge[ions])) == same_charge
+        mobility_fits = (mobility_tolerances <= 1) | any_mobility
+        return charge_fits & mobility_fits & (seconds <= rt_scale * tolerance.seconds)
 
-        def mobility_tolerances(rows: Ints, ions: Ints) -> Floats:
-            error = mobility_error_percent(mobility[rows], truth.mobility[ions])
-            return np.nan_to_num(np.abs(error)) / self.mobility_tolerance_percent
-
-        def keep(rows: Ints, ions: Ints) -> Bools:
-            charge_fits = (np.abs(features.charge[rows]) == np.abs(truth.charge[ions])) == same_charge
-            time_fits = seconds(rows, ions) <= rt_scale * self.rt_tolerance_seconds
-            return charge_fits & time_fits & (mobility_tolerances(rows, ions) <= mobility_scale)
-
-        positions = truth.mz + isotope * CARBON_13_SHIFT / np.abs(truth.charge).clip(1)
-        rows, ions = close_pairs(features.mz, positions, mz_scale * self.tolerance_ppm, keep)
-        across = self.rt_tolerance_seconds * mobility_tolerances(rows, ions)
-        return rows, ions, np.hypot(seconds(rows, ions), across)
+    positions = truth.mz + isotope * CARBON_13_SHIFT / np.abs(truth.charge).clip(1)
+    rows, ions = close_pairs(features.mz, positions, tolerance.ppm, keep)
+    seconds, mobility_tolerances = differences(rows, ions)
+    return rows, ions, np.hypot(seconds, tolerance.seconds * mobility_tolerances)
 
 
-def _claim(search: _Search, order: Ints) -> Ints:
-    rows, ions, distance = search.pairs()
+def _claim(rows: Ints, ions: Ints, distance: Floats, order: Ints) -> Ints:
+    """For each feature its ion, or -1. In `order`, each takes the nearest of its pairs that is still free."""
     turn = np.lexsort((ions, distance, np.argsort(order)[rows]))
     claimed, taken = [-1] * len(order), set()
     for row, ion in zip(rows[turn].tolist(), ions[turn].tolist(), strict=True):
@@ -175,11 +159,14 @@ def _claim(search: _Search, order: Ints) -> Ints:
     return np.array(claimed, np.int64)
 
 
-def _near_misses(search: _Search) -> Iterator[tuple[str, tuple[Ints, Ints, Floats]]]:
-    yield "apex_off", search.pairs(rt_scale=_NEAR_MISS)
-    yield "mass_off", search.pairs(mz_scale=_NEAR_MISS)
+def _near_misses(
+    features: Features, truth: Truth, tolerance: Axes
+) -> Iterator[tuple[str, tuple[Ints, Ints, Floats]]]:
+    pairs = partial(_pairs, features, truth)
+    yield "apex_off", pairs(tolerance, rt_scale=_NEAR_MISS)
+    yield "mass_off", pairs(tolerance._replace(ppm=_NEAR_MISS * tolerance.ppm))
     for isotope in _ISOTOPE_ERRORS:
-        yield "isotope_off", search.pairs(isotope)
+        yield "isotope_off", pairs(tolerance, isotope)
     for isotope in range(_ISOTOPES):
-        yield "wrong_charge", search.pairs(isotope, same_charge=False)
-    yield "mobility_off", search.pairs(mobility_scale=np.inf)
+        yield "wrong_charge", pairs(tolerance, isotope, same_charge=False)
+    yield "mobility_off", pairs(tolerance, any_mobility=True)

@@ -11,7 +11,7 @@ from pepnodes.ions import Truth
 from pepnodes.numerics.arrays import Bools, Floats, Ints, share
 from pepnodes.numerics.medians import finite_median, median_deviation
 
-CALIBRATION_BINS = 10
+_CALIBRATION_BINS = 10  # of equal width, as is customary for the expected calibration error
 _WEAK_PART = 4  # the weak ions are the lowest quarter by intensity
 
 
@@ -44,6 +44,8 @@ def score_truth(features: Features, truth: Truth, match: TruthMatch) -> TruthSco
     hits, reported = int(right.sum()), int(counted.sum())
     ranked = by_abundance(truth)
     mass_errors = error_ppm(features.mz[right], truth.mz[ions])
+    found, true = features.intensity[right], truth.intensity[ions]
+    ratios = np.divide(found, true, out=np.full(hits, np.nan), where=(found > 0) & (true > 0))
     return TruthScores(
         true_ions=len(peptides),
         right=hits,
@@ -53,7 +55,7 @@ def score_truth(features: Features, truth: Truth, match: TruthMatch) -> TruthSco
         precision=hits / max(reported, 1),
         f1=2 * hits / max(reported + len(peptides), 1),
         weak_recall=share(match.found[ranked[: len(ranked) // _WEAK_PART]]),
-        intensity_error=median_deviation(log_ratios(features, truth, match)),
+        intensity_error=median_deviation(np.log2(ratios)),
         mass_bias_ppm=finite_median(mass_errors),
         mass_error_ppm=finite_median(np.abs(mass_errors)),
         rt_error_seconds=finite_median(np.abs(features.rt_seconds[right] - truth.rt_seconds[ions])),
@@ -74,25 +76,15 @@ def by_abundance(truth: Truth) -> Ints:
     return ranked if len(ranked) and np.ptp(truth.intensity[ranked]) > 0 else ranked[:0]
 
 
-def log_ratios(features: Features, truth: Truth, match: TruthMatch) -> Floats:
-    """log2(reported / true intensity) of each right feature; NaN where either is not above zero."""
-    reported, true = features.intensity[match.right], truth.intensity[match.ion[match.right]]
-    ratios = np.divide(reported, true, out=np.full(len(true), np.nan), where=(reported > 0) & (true > 0))
-    return np.log2(ratios)
-
-
 def are_probabilities(quality: Floats) -> bool:
     """Whether these could be probabilities."""
     return len(quality) > 0 and bool(np.all((quality >= 0) & (quality <= 1)))
 
 
-def calibration_bins(probability: Floats, right: Bools) -> tuple[Floats, Floats, Floats]:
+def calibration_bins(probability: Floats, right: Bools) -> list[Floats]:
     """In each of ten equal bins: the features, their summed probability, and those that are right."""
-    bins = np.minimum((probability * CALIBRATION_BINS).astype(int), CALIBRATION_BINS - 1)
-    count, expected, observed = (
-        np.bincount(bins, weights, CALIBRATION_BINS).astype(float) for weights in (None, probability, right)
-    )
-    return count, expected, observed
+    bins = np.minimum((probability * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
+    return [np.bincount(bins, one, _CALIBRATION_BINS).astype(float) for one in (None, probability, right)]
 
 
 def calibration_error(probability: Floats, right: Bools) -> float:

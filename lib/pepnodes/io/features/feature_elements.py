@@ -11,9 +11,9 @@ from pepnodes.io.text.columns import Bytes, Column, fixed, joined, joined_in_gro
 from pepnodes.io.text.xml import LARGEST_INT, escaped, user_param
 from pepnodes.numerics.arrays import Floats, Ints
 
-_DIGITS = 10
-_MZ_DIGITS = 12
-_HULL_MZ_DECIMALS = 6
+_DIGITS = 10  # significant ones, as in the TSV
+_MZ_DIGITS = 12  # significant ones, so that rounding is far below any instrument's error
+_HULL_MZ_DECIMALS = 6  # 0.001 ppm at m/z 1000
 
 
 def feature_elements(features: Features, part: slice, ids: range) -> Bytes:
@@ -64,7 +64,7 @@ def _meta_values(name: str, column: NDArray[Any]) -> Column:
         return joined(f'\t\t\t<UserParam type="float" {opening}', values, '"/>\n').only_where(known)
     if column.dtype.kind in "biu" and np.abs(column.astype(np.float64)).max() <= LARGEST_INT:
         return joined(f'\t\t\t<UserParam type="int" {opening}', fixed(column, 0), '"/>\n')
-    places: dict[Any, int] = {}
-    rows = np.array([places.setdefault(value, len(places)) for value in column.tolist()], np.int64)
-    lines = ["" if value in ("", None) else f"\t\t\t{user_param(name, value)}\n" for value in places]
+    distinct: dict[Any, int] = {}
+    rows = np.array([distinct.setdefault(value, len(distinct)) for value in column.tolist()], np.int64)
+    lines = ["" if value in ("", None) else f"\t\t\t{user_param(name, value)}\n" for value in distinct]
     return texts(lines).take(rows)

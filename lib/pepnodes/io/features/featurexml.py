@@ -26,7 +26,7 @@ from pepnodes.provenance import Provenance
 Box = tuple[float, float, float, float]
 
 _SCHEMA = "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/FeatureXML_1_9.xsd"
-_FEATURES_AT_ONCE = 2000
+_FEATURES_AT_ONCE = 2000  # are formatted together; this bounds the memory
 _NUMBER_TYPES = {"int": int, "float": float}
 
 

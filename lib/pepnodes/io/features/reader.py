@@ -45,21 +45,12 @@ _DINOSAUR = {  # biosaur2 took over its column names
     "IM": ("im",),
     "FAIMS_CV": ("faims",),
 }
-_USED_META = (
-    "peptide_group",
-    "neutral_mass",
-    "q_value",
-    "background",
-    "sequence",
-    "spot",
-    "FAIMS_CV",
-    "IM",
-    "IM_fwhm",
-    "IM_unit",
-)
-_META_NAMES = {simplified(name): name for name in _USED_META} | {"mobility": "IM"}  # however they are spelt
+_FINDER_META = ("peptide_group", "neutral_mass", "q_value", "background", "sequence", "spot")
+_MOBILITY_META = ("FAIMS_CV", "IM", "IM_fwhm", "IM_unit")
+# The meta values that other steps read keep these names, however a table spells them.
+_META_NAMES = {simplified(name): name for name in _FINDER_META + _MOBILITY_META} | {"mobility": "IM"}
 _HEADER_ROWS = 200  # the header is looked for among these
-_MOST_ISOTOPES = 1000
+_MOST_ISOTOPES = 1000  # no feature has more, and a wrong cell must not exhaust the memory
 _SLOWEST_CYCLE_MINUTES = 0.15  # no LC-MS method waits over 9 s between survey scans
 _WIDEST_PEAK_MINUTES = 3.0  # nor do half of its features last longer than this
 
@@ -138,10 +129,8 @@ def _features(
     fwhm = unit_seconds * np.nan_to_num(table.numbers("fwhm"))
     first, last = (unit_seconds * table.numbers(name) for name in ("first", "last"))
     table.check("last", ~(last < first), "is before the feature's start. Mend or remove the row")
-    first, last = (
-        np.where(first == first, first, rt_seconds - fwhm),
-        np.where(last == last, last, rt_seconds + fwhm),
-    )
+    first = np.where(np.isnan(first), rt_seconds - fwhm, first)
+    last = np.where(np.isnan(last), rt_seconds + fwhm, last)
     hull_start = pointers(_isotopes(table))
     row = owners(hull_start)
     position = mz[row] + (np.arange(len(row)) - hull_start[row]) * CARBON_13_SHIFT / np.abs(charge[row])
@@ -171,7 +160,5 @@ def _meta_column(table: Table, name: str) -> NDArray[Any]:
         numbers = table.numbers(name)
     except InputCorruptError:
         return table.strings(name)
-    whole = all(cell.lstrip("-").isdecimal() for cell in table.cells[name]) and np.all(
-        np.abs(numbers) < 2**53
-    )
-    return numbers.astype(np.int64) if whole else numbers
+    whole = all(cell.lstrip("-").isdecimal() for cell in table.cells[name])
+    return numbers.astype(np.int64) if whole and np.all(np.abs(numbers) < 2**53) else numbers

@@ -38,7 +38,7 @@ def read_fasta(path: FilePath) -> list[Protein]:
             f"'{path}': left out {len(entries) - len(proteins)} of the entries for want of a sequence."
         )
     sample = "".join(protein.sequence[:1000] for protein in proteins[:100])
-    if len(sample) >= 60 and set(sample) <= set("ACGTUN"):
+    if len(sample) >= 60 and set(sample) <= set("ACGTUN"):  # a shorter peptide may be so by chance
         raise IncompatibleInputError(f"'{path}' holds nucleotide sequences. Translate them to proteins.")
     return proteins
 

@@ -9,6 +9,8 @@ import numpy as np
 from pepnodes.io.text.tables import Table, simplified
 from pepnodes.numerics.arrays import Floats, Ints
 
+LONGEST_GRADIENT_MINUTES = 300  # later times than this must be in seconds
+
 _TIMES = ("rt", "retentiontime", "rettime", "apexrt", "rtapex")
 _SECONDS = ("s", "sec", "seconds", "inseconds")
 _MINUTES = ("min", "mins", "minutes", "inminutes")
@@ -47,7 +49,7 @@ def rt_seconds_in(table: Table) -> Floats:
     header = simplified(table.headers["rt"])
     if header.endswith(_MINUTES):
         return 60 * times
-    if header in _TIMES[1:] and times.max() < 300:
+    if header in _TIMES[1:] and times.max() < LONGEST_GRADIENT_MINUTES:
         _log.warning(
             f"'{table.path}': the column '{table.headers['rt']}' was read as seconds. "
             "If it holds minutes, name it rt_min."

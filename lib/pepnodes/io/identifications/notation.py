@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 from pepnodes.errors import IncompatibleInputError
 
-CARBAMIDOMETHYL = 57.021464
-
+_CARBAMIDOMETHYL = 57.021464  # Da: C2H3NO
 _MASS_ROUNDING = 0.02  # Da: engines print masses to few digits, and some give the measured one
 _DECOY_ACCESSION = re.compile(r"(?:decoy|rev|reversed?|xxx)_|##|.*_(?:decoy|rev|reversed)$", re.IGNORECASE)
 
@@ -60,7 +59,7 @@ def with_fixed_cysteines(sequence: str, mass: float) -> str:
     """MaxQuant and FragPipe leave fixed modifications unwritten. The mass shows the usual one."""
     bare = re.compile(r"C(?![(\[a-z])(?![^()]*\))")
     count = len(bare.findall(sequence))
-    if count and abs(mass - mass_of(sequence) - count * CARBAMIDOMETHYL) < _MASS_ROUNDING:
+    if count and abs(mass - mass_of(sequence) - count * _CARBAMIDOMETHYL) < _MASS_ROUNDING:
         return bare.sub("C(Carbamidomethyl)", sequence)
     return sequence
 

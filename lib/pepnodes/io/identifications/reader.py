@@ -12,13 +12,12 @@ from pepnodes.io.identifications.formats.idxml import read_idxml
 from pepnodes.io.identifications.formats.mzidentml import read_mzidentml
 from pepnodes.io.identifications.formats.mztab import is_mztab, read_mztab
 from pepnodes.io.identifications.formats.pepxml import read_pepxml
-from pepnodes.io.identifications.formats.tables import PARQUET_MARK, Hits, read_parquet, read_text_table
+from pepnodes.io.identifications.formats.tables import SearchResult, read_parquet, read_text_table
 from pepnodes.io.identifications.runs import rows_of_run
 from pepnodes.io.text.sources import FilePath, Kind, encoding_of, head_of, require
 from pepnodes.ions import Identifications
 
-USUAL_Q_VALUE = 0.01
-
+_USUAL_Q_VALUE = 0.01  # the customary cut
 _HIGHEST_CHOSEN_Q_VALUE = 0.05  # a file that ends at or below this was filtered on purpose
 _XML_READERS = {Kind.IDXML: read_idxml, Kind.MZIDENTML: read_mzidentml, Kind.PEPXML: read_pepxml}
 _log = logging.getLogger(__name__)
@@ -39,15 +38,15 @@ def read_identifications(
     A `max_q_value` of 0 means 0.01, but keeps whole a file already filtered at 0.05 or less, unless it is
     an engine's own table.
     """
-    hits = _read(path)
-    identifications = _confident(path, hits, max_q_value)
+    result = _read(path)
+    identifications = _confident(path, result, max_q_value)
     if not len(identifications):
         raise IncompatibleInputError(
             f"'{path}' has no identified peptides. Check the search and its filters."
         )
     if run is not None or features is not None:
         names = [run] if isinstance(run, str | Path) else list(run or ())
-        identifications = rows_of_run(path, identifications, names, features, or_all=hits.has_vague_runs)
+        identifications = rows_of_run(path, identifications, names, features, or_all=result.has_vague_runs)
     return identifications
 
 
@@ -56,29 +55,27 @@ def read_confident(path: FilePath, max_q_value: float = 0.0) -> Identifications:
     return _confident(path, _read(path), max_q_value)
 
 
-def _confident(path: FilePath, hits: Hits, max_q_value: float) -> Identifications:
-    identifications = hits.identifications
+def _confident(path: FilePath, result: SearchResult, max_q_value: float) -> Identifications:
+    identifications = result.identifications
     highest = np.nanmax(identifications.q_value, initial=0.0)
-    is_filtered = not hits.is_engine_table and highest <= _HIGHEST_CHOSEN_Q_VALUE
-    limit = max_q_value or (highest if is_filtered else USUAL_Q_VALUE)
+    is_filtered = not result.is_engine_table and highest <= _HIGHEST_CHOSEN_Q_VALUE
+    limit = max_q_value or (highest if is_filtered else _USUAL_Q_VALUE)
     if doubtful := int(np.sum(identifications.q_value > limit)):
         level = logging.WARNING if doubtful == len(identifications) else logging.INFO
-        _log.log(
-            level,
-            f"'{path}': left out {doubtful:,} of {len(identifications):,} hits, with q above {limit:g}.",
-        )
+        counts = f"{doubtful:,} of {len(identifications):,}"
+        _log.log(level, f"'{path}': left out {counts} hits, with q above {limit:g}.")
         identifications = identifications.take(~(identifications.q_value > limit))
     if untimed := int(np.isnan(identifications.rt_seconds).sum()):
         _log.warning(f"'{path}': {untimed} of the identifications have no retention time, so any will match.")
     return identifications
 
 
-def _read(path: FilePath) -> Hits:
+def _read(path: FilePath) -> SearchResult:
     head = head_of(path)
-    if head.startswith(PARQUET_MARK):
+    if head.startswith(b"PAR1"):
         return read_parquet(path)
     kind = require(path, *_XML_READERS, Kind.TEXT)
     if kind is not Kind.TEXT:
-        return Hits(_XML_READERS[kind](path))
+        return SearchResult(_XML_READERS[kind](path))
     text = head.decode(encoding_of(head), "replace").replace("\r", "\n")
-    return Hits(read_mztab(path)) if is_mztab(text) else read_text_table(path, text)
+    return SearchResult(read_mztab(path)) if is_mztab(text) else read_text_table(path, text)

@@ -18,9 +18,10 @@ _ENDINGS = re.compile(
     r"|tsv|csv|txt|parquet|dat|gz|bz2|xz))+$",
     re.IGNORECASE,
 )
-_NAMES_SHOWN = 12
-# A run is told by its features only if they hold most of its ions, and under half as many of any other's.
-_CLEAR_SHARE, _CLEAR_LEAD = 0.5, 2.0
+_NAMES_SHOWN = 12  # in a message
+# Where no name fits, features identify their run if two limits hold. Both were chosen by judgement.
+_LEAST_MATCHED = 0.5  # share of that run's ions that have a feature
+_LEAST_LEAD = 2.0  # times the share of any other run
 _log = logging.getLogger(__name__)
 
 
@@ -76,7 +77,7 @@ def rows_of_run(
         return identifications
     label = label_for(labels, names) or label_for(labels, names, loosely=True)
     if label is None and features is not None:
-        label = _told_by_features(identifications, labels, features)
+        label = _run_of_features(identifications, labels, features)
         if label is not None:
             _log.warning(
                 f"'{path}' holds the runs {listed(labels)}. None is named like this run; "
@@ -94,11 +95,11 @@ def rows_of_run(
     return identifications.take(identifications.run == label)
 
 
-def _told_by_features(identifications: Identifications, labels: list[str], features: Features) -> str | None:
+def _run_of_features(identifications: Identifications, labels: list[str], features: Features) -> str | None:
     parts = (identifications.take(identifications.run == label) for label in labels)
     shares = np.array([match_identifications(features, part).matched.mean() for part in parts])
     second, best = np.sort(shares)[-2:]
-    return labels[int(shares.argmax())] if best >= max(_CLEAR_SHARE, _CLEAR_LEAD * second) else None
+    return labels[int(shares.argmax())] if best >= max(_LEAST_MATCHED, _LEAST_LEAD * second) else None
 
 
 def listed(labels: Sequence[FilePath]) -> str:

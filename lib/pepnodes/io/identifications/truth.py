@@ -1,13 +1,11 @@
 """The ions that are really in a sample, from a table or from featureXML."""
 
-import numpy as np
-
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.identifications.ion_tables import ION_COLUMNS, charges_in, mz_in, rt_seconds_in
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.tables import read_table
-from pepnodes.ions import Truth, mobility_of
+from pepnodes.ions import Truth
 
 _COLUMNS = {
     **ION_COLUMNS,
@@ -23,7 +21,7 @@ def read_truth(path: FilePath) -> Truth:
     `sequence` and `contaminant` are optional, as columns or as meta values.
     """
     is_table = require(path, Kind.FEATUREXML, Kind.TEXT) is Kind.TEXT
-    truth = _from_table(path) if is_table else _from_features(path)
+    truth = _from_table(path) if is_table else Truth.of(read_features(path))
     if not len(truth):
         raise IncompatibleInputError(
             f"'{path}' lists no ions, so nothing can be judged by it. Check the path."
@@ -41,19 +39,4 @@ def _from_table(path: FilePath) -> Truth:
         intensity=table.numbers("intensity"),
         contaminant=table.flags("contaminant"),
         mobility=table.numbers("mobility"),
-    )
-
-
-def _from_features(path: FilePath) -> Truth:
-    features = read_features(path)
-    blank = np.full(len(features), "")
-    flags = np.char.lower(features.meta.get("contaminant", blank).astype(np.str_))
-    return Truth(
-        sequence=features.meta.get("sequence", blank).astype(np.str_),
-        charge=features.charge,
-        mz=features.mz,
-        rt_seconds=features.rt_seconds,
-        intensity=features.intensity,
-        contaminant=np.isin(flags, ("1", "1.0", "true")),
-        mobility=mobility_of(features),
     )

@@ -12,11 +12,11 @@ from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import escaped, user_param
 from pepnodes.numerics.arrays import Ints, pointers, spans
 from pepnodes.provenance import Provenance
-from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Ions, Quantification
+from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, IonRows, Quantification
 
 _SCHEMA = "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/ConsensusXML_1_7.xsd"
 _SCORE = 'score_type="identified runs" higher_score_better="true" significance_threshold="0"'
-_IONS_AT_ONCE = 2000
+_IONS_AT_ONCE = 2000  # are formatted together; this bounds the memory
 
 
 def write_consensus(path: FilePath, result: Quantification, provenance: Provenance) -> None:
@@ -84,11 +84,10 @@ def _consensus_elements(result: Quantification, references: Mapping[str, str]) -
         ]
         for ion in range(first, last):
             members = slice(start[ion] - start[first], start[ion + 1] - start[first])
-            notes = _identification(
-                ions, ion, values.run[rows[members]], values.evidence[rows[members]], references
-            )
+            own = rows[members]
+            notes = _identification(ions, ion, values.run[own], values.evidence[own], references)
             yield (
-                f'\t\t<consensusElement id="e_{ion + 1}" quality="{len(lines[members]) / len(runs):.4g}" '
+                f'\t\t<consensusElement id="e_{ion + 1}" quality="{len(own) / len(runs):.4g}" '
                 f'charge="{ions.charge[ion]}">\n'
                 f'\t\t\t<centroid rt="{ions.rt_seconds[ion]:.3f}" mz="{ions.mz[ion]:.6f}" '
                 f'it="{mean[ion]:.8g}"/>\n'
@@ -98,7 +97,7 @@ def _consensus_elements(result: Quantification, references: Mapping[str, str]) -
 
 
 def _identification(
-    ions: Ions, ion: int, runs: Ints, evidence: Ints, references: Mapping[str, str]
+    ions: IonRows, ion: int, runs: Ints, evidence: Ints, references: Mapping[str, str]
 ) -> Iterator[str]:
     """OpenMS refuses a whole file for one sequence that it cannot read, so that is a meta value only."""
     if not (written := ions.sequence[ion]):
@@ -121,7 +120,7 @@ def _identification(
     yield f'\t\t\t<UserParam type="intList" name="transferred_maps" value="{transferred}"/>\n'
 
 
-def _mobility(ions: Ions, ion: int) -> str:
+def _mobility(ions: IonRows, ion: int) -> str:
     values = {"IM": float(ions.mobility[ion]), "FAIMS_CV": float(ions.faims_cv[ion])}
     return "".join(
         f"\t\t\t{user_param(name, value)}\n" for name, value in values.items() if not math.isnan(value)

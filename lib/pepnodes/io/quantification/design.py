@@ -11,7 +11,7 @@ from pepnodes.io.quantification.pairing import match_labels
 from pepnodes.io.text.numbers import MISSING
 from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.tables import read_table
-from pepnodes.quantification.points import Run
+from pepnodes.quantification.coordinates import RunFeatures
 
 _COLUMNS = {
     "run": ("run", "rawfile", "spectrafilepath", "filename", "file", "sample"),
@@ -27,7 +27,7 @@ class Design(NamedTuple):
     replicates: list[str]
 
 
-def read_design(path: FilePath, runs: Sequence[Run]) -> Design:
+def read_design(path: FilePath, runs: Sequence[RunFeatures]) -> Design:
     """A table with `run` and `condition`. A run without a `bioreplicate` is a replicate of its own."""
     require(path, Kind.TEXT)
     table = read_table(path, _COLUMNS, ("run", "condition"))

@@ -26,11 +26,6 @@ def write_msstats(path: FilePath, result: Quantification, design: Design | None)
         "IsotopeLabelType": np.full(len(ions), "L"),
     }
     by_run = {"Condition": design.conditions, "BioReplicate": design.replicates, "Run": result.names}
-    write_tsv(
-        path,
-        {
-            **{name: np.repeat(column, runs) for name, column in by_ion.items()},
-            **{name: column * len(ions) for name, column in by_run.items()},
-            "Intensity": result.intensity[named].ravel(),
-        },
-    )
+    columns = {name: np.repeat(column, runs) for name, column in by_ion.items()}
+    columns |= {name: np.array(column * len(ions), object) for name, column in by_run.items()}
+    write_tsv(path, columns | {"Intensity": result.intensity[named].ravel()})

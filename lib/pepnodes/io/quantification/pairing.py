@@ -11,7 +11,7 @@ from pepnodes.io.identifications.reader import read_confident
 from pepnodes.io.identifications.runs import label_for, listed, rows_of_run, run_labels, run_stem
 from pepnodes.io.text.sources import FilePath
 from pepnodes.ions import Identifications
-from pepnodes.quantification.points import Run
+from pepnodes.quantification.coordinates import RunFeatures
 
 Aliases = Sequence[Sequence[str]]  # for each run, the names by which a file may know it
 
@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def identifications_by_run(
-    paths: Sequence[FilePath], runs: Sequence[Run], aliases: Aliases, max_q_value: float
+    paths: Sequence[FilePath], runs: Sequence[RunFeatures], aliases: Aliases, max_q_value: float
 ) -> list[Identifications]:
     """As many files as runs pair off in order. Else rows go by the run that they, or their file, name."""
     if not paths:
@@ -43,15 +43,8 @@ def identifications_by_run(
         )
         return [pooled] * len(runs)
     _check_leftovers(labels, chosen, runs)
-    order = np.argsort(pooled.run, kind="stable")
-    ladder = pooled.run[order]
-    spans = (
-        (np.searchsorted(ladder, label, side) for side in ("left", "right")) for label in map(str, chosen)
-    )
-    return [
-        pooled.take(order[low:high] if label else order[:0])
-        for label, (low, high) in zip(chosen, spans, strict=True)
-    ]
+    names, name_of_row = np.unique(pooled.run, return_inverse=True)
+    return [pooled.take(np.isin(names, [label] if label else [])[name_of_row]) for label in chosen]
 
 
 def match_labels(labels: Sequence[str], aliases: Aliases) -> list[str | None]:
@@ -90,14 +83,16 @@ def _labelled(path: FilePath, table: Identifications, aliases: Aliases) -> Ident
     return replace(table, run=np.full(len(table), str(path)))
 
 
-def _check_leftovers(labels: Sequence[str], chosen: Sequence[str | None], runs: Sequence[Run]) -> None:
+def _check_leftovers(
+    labels: Sequence[str], chosen: Sequence[str | None], runs: Sequence[RunFeatures]
+) -> None:
     unused = [label for label in labels if label not in chosen]
-    bare = [run.name for run, label in zip(runs, chosen, strict=True) if label is None]
-    if unused and len(bare) == len(runs):
+    lacking = [run.name for run, label in zip(runs, chosen, strict=True) if label is None]
+    if unused and len(lacking) == len(runs):
         raise IncompatibleInputError(
-            f"The identifications name the runs {listed(unused)}, but the features are of {listed(bare)}. "
+            f"The identifications name the runs {listed(unused)}, but the features are of {listed(lacking)}. "
             "Name the files as the identifications do, or give a file of them for each run, in order."
         )
-    if bare:
+    if lacking:
         others = f" They also name {listed(unused)}, which fit no run." if unused else ""
-        _log.warning(f"The identifications have no rows for {listed(bare)}.{others}")
+        _log.warning(f"The identifications have no rows for {listed(lacking)}.{others}")

@@ -4,23 +4,16 @@ An excerpt is a chromatogram for each of a few isotopes, and the spectrum at the
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
-from pepnodes.evaluation.ranking import rt_spans
-from pepnodes.evaluation.windows import (
-    Series,
-    Windows,
-    centroids_in,
-    may_be_in,
-    mobility_reach,
-    scans_between,
-)
-from pepnodes.features import Features
-from pepnodes.ions import mobility_of
+from pepnodes.evaluation.windows import Series, Windows, centroids_in, may_be_in, mobility_reach, scan_ranges
+from pepnodes.features import Features, rt_spans
+from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Bools, Floats, Ints, owners, pointers
 from pepnodes.reporting.payload import STEPS_PER_OCTAVE, Rounded, log_steps
 from pepnodes.signal.scans import Scans
@@ -43,35 +36,27 @@ DETAILS = (
 )
 """Each comes to 10 MB at most before it is packed."""
 
+# These only affect how the report looks, and were chosen by judgement.
 _HEIGHTS = 100  # steps of a chromatogram, even in the root of intensity: 1% at the top, 10% at a hundredth
-_MARGIN, _MARGIN_SCANS = 0.25, 2  # shown on either side: this share of the feature's scans, and so many more
+_MARGIN = 0.25  # share of the feature's scans that is added on either side
+_MARGIN_SCANS = 2  # are added to that
 _POINTS_PER_FWHM = 4.0  # at least, before the margins are added
 _FRONT = 0.4  # of a span that was cut lies before the apex, since peaks tail
 _APEX_SCANS = 1  # averaged with the apex on either side
-_HEAVIEST_DA = 100_000.0
+_HEAVIEST_DA = 100_000.0  # a heavier feature gets the isotope pattern of this mass
 
 
-class Patterns(NamedTuple):
-    """Averagine's strongest isotopes by mass; light molecules start at the empty place below the first."""
-
-    first: Ints  # (masses,) isotope number
-    abundance: Floats  # (masses, isotopes)
-    offset: Floats  # (masses, isotopes) Da above the monoisotopic mass
-
-
-class _Places(NamedTuple):
-    """Where to look: one row a feature."""
+@dataclass(frozen=True)
+class _Regions(Columns):
+    """The part of the run that is shown for each feature."""
 
     mz: Floats  # (features, isotopes)
-    spacing: Floats
+    spacing: Floats  # between isotopes, in m/z
     apex_seconds: Floats
     first_seconds: Floats
     last_seconds: Floats
     mobility: Floats
     mobility_reach: Floats
-
-    def take(self, rows: Ints) -> "_Places":
-        return _Places(*(column[rows] for column in self))
 
 
 def detail_for(count: int) -> Detail:
@@ -85,98 +70,101 @@ def cut_excerpts(
     """The excerpts as `browser/signal.js` reads them: one part a series, with the rows that lie in it."""
     charge = np.abs(features.charge).clip(1)
     mass_row = np.rint((features.mz * charge).clip(0, _HEAVIEST_DA) / MASS_STEP).astype(np.uint16)
-    patterns = _patterns(int(mass_row.max(initial=0)) + 1, detail.isotopes)
-    places = _Places(
-        features.mz[:, None] + patterns.offset[mass_row] / charge[:, None],
+    first_isotope, abundance, offset = _shown_isotopes(int(mass_row.max(initial=0)) + 1, detail.isotopes)
+    regions = _Regions(
+        features.mz[:, None] + offset[mass_row] / charge[:, None],
         CARBON_13_SHIFT / charge,
         features.rt_seconds,
         *_shown_spans(features, detail),
-        mobility_of(features),
+        features.numbers("IM"),
         mobility_reach(features, mobility_percent),
     )
-    home, parts = _home_series(features, places, run, tolerance_ppm), []
+    series_of = _series_of(features, regions, run, tolerance_ppm)
+    parts = []
     for number, series in enumerate(run):
-        rows = np.flatnonzero(home == number)
-        here = places.take(rows)
-        parts.append(
-            {
-                "row_steps": np.diff(rows, prepend=0).astype(np.uint32),
-                **_chromatograms(here, series.scans, detail, tolerance_ppm),
-                **_spectra(here, series.scans, detail, tolerance_ppm),
-            }
-        )
+        rows = np.flatnonzero(series_of == number)
+        here = regions.take(rows)
+        part = {"row_steps": np.diff(rows, prepend=0).astype(np.uint32)}
+        part |= _chromatograms(here, series.scans, detail, tolerance_ppm)
+        parts.append(part | _spectra(here, series.scans, detail, tolerance_ppm))
     return {
         **detail._asdict(),
         "heights": _HEIGHTS,
         "tolerance_ppm": tolerance_ppm,
         "mass_row": mass_row,
-        "first_isotope": patterns.first,
-        "abundance": Rounded(patterns.abundance, 3),
-        "offset": Rounded(patterns.offset, 4),
+        "first_isotope": first_isotope,
+        "abundance": Rounded(abundance, 3),
+        "offset": Rounded(offset, 4),
         "parts": parts,
     }
 
 
 def _shown_spans(features: Features, detail: Detail) -> tuple[Floats, Floats]:
-    """A long tail is cut off, so that the points that there are still resolve the peak."""
-    (first, last), apex, fwhm = rt_spans(features), features.rt_seconds, features.fwhm_seconds
+    """A long tail is cut off, so that the few points of a chromatogram still resolve the peak."""
+    first, last = rt_spans(features)
+    apex, fwhm = features.rt_seconds, features.fwhm_seconds
     longest = np.where((fwhm > 0) & ~features.is_background, fwhm * detail.points / _POINTS_PER_FWHM, np.inf)
     return np.maximum(first, apex - _FRONT * longest), np.minimum(last, apex + (1 - _FRONT) * longest)
 
 
-def _patterns(masses: int, isotopes: int) -> Patterns:
+def _shown_isotopes(masses: int, isotopes: int) -> tuple[Ints, Floats, Floats]:
+    """By mass, the number of the first of averagine's strongest isotopes, their abundances and offsets in Da.
+
+    Light molecules start at the empty position below the monoisotope.
+    """
     table = averagine_table(max(masses * MASS_STEP, 4000.0))  # a table that long has enough isotopes
     abundance = np.c_[np.zeros(masses), table.abundance[:masses]]
     offset = np.c_[np.full(masses, -CARBON_13_SHIFT), table.offset[:masses]]
-    columns = (abundance.argmax(axis=1) - (isotopes - 1) // 2).clip(0)[:, None] + np.arange(isotopes)
-    return Patterns(columns[:, 0] - 1, *(np.take_along_axis(one, columns, 1) for one in (abundance, offset)))
+    shown = (abundance.argmax(axis=1) - (isotopes - 1) // 2).clip(0)[:, None] + np.arange(isotopes)
+    return shown[:, 0] - 1, np.take_along_axis(abundance, shown, 1), np.take_along_axis(offset, shown, 1)
 
 
-def _during(places: _Places, scans: Scans) -> Bools:
-    return (places.last_seconds >= scans.rt_seconds[0]) & (places.first_seconds <= scans.rt_seconds[-1])
+def _during(regions: _Regions, scans: Scans) -> Bools:
+    return (regions.last_seconds >= scans.rt_seconds[0]) & (regions.first_seconds <= scans.rt_seconds[-1])
 
 
-def _apex_scans(places: _Places, scans: Scans) -> tuple[Ints, Ints]:
+def _apex_scans(regions: _Regions, scans: Scans) -> tuple[Ints, Ints]:
     """The scans around the one nearest to each apex; none for an apex outside the run."""
     times = scans.rt_seconds
-    apex = np.searchsorted((times[1:] + times[:-1]) / 2, places.apex_seconds)
+    apex = np.searchsorted((times[1:] + times[:-1]) / 2, regions.apex_seconds)
     first, end = (apex - _APEX_SCANS).clip(0), (apex + _APEX_SCANS + 1).clip(max=len(scans))
-    return first, np.where(_during(places, scans), end, first)
+    return first, np.where(_during(regions, scans), end, first)
 
 
-def _isotope_windows(places: _Places, first: Ints, end: Ints, tolerance_ppm: float) -> Windows:
-    row, mz = np.repeat(np.arange(len(places.mz)), places.mz.shape[1]), places.mz.ravel()
+def _isotope_windows(regions: _Regions, first: Ints, end: Ints, tolerance_ppm: float) -> Windows:
+    row, mz = np.repeat(np.arange(len(regions.mz)), regions.mz.shape[1]), regions.mz.ravel()
     reach = mz * tolerance_ppm * 1e-6
-    return Windows(
-        first[row], end[row], mz - reach, mz + reach, places.mobility[row], places.mobility_reach[row]
-    )
+    mobility = regions.mobility[row], regions.mobility_reach[row]
+    return Windows(first[row], end[row], mz - reach, mz + reach, *mobility)
 
 
-def _home_series(features: Features, places: _Places, run: Sequence[Series], tolerance_ppm: float) -> Ints:
+def _series_of(features: Features, regions: _Regions, run: Sequence[Series], tolerance_ppm: float) -> Ints:
     """The series that a feature's meta values name, or else the one with most signal at its apex."""
     signal = np.zeros((len(run), len(features)))
     for total, series in zip(signal, run, strict=True):
         if len(run) > 1:
-            windows = _isotope_windows(places, *_apex_scans(places, series.scans), tolerance_ppm)
+            windows = _isotope_windows(regions, *_apex_scans(regions, series.scans), tolerance_ppm)
             for window, _, centroid in centroids_in(series.scans, windows):
-                np.add.at(total, window // places.mz.shape[1], series.scans.intensity[centroid].astype(float))
+                np.add.at(
+                    total, window // regions.mz.shape[1], series.scans.intensity[centroid].astype(float)
+                )
         total[~may_be_in(features, series)] = -1
     return signal.argmax(axis=0)
 
 
-def _chromatograms(places: _Places, scans: Scans, detail: Detail, tolerance_ppm: float) -> dict[str, Any]:
+def _chromatograms(regions: _Regions, scans: Scans, detail: Detail, tolerance_ppm: float) -> dict[str, Any]:
     """Isotope after isotope, feature after feature. Each has its own scale, so faint ones keep a shape."""
-    first, end = scans_between(scans, places.first_seconds, places.last_seconds)
-    margin = (_MARGIN * (end - first) + _MARGIN_SCANS).astype(int) * _during(places, scans)
+    first, end = scan_ranges(scans, regions.first_seconds, regions.last_seconds)
+    margin = (_MARGIN * (end - first) + _MARGIN_SCANS).astype(int) * _during(regions, scans)
     first, end = (first - margin).clip(0), (end + margin).clip(max=len(scans))
     step = np.ceil((end - first) / detail.points).astype(int).clip(1)
-    points = -((first - end) // step)
+    points = np.ceil((end - first) / step).astype(int)
     end = (first + points * step).clip(max=len(scans))
 
     row = np.repeat(np.arange(len(first)), detail.isotopes)
     start = pointers(points[row])
     height = np.zeros(start[-1])
-    for window, scan, centroid in centroids_in(scans, _isotope_windows(places, first, end, tolerance_ppm)):
+    for window, scan, centroid in centroids_in(scans, _isotope_windows(regions, first, end, tolerance_ppm)):
         own = row[window]
         point = (scan - first[own]) // step[own]
         pooled = np.minimum(step[own], end[own] - first[own] - point * step[own])
@@ -194,15 +182,15 @@ def _chromatograms(places: _Places, scans: Scans, detail: Detail, tolerance_ppm:
     }
 
 
-def _spectra(places: _Places, scans: Scans, detail: Detail, tolerance_ppm: float) -> dict[str, Any]:
+def _spectra(regions: _Regions, scans: Scans, detail: Detail, tolerance_ppm: float) -> dict[str, Any]:
     """The mean of the apex scans. Peaks on the feature's isotopes are kept first, then the strongest."""
-    first, end = _apex_scans(places, scans)
-    low, width = places.mz[:, 0] - places.spacing / 2, places.spacing * detail.isotopes
-    windows = Windows(first, end, low, low + width, places.mobility, places.mobility_reach)
+    first, end = _apex_scans(regions, scans)
+    low, width = regions.mz[:, 0] - regions.spacing / 2, regions.spacing * detail.isotopes
+    windows = Windows(first, end, low, low + width, regions.mobility, regions.mobility_reach)
     blocks: list[tuple[Ints, Floats, Floats]] = [(np.empty(0, np.int64), np.empty(0), np.empty(0))]
     for window, _, centroid in centroids_in(scans, windows):
         row, mz, height = _merged(window, scans.mz[centroid], scans.intensity[centroid], tolerance_ppm)
-        foreign = np.abs(places.mz[row] - mz[:, None]).min(axis=1) > mz * tolerance_ppm * 1e-6
+        foreign = np.abs(regions.mz[row] - mz[:, None]).min(axis=1) > mz * tolerance_ppm * 1e-6
         order = np.lexsort((-height, foreign, row))
         kept = order[np.arange(len(order)) - np.searchsorted(row, row) < detail.peaks]
         blocks.append((row[kept], mz[kept], height[kept]))

@@ -1,4 +1,4 @@
-"""The part of the report that is explored: a map of the run, tables, and the signal of the chosen row."""
+"""The interactive part of the report: a map of the run, tables, and the signal of the chosen row."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,10 +9,9 @@ from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.evaluation.judgement import Judgement
 from pepnodes.evaluation.missed import Missed
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
-from pepnodes.evaluation.ranking import rt_spans
 from pepnodes.evaluation.windows import Series
-from pepnodes.features import Features
-from pepnodes.ions import Strings, mobility_of
+from pepnodes.features import Features, rt_spans
+from pepnodes.ions import Strings
 from pepnodes.numerics.arrays import Ints, owners
 from pepnodes.numerics.medians import finite_median
 from pepnodes.reporting.features.excerpts import Detail, cut_excerpts, detail_for
@@ -32,11 +31,11 @@ INSTEAD = {
 """What can stand in the place of a missed ion, in words."""
 
 _MISSED_TITLES = {"identifications": "Missed identifications", "truth": "Missed true ions"}
-_SERIES_COLUMNS = {"FAIMS_CV": "FAIMS (V)", "spot": "Spot"}
+_SERIES_COLUMNS = (("FAIMS_CV", "FAIMS (V)"), ("spot", "Spot"))  # meta values and their titles
 _LISTED = 300_000  # rows of a table, at about 25 bytes each
-_MISSED_WITH_SIGNAL = 5_000
+_MISSED_WITH_SIGNAL = 5_000  # rows of a table of missed ions; the other excerpts go to features
 _MAP_CENTROIDS = 800_000  # at about 3 bytes each
-_MAP_STEP_PPM = 4.0
+_MAP_STEP_PPM = 4.0  # to which the map's m/z values are rounded
 _MAP_COARSENING = 4  # the map's shades are this many of `log_steps` apart
 _USUAL_SPAN_SECONDS = 30.0  # shown around a missed ion when there is no feature to take a width from
 
@@ -49,24 +48,23 @@ class _Table(NamedTuple):
     features: Features
     columns: list[Column]
     kind: Strings  # decides a row's marker on the map
-    missed: bool
 
 
 def add_explorer(
-    page: Page, judgement: Judgement, run: Sequence[Series], parameters: FeatureEvaluationParameters
+    page: Page, result: Judgement, run: Sequence[Series], parameters: FeatureEvaluationParameters
 ) -> None:
     """Add the explorer of one input, and say what it leaves out."""
     ppm = parameters.mz_tolerance
-    tables = [_feature_table(judgement, ppm)]
+    tables = [_feature_table(result, ppm)]
     tables += [
-        _missed_table(title, judgement.missed[key], judgement.features, ppm)
+        _missed_table(title, result.missed[key], result.features, ppm)
         for key, title in _MISSED_TITLES.items()
-        if key in judgement.missed and len(judgement.missed[key].ions)
+        if key in result.missed and len(result.missed[key].ions)
     ]
     missed = [min(len(table.features), _MISSED_WITH_SIGNAL) for table in tables[1:]]
     detail = detail_for(len(tables[0].features) + sum(missed))
     counts = [min(len(tables[0].features), detail.excerpts - sum(missed)), *missed]
-    reach_ppm = max(ppm, _hull_reach_ppm(judgement.features))
+    reach_ppm = max(ppm, _hull_reach_ppm(result.features))
 
     data: dict[str, Any] = {"tables": [_table_data(table) for table in tables], "series": [], "map": None}
     if run:
@@ -76,11 +74,11 @@ def add_explorer(
             )
         data["series"] = [Rounded(series.scans.rt_seconds, 3) for series in run]
         data["map"] = _map_data(run)
-    data["mobility_label"] = mobility_label(judgement.features, run)
+    data["mobility_label"] = mobility_label(result.features, run)
 
     page.section("On the raw signal" if run else "Map and table")
     page.note(
-        f"{judgement.name}. Drag on the map to zoom, and double-click to zoom out. Click a marker or a row "
+        f"{result.name}. Drag on the map to zoom, and double-click to zoom out. Click a marker or a row "
         "to see its signal. A search narrows every table, and the map."
     )
     page.view("explorer", "features", data, ("map", "signal", "features"))
@@ -91,7 +89,7 @@ def add_explorer(
             "peak with the feature's apex, fitted in height and in the width of each side. Signal on "
             "M\N{MINUS SIGN}1 that rises and falls with the rest means a wrong monoisotope, or a label."
         )
-    page.note(_left_out(judgement, tables, counts, run, detail))
+    page.note(_left_out(result, tables, counts, run, detail))
 
 
 def mobility_label(features: Features, run: Sequence[Series] = ()) -> str:
@@ -101,22 +99,18 @@ def mobility_label(features: Features, run: Sequence[Series] = ()) -> str:
     return f"mobility ({unit})" if unit else "mobility"
 
 
-def _feature_table(judgement: Judgement, ppm: float) -> _Table:
+def _feature_table(result: Judgement, ppm: float) -> _Table:
     """Identified features first, so that they keep their signal where not all can; background ions last."""
-    everything = judgement.features.with_meta(**judgement.verdicts)
+    everything = result.features.with_meta(**result.verdicts)
     identified = _text(everything, "id_verdict") == "identified"
-    features = everything[
-        np.lexsort((-everything.intensity, everything.is_background, ~identified))[:_LISTED]
-    ]
-    verdict, by_ids = (
-        _text(features, name if name in judgement.verdicts else "") for name in ("verdict", "id_verdict")
-    )
+    order = np.lexsort((-everything.intensity, everything.is_background, ~identified))
+    features = everything[order[:_LISTED]]
+    blank = np.full(len(features), "")  # so that no verdict of an earlier evaluation is shown
+    verdict = _text(features, "verdict") if "verdict" in result.verdicts else blank
+    by_ids = _text(features, "id_verdict") if "id_verdict" in result.verdicts else blank
     false = ~np.isin(verdict, ("", "right", "contaminant")) | (by_ids == "shadow")
-    kind = np.select(
-        [features.is_background, false, by_ids == "identified"],
-        ["background", "false", "identified"],
-        "feature",
-    )
+    kinds = {"background": features.is_background, "false": false, "identified": by_ids == "identified"}
+    kind = np.select(list(kinds.values()), list(kinds), "feature")
     by_ids = np.where(by_ids == "unidentified", "", by_ids)
     both = np.char.add(np.char.add(verdict, np.where((verdict != "") & (by_ids != ""), ", ", "")), by_ids)
     sequence = _text(features, "sequence")
@@ -124,11 +118,7 @@ def _feature_table(judgement: Judgement, ppm: float) -> _Table:
         sequence = np.where(_text(features, name) != "", _text(features, name), sequence)
     optional = [
         Column("q-value", features.numbers("q_value"), 4),
-        *(
-            Column(title, features.meta[name])
-            for name, title in _SERIES_COLUMNS.items()
-            if name in features.meta
-        ),
+        *(Column(title, features.meta[name]) for name, title in _SERIES_COLUMNS if name in features.meta),
         Column("Verdict", np.where(features.is_background, "background", both)),
     ]
     columns = [
@@ -140,34 +130,26 @@ def _feature_table(judgement: Judgement, ppm: float) -> _Table:
         *filter(_has_values, optional),
     ]
     caption = "One row a feature, identified and strong ones first. Click a heading to sort."
-    return _Table("Features", caption, features, columns, kind, False)
+    return _Table("Features", caption, features, columns, kind)
 
 
 def _missed_table(title: str, missed: Missed, found: Features, ppm: float) -> _Table:
     """A missed ion is shown for as long to either side of its time as a usual feature lasts."""
-    ions, (first, last) = missed.ions.take(np.arange(len(missed.ions))[:_LISTED]), rt_spans(found)
+    ions = missed.ions.take(np.arange(len(missed.ions))[:_LISTED])
+    first, last = rt_spans(found)
     span = finite_median((last - first)[last > first])
     span = span if span > 0 else _USUAL_SPAN_SECONDS
     zeros, times = np.zeros(len(ions)), ions.rt_seconds
     hulls = np.column_stack([times - span, times + span, ions.mz, ions.mz])
-    features = Features(
-        ions.mz,
-        times,
-        ions.charge,
-        zeros,
-        zeros,
-        zeros,
-        np.arange(len(ions) + 1),
-        hulls,
-        {"IM": ions.mobility},
-    )
+    start = np.arange(len(ions) + 1)
+    features = Features(ions.mz, times, ions.charge, zeros, zeros, zeros, start, hulls, {"IM": ions.mobility})
     columns = [
         *_position_columns(ions.sequence, features, ppm),
         *filter(_has_values, [Column("True intensity", ions.intensity, scientific=True)]),
         Column("In its place", np.array([INSTEAD[kind] for kind in missed.instead[:_LISTED].tolist()])),
     ]
     caption = "Known ions that no feature matches, and what was reported near them instead."
-    return _Table(title, caption, features, columns, np.full(len(ions), "missed"), True)
+    return _Table(title, caption, features, columns, np.full(len(ions), "missed"))
 
 
 def _position_columns(sequence: Strings, features: Features, ppm: float) -> list[Column]:
@@ -177,7 +159,7 @@ def _position_columns(sequence: Strings, features: Features, ppm: float) -> list
         Column("m/z", features.mz, 4, search_ppm=ppm),
         Column("Charge", features.charge, charge=True),
         Column("RT (s)", features.rt_seconds, 1),
-        *filter(_has_values, [Column("Mobility", mobility_of(features), 3)]),
+        *filter(_has_values, [Column("Mobility", features.numbers("IM"), 3)]),
     ]
 
 
@@ -191,13 +173,14 @@ def _has_values(column: Column) -> bool:
 
 
 def _table_data(table: _Table) -> dict[str, Any]:
-    features, (first, last) = table.features, rt_spans(table.features)
+    features = table.features
+    first, last = rt_spans(features)
     top_mz = features.mz.copy()
     np.maximum.at(top_mz, owners(features.hull_start), features.hulls[:, 3])
     return {
         **listing_data(table.columns, table.caption),
         "title": table.title,
-        "missed": table.missed,
+        "missed": table.title in _MISSED_TITLES.values(),
         "kind": table.kind,
         "before": Rounded(features.rt_seconds - first, 1),
         "after": Rounded(last - features.rt_seconds, 1),
@@ -218,10 +201,10 @@ def _map_data(run: Sequence[Series]) -> dict[str, Any]:
         scans = series.scans
         kept = _strongest(scans.intensity, _MAP_CENTROIDS * len(scans.mz) // max(total, 1))
         start = np.searchsorted(kept, scans.start)
-        place = np.rint(np.log(scans.mz[kept].clip(1)) / (_MAP_STEP_PPM * 1e-6)).astype(np.int64)
-        steps = np.diff(place, prepend=0)
+        position = np.rint(np.log(scans.mz[kept].clip(1)) / (_MAP_STEP_PPM * 1e-6)).astype(np.int64)
+        steps = np.diff(position, prepend=0)
         opening = start[:-1][np.diff(start) > 0]
-        steps[opening] = place[opening]
+        steps[opening] = position[opening]
         parts.append(
             {
                 "counts": np.diff(start).astype(np.uint32),
@@ -240,14 +223,10 @@ def _strongest(intensity: np.ndarray, count: int) -> Ints:
 
 
 def _left_out(
-    judgement: Judgement,
-    tables: Sequence[_Table],
-    counts: Sequence[int],
-    run: Sequence[Series],
-    detail: Detail,
+    result: Judgement, tables: Sequence[_Table], counts: Sequence[int], run: Sequence[Series], detail: Detail
 ) -> str:
     cuts = []
-    if max([len(judgement.features), *(len(one.ions) for one in judgement.missed.values())]) > _LISTED:
+    if max([len(result.features), *(len(one.ions) for one in result.missed.values())]) > _LISTED:
         cuts.append(f"a table lists only its first {_LISTED:,} rows")
     if not run:
         return " ".join(["Give the run as -spectra to see the signal.", *(f"Also, {cut}." for cut in cuts)])

@@ -7,34 +7,33 @@ import numpy as np
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.evaluation.judgement import Judgement
-from pepnodes.evaluation.ranking import curve_points
+from pepnodes.evaluation.measures import curve_points
 from pepnodes.features import Features
-from pepnodes.ions import mobility_of
 from pepnodes.numerics.arrays import Floats
 from pepnodes.reporting.features.explorer import mobility_label
-from pepnodes.reporting.figures import GREY, colour, describe, label, legend, new_figure
+from pepnodes.reporting.figures import GREY, colour, describe, label, new_figure
 from pepnodes.reporting.page import Page
 
 _Q_VALUES = (0.001, 0.01, 0.05, 0.1)  # the customary cuts
-_BINS = 40
+_BINS = 40  # of a histogram
 _SHOWN_SHARE = 0.998  # of a distribution; a few outliers would squeeze the rest
-_MOST_WHOLE_BINS = 60
+_MOST_WHOLE_BINS = 60  # whole numbers get a bin each, if they span fewer than this
 _COLOURED_CHARGES = 5  # higher ones share the last colour
 
 
-def _peptides(judgement: Judgement) -> Features:
-    return judgement.features[~judgement.features.is_background]
+def _peptides(result: Judgement) -> Features:
+    return result.features[~result.features.is_background]
 
 
-def add_ion_current(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_ion_current(page: Page, results: Sequence[Judgement]) -> None:
     """How much of the signal lies in each input's features, along the run."""
     page.section("Ion current")
-    currents = [judgement.measures["ion_current"] for judgement in judgements]
+    currents = [result.measures["ion_current"] for result in results]
     page.table(
         ["Input", "In peptide features (%)", "In flagged background ions (%)"],
         [
-            [judgement.name, *(f"{100 * current[part]:.1f}" for part in ("explained", "background"))]
-            for judgement, current in zip(judgements, currents, strict=True)
+            [result.name, *(f"{100 * current[part]:.1f}" for part in ("explained", "background"))]
+            for result, current in zip(results, currents, strict=True)
         ],
         caption="The share of the summed MS1 intensity that lies inside the features' isotope traces. Of "
         "mobility frames, only what stands above the noise is read.",
@@ -42,19 +41,17 @@ def add_ion_current(page: Page, judgements: Sequence[Judgement]) -> None:
     figure, (height, share) = new_figure(2)
     times, total = (currents[0]["curve"][name] for name in ("rt_seconds", "total"))
     height.fill_between(times, total, color=GREY, alpha=0.35, linewidth=0, label="all centroids")
-    for index, (judgement, current) in enumerate(zip(judgements, currents, strict=True)):
-        explained, name = current["curve"]["explained"], label(judgement.name)
+    for index, (result, current) in enumerate(zip(results, currents, strict=True)):
+        explained, name = current["curve"]["explained"], label(result.name)
         height.plot(times, explained, color=colour(index), label=name)
         share.plot(times, explained / np.where(total > 0, total, np.nan), color=colour(index))
         if current["background"] > 0:
-            height.plot(
-                times, current["curve"]["background"], ":", color=colour(index), label=f"{name}, background"
-            )
+            background = current["curve"]["background"]
+            height.plot(times, background, ":", color=colour(index), label=f"{name}, background")
     describe(height, "Total and explained", "retention time (s)", "intensity of a scan")
     describe(share, "Share explained", "retention time (s)", "share in peptide features")
     height.set_ylim(bottom=0)
     share.set_ylim(0, 1.02)
-    legend(figure)
     page.figure(
         figure,
         "The rest is noise, background, and ions that were not found. A peak of the total that is not "
@@ -62,60 +59,60 @@ def add_ion_current(page: Page, judgements: Sequence[Judgement]) -> None:
     )
 
 
-def add_q_values(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_q_values(page: Page, results: Sequence[Judgement]) -> None:
     """How many features each input has at each q-value; nothing if none states any."""
-    stated = {index: _peptides(one).numbers("q_value") for index, one in enumerate(judgements)}
-    ladders = {index: np.sort(q[np.isfinite(q)]) for index, q in stated.items() if np.isfinite(q).any()}
-    if not ladders:
+    stated = {index: _peptides(one).numbers("q_value") for index, one in enumerate(results)}
+    sorted_q = {index: np.sort(q[np.isfinite(q)]) for index, q in stated.items() if np.isfinite(q).any()}
+    if not sorted_q:
         return
     page.section("q-values")
     page.table(
         ["Input", *(f"At most {level:g}" for level in _Q_VALUES), "All", "Highest q-value"],
         [
-            [judgements[index].name, *np.searchsorted(q, _Q_VALUES, "right").tolist(), len(q), q[-1]]
-            for index, q in ladders.items()
+            [results[index].name, *np.searchsorted(q, _Q_VALUES, "right").tolist(), len(q), q[-1]]
+            for index, q in sorted_q.items()
         ],
         caption="The features that are left after a cut on the finder's q-value.",
     )
     figure, (panel,) = new_figure(height_inches=2.8)
-    for index, q in ladders.items():
+    for index, q in sorted_q.items():
         admitted = curve_points(len(q))
-        panel.plot(q[admitted - 1], admitted, color=colour(index), label=label(judgements[index].name))
+        panel.plot(q[admitted - 1], admitted, color=colour(index), label=label(results[index].name))
     describe(panel, "Features against q-value", "q-value", "features")
     panel.set_ylim(bottom=0)
-    legend(figure)
     page.figure(
         figure, "A q-value is the finder's own estimate of the share of false features up to that cut."
     )
 
 
-def add_mobility(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_mobility(page: Page, results: Sequence[Judgement]) -> None:
     """m/z against mobility for each input that has any."""
-    mobile = [one for one in judgements if np.isfinite(mobility_of(one.features)).any()]
+    mobile = [one for one in results if np.isfinite(one.features.numbers("IM")).any()]
     if not mobile:
         return
     page.section("Ion mobility")
     figure, panels = new_figure(len(mobile), height_inches=4.2)
-    for panel, judgement in zip(panels, mobile, strict=True):
-        features = judgement.features
+    for panel, result in zip(panels, mobile, strict=True):
+        features = result.features
         charge = np.where(features.is_background, 0, np.abs(features.charge).clip(1, _COLOURED_CHARGES))
         size = float(np.clip(8000 / len(features), 0.5, 12))  # square points; the ink stays about the same
         for z in np.unique(charge):
             name = f"charge {z}{' or more' * int(z == _COLOURED_CHARGES)}" if z else "background"
             own = charge == z
             shade = colour(z - 1) if z else GREY
-            panel.scatter(mobility_of(features)[own], features.mz[own], size, shade, linewidths=0, label=name)
-        describe(panel, label(judgement.name), label(mobility_label(features)), "m/z")
-    legend(figure)
+            panel.scatter(
+                features.numbers("IM")[own], features.mz[own], size, shade, linewidths=0, label=name
+            )
+        describe(panel, label(result.name), label(mobility_label(features)), "m/z")
     page.figure(
         figure, "Peptides of one charge lie along one band. A feature in another charge's band is doubtful."
     )
 
 
-def add_distributions(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_distributions(page: Page, results: Sequence[Judgement]) -> None:
     """Histograms of the peptide features."""
     page.section("Distributions")
-    tables = [_peptides(judgement) for judgement in judgements]
+    tables = [_peptides(result) for result in results]
     columns = {
         "m/z": [table.mz for table in tables],
         "Apex (s)": [table.rt_seconds for table in tables],
@@ -132,10 +129,9 @@ def add_distributions(page: Page, judgements: Sequence[Judgement]) -> None:
     for panel, (title, samples) in zip(panels, columns.items(), strict=True):
         finite = [sample[np.isfinite(sample)] for sample in samples]
         edges = _bin_edges(np.concatenate(finite))
-        for judgement, sample in zip(judgements, finite, strict=True):
-            panel.stairs(np.histogram(sample, edges)[0], edges, linewidth=1.5, label=label(judgement.name))
+        for result, sample in zip(results, finite, strict=True):
+            panel.stairs(np.histogram(sample, edges)[0], edges, linewidth=1.5, label=label(result.name))
         describe(panel, title, "", "features" if panel in panels[::4] else "")
-    legend(figure)
     page.figure(
         figure,
         "A tryptic digest is mostly 2+ and 3+, has one peak width, and has mass defects near zero. A flat "

@@ -8,7 +8,7 @@ import numpy as np
 from pepnodes.evaluation.judgement import Judgement
 from pepnodes.evaluation.truth.matching import MISTAKES
 from pepnodes.reporting.features.explorer import INSTEAD
-from pepnodes.reporting.figures import GREY, colour, describe, label, legend, new_figure
+from pepnodes.reporting.figures import GREY, colour, describe, label, new_figure
 from pepnodes.reporting.page import Cell, Page
 
 _TRUTH_ROWS = {
@@ -36,38 +36,32 @@ _FEWEST_IN_A_BIN = 5  # features; the share of fewer is mostly chance
 
 
 def _compare(
-    page: Page, judgements: Sequence[Judgement], rows: dict[str, str], caption: str, part: str = ""
+    page: Page, results: Sequence[Judgement], rows: dict[str, str], caption: str, part: str = ""
 ) -> None:
-    columns: list[dict[str, Any]] = [each.measures[part] if part else each.measures for each in judgements]
-    header = ["", *(each.name for each in judgements)]
-    page.table(
-        header,
-        [[title, *(column.get(key) for column in columns)] for key, title in rows.items()],
-        caption=caption,
-    )
+    columns: list[dict[str, Any]] = [each.measures[part] if part else each.measures for each in results]
+    cells = [[title, *(column.get(key) for column in columns)] for key, title in rows.items()]
+    page.table(["", *(each.name for each in results)], cells, caption=caption)
 
 
-def _add_missed(page: Page, judgements: Sequence[Judgement], reference: str, ions: str) -> None:
+def _add_missed(page: Page, results: Sequence[Judgement], reference: str, ions: str) -> None:
     counts = {
-        words: [int(np.sum(each.missed[reference].instead == kind)) for each in judgements]
+        words: [int(np.sum(each.missed[reference].instead == kind)) for each in results]
         for kind, words in INSTEAD.items()
     }
     rows: list[list[Cell]] = [[words, *row] for words, row in counts.items() if any(row)]
     if rows:
         caption = f"The {ions} that were missed. Those of the first input are listed under the map."
-        page.table(["In its place", *(each.name for each in judgements)], rows, caption=caption)
+        page.table(["In its place", *(each.name for each in results)], rows, caption=caption)
 
 
-def add_truth(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_truth(page: Page, results: Sequence[Judgement]) -> None:
     """Scores, curves and mistakes."""
     page.section("Against truth")
-    _compare(
-        page, judgements, _TRUTH_ROWS, "Each input against the true ions; contaminants count neither way."
-    )
+    _compare(page, results, _TRUTH_ROWS, "Each input against the true ions; contaminants count neither way.")
     figure, (curve, roc, abundance, charge) = new_figure(4)
-    for judgement in judgements:
-        measures = judgement.measures
-        curve.plot(measures["curve"]["recall"], measures["curve"]["precision"], label=label(judgement.name))
+    for result in results:
+        measures = result.measures
+        curve.plot(measures["curve"]["recall"], measures["curve"]["precision"], label=label(result.name))
         roc.plot(measures["curve"]["false"], measures["curve"]["recall"])
         abundance.plot(range(1, 11), measures["recall_by_abundance"], "o-")
         charge.plot(list(measures["recall_by_charge"]), list(measures["recall_by_charge"].values()), "o-")
@@ -77,56 +71,53 @@ def add_truth(page: Page, judgements: Sequence[Judgement]) -> None:
     describe(charge, "By charge", "charge", "recall")
     for panel in (roc, abundance, charge):
         panel.set_ylim(0, 1.02)
-    legend(figure)
     page.figure(figure, "Along the curves, features are admitted by falling quality.")
-    if judgements[0].measures["peptides"]:
+    if results[0].measures["peptides"]:
         rows = {
             "true": "True peptides",
             "found": "Found at some charge",
             "with_all_charges": "Found at every charge",
         }
-        _compare(page, judgements, rows, "Peptides, whatever their charge.", "peptides")
-    occurring = {kind for judgement in judgements for kind in judgement.measures["false_by_kind"]}
+        _compare(page, results, rows, "Peptides, whatever their charge.", "peptides")
+    occurring = {kind for result in results for kind in result.measures["false_by_kind"]}
     kinds = {kind: f"{kind}: {meaning}" for kind, meaning in MISTAKES.items() if kind in occurring}
-    _compare(page, judgements, kinds, "False features, by kind.", "false_by_kind")
-    _add_missed(page, judgements, "truth", "true ions")
+    _compare(page, results, kinds, "False features, by kind.", "false_by_kind")
+    _add_missed(page, results, "truth", "true ions")
 
 
-def add_probabilities(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_probabilities(page: Page, results: Sequence[Judgement]) -> None:
     """Stated probabilities and q-values beside the truth."""
     page.section("Are the probabilities honest?")
     figure, (calibration, rate) = new_figure(2)
     highest = 0.01
-    for index, judgement in enumerate(judgements):
-        style: dict[str, Any] = {"color": colour(index), "marker": "o", "label": label(judgement.name)}
-        if bins := judgement.measures["calibration"]:
+    for index, result in enumerate(results):
+        style: dict[str, Any] = {"color": colour(index), "marker": "o", "label": label(result.name)}
+        if bins := result.measures["calibration"]:
             count = np.where(bins["features"] >= _FEWEST_IN_A_BIN, bins["features"], np.nan)
             calibration.plot(bins["expected"] / count, bins["right"] / count, **style)
-        if rows := judgement.measures["q_values"]:
-            rate.plot(
-                [row["q_value"] for row in rows], [row["false_discovery_rate"] for row in rows], **style
-            )
-            highest = max(highest, rows[-1]["q_value"])
+        if rows := result.measures["q_values"]:
+            stated = [row["q_value"] for row in rows]
+            rate.plot(stated, [row["false_discovery_rate"] for row in rows], **style)
+            highest = max(highest, stated[-1])
     calibration.plot([0, 1], [0, 1], ":", color=GREY)
     rate.plot([0, highest], [0, highest], ":", color=GREY)
     describe(calibration, "Quality as a probability", "mean quality in a bin", "share that is right")
     describe(rate, "q-values", "q-value", "share that is false")
-    legend(figure)
     page.figure(
         figure, "Honest figures lie on the dotted line. Not every finder means its quality as a probability."
     )
 
 
-def add_identifications(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_identifications(page: Page, results: Sequence[Judgement]) -> None:
     """Matches, misses and quality thresholds."""
     page.section("Against identifications")
     caption = "An ion is a sequence at one charge. Identifications measure recall, not precision."
-    _compare(page, judgements, _IDENTIFICATION_ROWS, caption, "identifications")
-    _add_missed(page, judgements, "identifications", "identified ions")
+    _compare(page, results, _IDENTIFICATION_ROWS, caption, "identifications")
+    _add_missed(page, results, "identifications", "identified ions")
     rows = [
-        [judgement.name, row["significance"], row["quality"], row["features"], row["matched"]]
-        for judgement in judgements
-        for row in judgement.measures["identifications"]["thresholds"]
+        [result.name, row["significance"], row["quality"], row["features"], row["matched"]]
+        for result in results
+        for row in result.measures["identifications"]["thresholds"]
     ]
     if rows:
         page.table(
@@ -138,16 +129,15 @@ def add_identifications(page: Page, judgements: Sequence[Judgement]) -> None:
         page.note("Too few competing features for a threshold. Let the finder report its doubtful ones too.")
 
 
-def add_coverage(page: Page, judgements: Sequence[Judgement]) -> None:
+def add_coverage(page: Page, results: Sequence[Judgement]) -> None:
     """Coverage as features are admitted."""
     page.section("Protein coverage")
     figure, (panel,) = new_figure()
-    for index, judgement in enumerate(judgements):
-        curve = judgement.measures["coverage"]["curve"]
-        panel.plot(curve["features"], curve["covered"], color=colour(index), label=label(judgement.name))
+    for index, result in enumerate(results):
+        curve = result.measures["coverage"]["curve"]
+        panel.plot(curve["features"], curve["covered"], color=colour(index), label=label(result.name))
         panel.plot(curve["features"], curve["covered_by_chance"], ":", color=colour(index))
     describe(panel, "Coverage by mass alone", "features admitted, best first", "share of residues")
-    legend(figure)
     page.figure(
         figure, "Dotted: with shifted masses. Only the distance between the two lines means anything."
     )

@@ -10,10 +10,10 @@ from pepnodes.reporting.features.explorer import add_explorer
 from pepnodes.reporting.page import Page
 
 
-def headline(judgement: Judgement) -> str:
+def headline(result: Judgement) -> str:
     """The result in a sentence."""
-    measures = judgement.measures
-    parts = [f"{judgement.name}: {measures['features']:,} features"]
+    measures = result.measures
+    parts = [f"{result.name}: {measures['features']:,} features"]
     if background := measures["background_features"]:
         parts[0] += f", and {background:,} flagged as background"
     if "recall" in measures:
@@ -36,26 +36,27 @@ def headline(judgement: Judgement) -> str:
 
 
 def feature_report(
-    judgements: Sequence[Judgement], run: Sequence[Series], parameters: FeatureEvaluationParameters
+    results: Sequence[Judgement], run: Sequence[Series], parameters: FeatureEvaluationParameters
 ) -> Page:
     """A summary, the first input's features to explore on the run, and a section for each reference."""
-    page, first = Page("Feature evaluation", ", ".join(each.name for each in judgements)), judgements[0]
+    page = Page("Feature evaluation", ", ".join(each.name for each in results))
+    first = results[0]
     page.section("Summary")
-    for judgement in judgements:
-        page.paragraph(headline(judgement) + ".")
-        for warning in judgement.measures["warnings"]:
+    for result in results:
+        page.paragraph(headline(result) + ".")
+        for warning in result.measures["warnings"]:
             page.warning(warning)
     add_explorer(page, first, run, parameters)
     if "recall" in first.measures:
-        references.add_truth(page, judgements)
-        references.add_probabilities(page, judgements)
+        references.add_truth(page, results)
+        references.add_probabilities(page, results)
     if "identifications" in first.measures:
-        references.add_identifications(page, judgements)
+        references.add_identifications(page, results)
     if "coverage" in first.measures:
-        references.add_coverage(page, judgements)
+        references.add_coverage(page, results)
     if "ion_current" in first.measures:
-        overview.add_ion_current(page, judgements)
-    overview.add_q_values(page, judgements)
-    overview.add_mobility(page, judgements)
-    overview.add_distributions(page, judgements)
+        overview.add_ion_current(page, results)
+    overview.add_q_values(page, results)
+    overview.add_mobility(page, results)
+    overview.add_distributions(page, results)
     return page

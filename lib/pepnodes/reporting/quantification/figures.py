@@ -1,6 +1,7 @@
 """The figures of the report on a table of peptides."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,13 +10,19 @@ from matplotlib.ticker import MaxNLocator
 
 from pepnodes.numerics.arrays import Floats
 from pepnodes.quantification.decoys import Transfers
-from pepnodes.quantification.repeatability import variation
-from pepnodes.quantification.table import EVIDENCE_NAMES, IDENTIFIED, LINKED, TRANSFERRED, Quantification
-from pepnodes.reporting.figures import COLOURS, GREY, colour, describe, label, legend, new_figure
+from pepnodes.quantification.table import (
+    EVIDENCE_NAMES,
+    IDENTIFIED,
+    LINKED,
+    TRANSFERRED,
+    Quantification,
+    variation,
+)
+from pepnodes.reporting.figures import COLOURS, GREY, colour, describe, label, new_figure
 
-_CURVE_POINTS = 500
+_CURVE_POINTS = 500  # drawn of a run's normalisation factors
 _DOTS = 6000  # anchors drawn, of all runs together
-_WIDEST_CV = 1.0
+_WIDEST_CV = 1.0  # the histogram's last bar holds all higher ones
 
 
 def drift_figure(result: Quantification) -> Figure:
@@ -27,18 +34,15 @@ def drift_figure(result: Quantification) -> Figure:
             continue
         shown = slice(None, None, len(alignment.anchors) * len(result.runs) // _DOTS + 1)
         times, error = summary.run.points.rt_seconds[alignment.anchors[shown]], alignment.errors[shown, 1]
-        dots = {"s": 3, "alpha": 0.35, "color": colour(number), "linewidths": 0}
-        curves.scatter(times, times - alignment.drift.aligned(times) + error, **dots)  # type: ignore[arg-type]
-        remains.scatter(times, error, **dots)  # type: ignore[arg-type]
-        name = _name(result, number)
-        curves.plot(
-            alignment.drift.knots_seconds, -alignment.drift.shift_seconds, color=colour(number), label=name
-        )
+        dots: dict[str, Any] = {"s": 3, "alpha": 0.35, "color": colour(number), "linewidths": 0}
+        curves.scatter(times, times - alignment.drift.aligned(times) + error, **dots)
+        remains.scatter(times, error, **dots)
+        drift, name = alignment.drift, _name(result, number)
+        curves.plot(drift.knots_seconds, -drift.shift_seconds, color=colour(number), label=name)
     for side in (-1, 1):
         remains.axhline(side * result.tolerance.seconds, color=GREY, linestyle="--", linewidth=1)
     describe(curves, "Drift from the reference", "time in the run (s)", "later than the reference (s)")
     describe(remains, "After alignment", "time in the run (s)", "later than the reference (s)")
-    legend(figure)
     return figure
 
 
@@ -48,11 +52,9 @@ def factor_figure(result: Quantification) -> Figure:
     for number, summary in enumerate(result.runs):
         times = summary.run.points.rt_seconds
         order = np.argsort(times)[:: len(times) // _CURVE_POINTS + 1]
-        panel.plot(
-            times[order], np.log2(result.factors_of(number)[order]), linewidth=1, label=_name(result, number)
-        )
+        factors = result.factors_of(number)
+        panel.plot(times[order], np.log2(factors[order]), linewidth=1, label=_name(result, number))
     describe(panel, "Normalisation", "time in the run (s)", "log2 factor")
-    legend(figure)
     return figure
 
 
@@ -70,7 +72,6 @@ def completeness_figure(result: Quantification) -> Figure:
     describe(by_run, "Values in each run", "run number", "ions")
     describe(by_row, "Completeness", "runs in which an ion has a value", "ions")
     _whole_numbers(by_run, by_row)
-    legend(figure)
     return figure
 
 
@@ -95,7 +96,7 @@ def agreement_figure(result: Quantification, conditions: Sequence[str] | None) -
         columns, whis=(5, 95), showfliers=False, manage_ticks=False, medianprops={"color": colour(0)}
     )
     values = variation(result.intensity, conditions)
-    spread.hist(values[~np.isnan(values)].clip(0, _WIDEST_CV), np.linspace(0, _WIDEST_CV, 51).tolist())
+    spread.hist(values.clip(0, _WIDEST_CV), np.linspace(0, _WIDEST_CV, 51).tolist())
     describe(ratios, "Ratios to the mean of the runs", "run number", "log2 ratio")
     describe(spread, "Variation between runs", "coefficient of variation", "ions")
     _whole_numbers(ratios)

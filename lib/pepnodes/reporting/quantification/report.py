@@ -6,23 +6,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pepnodes.numerics.medians import spread
-from pepnodes.quantification.repeatability import median_variation
-from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Quantification
+from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Quantification, median_variation
 from pepnodes.reporting.listing import Column, add_listing
 from pepnodes.reporting.page import NO_VALUE, Cell, Page
 from pepnodes.reporting.quantification import figures
 
 _MOST_CELLS = 1_000_000  # of the searchable table; more would make the page slow to open
-_SEARCH_PPM = 10.0
+_SEARCH_PPM = 10.0  # within which a typed m/z finds an ion, as in the evaluator by default
 
 
 def summary_lines(
     result: Quantification, conditions: Sequence[str] | None = None
 ) -> Iterator[tuple[str, str]]:
     """The outcome in a few labelled lines."""
-    spectra, mapped = (
-        sum(getattr(one, name) for one in result.runs) for name in ("spectra", "mapped_spectra")
-    )
+    spectra = sum(one.spectra for one in result.runs)
+    mapped = sum(one.mapped_spectra for one in result.runs)
     identified = f"; {mapped:,} of {spectra:,} identified spectra have one" if spectra else ""
     runs = f"{len(result.runs)} run{'s' if len(result.runs) > 1 else ''}"
     yield "Read", f"{len(result.values):,} features of {runs}{identified}"
@@ -117,15 +115,7 @@ def _peptides(page: Page, result: Quantification) -> None:
 
 def _runs(page: Page, result: Quantification, conditions: Sequence[str] | None) -> None:
     page.section("Runs")
-    header = [
-        "Run",
-        "Condition",
-        "Features",
-        "Identified spectra",
-        "With a feature",
-        "Identified",
-        "Transferred",
-    ]
+    inputs = ["Run", "Condition", "Features", "Identified spectra", "With a feature"]
     rows: list[list[Cell]] = [
         [
             f"{number + 1}: {summary.run.name}",
@@ -140,7 +130,7 @@ def _runs(page: Page, result: Quantification, conditions: Sequence[str] | None) 
         for number, summary in enumerate(result.runs)
     ]
     caption = "What each run gave. Its intensities were multiplied by the factor."
-    page.table([*header, "Missing", "Factor"], rows, 2, caption=caption)
+    page.table([*inputs, "Identified", "Transferred", "Missing", "Factor"], rows, 2, caption=caption)
     if len(result.rows):
         page.figure(figures.completeness_figure(result), "How many ions have a value, and on what evidence.")
 

@@ -65,9 +65,10 @@ def _fragpipe(table: Table) -> Table:
 
 def _fragpipe_sequence(letters: str, modified: str, assigned: str) -> str:
     """`Assigned Modifications` has the fixed ones too, and exact masses: `5C(57.0214), N-term(42.0106)`."""
+    termini = {"N": 0, "C": len(letters) + 1}
     changes = [
-        (int(place) if place else 0 if end in "Nn" else len(letters) + 1, float(shift))
-        for place, end, shift in _ASSIGNED.findall(assigned)
+        (int(position) if position else termini[terminus.upper()], float(shift))
+        for position, terminus, shift in _ASSIGNED.findall(assigned)
     ]
     return with_modifications(letters, changes) if changes else standard(modified or letters)
 

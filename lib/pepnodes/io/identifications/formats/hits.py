@@ -23,8 +23,8 @@ _FAIMS = ("FAIMS_CV", "MS:1001581", "compensation_voltage")
 _log = logging.getLogger(__name__)
 
 
-class Hit(NamedTuple):
-    """One spectrum's best peptide. None stands for what the file does not say."""
+class PSM(NamedTuple):
+    """A spectrum's best peptide-spectrum match. None stands for what the file does not say."""
 
     sequence: str
     charge: float | None
@@ -37,7 +37,7 @@ class Hit(NamedTuple):
     values: Mapping[str, str]  # scores and other named values, among which a q-value or mobility may be
 
 
-def table_of(path: FilePath, hits: Sequence[Hit]) -> Identifications:
+def table_of(path: FilePath, hits: Sequence[PSM]) -> Identifications:
     """The m/z is the engine's calculated one, else that of the sequence, else the measured one."""
     charged = [hit for hit in hits if int(hit.charge or 0)]
     if uncharged := len(hits) - len(charged):

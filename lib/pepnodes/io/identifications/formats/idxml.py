@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from pepnodes.io.identifications.formats.hits import Hit, table_of
+from pepnodes.io.identifications.formats.hits import PSM, table_of
 from pepnodes.io.spectra.records import number
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements, local_name
@@ -12,7 +12,7 @@ from pepnodes.ions import Identifications
 
 def read_idxml(path: FilePath) -> Identifications:
     """A spectrum's run is the `spectra_data` of its search, or in a merged file its `file_origin`."""
-    hits: list[Hit] = []
+    hits: list[PSM] = []
     accessions: dict[str, str] = {}
     runs: list[str] = []
     names = ("PeptideIdentification", "ProteinHit", "ProteinIdentification", "IdentificationRun")
@@ -28,7 +28,7 @@ def read_idxml(path: FilePath) -> Identifications:
     return table_of(path, hits)
 
 
-def _hit(identification: Element, accessions: Mapping[str, str], runs: list[str]) -> Hit | None:
+def _hit(identification: Element, accessions: Mapping[str, str], runs: list[str]) -> PSM | None:
     best = _best_hit(identification)
     if best is None:
         return None
@@ -37,7 +37,7 @@ def _hit(identification: Element, accessions: Mapping[str, str], runs: list[str]
         return None
     values[identification.get("score_type", "")] = best.get("score", "")
     index = int(number(values.get("id_merge_index")) or 0)
-    return Hit(
+    return PSM(
         sequence=best.get("sequence", ""),
         charge=number(best.get("charge")),
         rt_seconds=number(identification.get("RT")),
@@ -53,11 +53,11 @@ def _hit(identification: Element, accessions: Mapping[str, str], runs: list[str]
 def _best_hit(identification: Element) -> Element | None:
     sign = -1 if identification.get("higher_score_better") in ("false", "0") else 1
 
-    def merit(hit: Element) -> float:
+    def signed_score(hit: Element) -> float:
         score = number(hit.get("score"))
         return -math.inf if score is None else sign * score
 
-    return max(identification.iterchildren("{*}PeptideHit"), key=merit, default=None)
+    return max(identification.iterchildren("{*}PeptideHit"), key=signed_score, default=None)
 
 
 def _meta_values(element: Element) -> dict[str, str]:

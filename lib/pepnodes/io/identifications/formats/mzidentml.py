@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 
 from pepnodes.errors import InputCorruptError
-from pepnodes.io.identifications.formats.hits import Hit, table_of
+from pepnodes.io.identifications.formats.hits import PSM, table_of
 from pepnodes.io.identifications.notation import are_decoys, with_modifications
 from pepnodes.io.spectra.records import number
 from pepnodes.io.text.lines import quoted
@@ -46,8 +46,8 @@ class _Index:
 def read_mzidentml(path: FilePath) -> Identifications:
     """Hits that did not pass the file's own threshold are left out, unless none did."""
     index = _Index()
-    passed: list[Hit] = []
-    failed: list[Hit] = []
+    passed: list[PSM] = []
+    failed: list[PSM] = []
     lookups = ("DBSequence", "Peptide", "PeptideEvidence", "SpectraData", "ProteinAmbiguityGroup")
     for element in elements(path, "SpectrumIdentificationResult", *lookups):
         if local_name(element) in lookups:
@@ -65,8 +65,8 @@ def read_mzidentml(path: FilePath) -> Identifications:
 def _sequence(peptide: Element) -> str:
     letters = list("".join(peptide.findtext("{*}PeptideSequence", "").split()))
     for swap in peptide.iterchildren("{*}SubstitutionModification"):
-        if 1 <= (place := int(number(swap.get("location")) or 0)) <= len(letters):
-            letters[place - 1] = swap.get("replacementResidue", "X")
+        if 1 <= (position := int(number(swap.get("location")) or 0)) <= len(letters):
+            letters[position - 1] = swap.get("replacementResidue", "X")
     changes = []
     for change in peptide.iterchildren("{*}Modification"):
         terms = (term.get("accession", "") for term in change.iterchildren("{*}cvParam"))
@@ -76,7 +76,7 @@ def _sequence(peptide: Element) -> str:
     return with_modifications("".join(letters), changes)
 
 
-def _hit(path: FilePath, result: Element, item: Element, index: _Index) -> Hit | None:
+def _hit(path: FilePath, result: Element, item: Element, index: _Index) -> PSM | None:
     links = [link.get("peptideEvidence_ref") for link in item.iterchildren("{*}PeptideEvidenceRef")]
     links = [link for link in links if link in index.evidence]
     targets = [accession for accession, is_decoy in map(index.evidence.__getitem__, links) if not is_decoy]
@@ -90,7 +90,7 @@ def _hit(path: FilePath, result: Element, item: Element, index: _Index) -> Hit |
             f"'{path}', line {item.sourceline}: the peptide {quoted(peptide)} is not defined. "
             "Export the file again."
         )
-    return Hit(
+    return PSM(
         sequence=index.sequences[peptide],
         charge=number(item.get("chargeState")),
         rt_seconds=_seconds(terms),

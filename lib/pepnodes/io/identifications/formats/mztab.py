@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
-from pepnodes.io.identifications.formats.hits import Hit, table_of
+from pepnodes.io.identifications.formats.hits import PSM, table_of
 from pepnodes.io.identifications.notation import are_decoys, with_modifications
 from pepnodes.io.spectra.records import number
 from pepnodes.io.text.lines import blocks, quoted
@@ -63,7 +63,7 @@ def _psm_rows(path: FilePath, metadata: dict[str, str]) -> Iterator[tuple[int, R
         )
 
 
-def _hit(rows: list[Row], metadata: Mapping[str, str]) -> Hit | None:
+def _hit(rows: list[Row], metadata: Mapping[str, str]) -> PSM | None:
     """Of several peptides for one spectrum the first is taken: mzTab has no rank."""
     row = rows[0]
     same = [other for other in rows if other.get("sequence") == row.get("sequence")]
@@ -77,7 +77,7 @@ def _hit(rows: list[Row], metadata: Mapping[str, str]) -> Hit | None:
     run, _, native_id = row.get("spectra_ref", "").partition("|")[0].partition(":")
     in_minutes = "minute" in metadata.get("colunit-psm", "")
     time = number(row.get("retention_time", "").partition("|")[0])
-    return Hit(
+    return PSM(
         sequence=with_modifications(row["sequence"], _changes(row.get("modifications", ""))),
         charge=number(row.get("charge")),
         rt_seconds=time * 60 if time and in_minutes else time,

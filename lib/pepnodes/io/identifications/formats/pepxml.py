@@ -7,7 +7,7 @@ import numpy as np
 
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.chemistry.residues import HYDROGEN, RESIDUE_MASS, WATER
-from pepnodes.io.identifications.formats.hits import Hit, table_of
+from pepnodes.io.identifications.formats.hits import PSM, table_of
 from pepnodes.io.identifications.notation import are_decoys, with_modifications
 from pepnodes.io.spectra.records import number
 from pepnodes.io.text.sources import FilePath
@@ -19,9 +19,8 @@ def read_pepxml(path: FilePath) -> Identifications:
     """Where there is no q-value, one follows from the probabilities of iProphet or PeptideProphet."""
     hits = []
     for query in elements(path, "spectrum_query"):
-        best = min(
-            query.iter("{*}search_hit"), key=lambda hit: number(hit.get("hit_rank")) or 0, default=None
-        )
+        candidates = query.iter("{*}search_hit")
+        best = min(candidates, key=lambda hit: number(hit.get("hit_rank")) or 0, default=None)
         if best is not None and (hit := _hit(query, best)) is not None:
             hits.append(hit)
         discard(query)
@@ -29,16 +28,15 @@ def read_pepxml(path: FilePath) -> Identifications:
     probability = np.array([number(hit.values["probability"]) for hit in hits if hit.charge], np.float64)
     if np.isnan(table.q_value).all() and not np.isnan(probability).all():
         errors = 1 - np.nan_to_num(probability)
-        ladder = np.sort(errors)
-        admitted = np.searchsorted(ladder, errors, "right")
-        return replace(table, q_value=np.cumsum(ladder)[admitted - 1] / admitted)
+        rising = np.sort(errors)
+        admitted = np.searchsorted(rising, errors, "right")
+        return replace(table, q_value=np.cumsum(rising)[admitted - 1] / admitted)
     return table
 
 
-def _hit(query: Element, best: Element) -> Hit | None:
-    proteins = [
-        one.get("protein", "").partition(" ")[0] for one in (best, *best.iter("{*}alternative_protein"))
-    ]
+def _hit(query: Element, best: Element) -> PSM | None:
+    entries = (best, *best.iter("{*}alternative_protein"))
+    proteins = [entry.get("protein", "").partition(" ")[0] for entry in entries]
     if are_decoys(proteins):
         return None
     charge = int(number(query.get("assumed_charge")) or 0)
@@ -49,7 +47,7 @@ def _hit(query: Element, best: Element) -> Hit | None:
         return mz_of(value, charge) if charge and (value := number(mass)) else None
 
     scan = query.get("start_scan")
-    return Hit(
+    return PSM(
         sequence=with_modifications(best.get("peptide", ""), _changes(best)),
         charge=charge,
         rt_seconds=number(query.get("retention_time_sec")),
@@ -71,6 +69,6 @@ def _changes(hit: Element) -> Iterator[tuple[int, float]]:
         if mass := number(info.get("mod_cterm_mass")):
             yield len(letters) + 1, mass - (WATER - HYDROGEN)
         for change in info.iterchildren("{*}mod_aminoacid_mass"):
-            place, mass = int(number(change.get("position")) or 0), number(change.get("mass"))
-            if mass and 1 <= place <= len(letters):
-                yield place, mass - RESIDUE_MASS.get(letters[place - 1], 0.0)
+            position, mass = int(number(change.get("position")) or 0), number(change.get("mass"))
+            if mass and 1 <= position <= len(letters):
+                yield position, mass - RESIDUE_MASS.get(letters[position - 1], 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from pepnodes.chemistry.masses import mz_of, neutral_mass
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.identifications.formats.engines import PLAIN, Engine, engine_of
-from pepnodes.io.identifications.ion_tables import charges_in, mz_in, rt_seconds_in
+from pepnodes.io.identifications.ion_tables import LONGEST_GRADIENT_MINUTES, charges_in, mz_in, rt_seconds_in
 from pepnodes.io.identifications.notation import are_decoys, mass_of, standard, with_fixed_cysteines
 from pepnodes.io.text.numbers import MISSING
 from pepnodes.io.text.sources import FilePath
@@ -18,17 +18,14 @@ from pepnodes.io.text.tables import Table, read_table, simplified
 from pepnodes.ions import Identifications
 from pepnodes.numerics.arrays import Floats, Ints
 
-PARQUET_MARK = b"PAR1"
-
 _REQUIRED = ("sequence", "charge", "rt")
 _HEADER_LINES = 20  # a title or a few remarks may stand above the header
-_LONGEST_GRADIENT_MINUTES = 300  # later times than this are taken to be in seconds
 _SPECTRUM_FILE = re.compile(r"\.(?:dta|out|pkl)$", re.IGNORECASE)  # formats that hold a single spectrum
-_VAGUE_RUN_HEADERS = ("file", "sample")
+_VAGUE_RUN_HEADERS = ("file", "sample")  # may head a column of something other than runs
 _log = logging.getLogger(__name__)
 
 
-class Hits(NamedTuple):
+class SearchResult(NamedTuple):
     """All that a file identified, and what is known of how to take it."""
 
     identifications: Identifications
@@ -36,27 +33,27 @@ class Hits(NamedTuple):
     has_vague_runs: bool = False  # its column of runs may well name something else
 
 
-def read_text_table(path: FilePath, head: str) -> Hits:
+def read_text_table(path: FilePath, head: str) -> SearchResult:
     """`head` is the start of the text, in which the header shows the engine."""
     for line in head.splitlines()[:_HEADER_LINES]:
         header = set(map(simplified, re.split(r"[\t,;|]", line)))
         if engine := engine_of(header):
             table = read_table(path, engine.columns, _REQUIRED)
             if not engine.own_headers or engine.own_headers & header or _is_cut_from_engine(table, engine):
-                return Hits(_identifications(table, engine), is_engine_table=True)
+                return SearchResult(_identifications(table, engine), is_engine_table=True)
             break
-    table = _without_namesakes(read_table(path, PLAIN.columns, _REQUIRED))
+    table = _without_misnamed_columns(read_table(path, PLAIN.columns, _REQUIRED))
     is_vague = simplified(table.headers.get("run", "")) in _VAGUE_RUN_HEADERS
-    return Hits(_identifications(table, PLAIN), has_vague_runs=is_vague)
+    return SearchResult(_identifications(table, PLAIN), has_vague_runs=is_vague)
 
 
 def _is_cut_from_engine(table: Table, engine: Engine) -> bool:
     """Whether the headers are spelled exactly as the engine spells them, and the times can be minutes."""
     is_spelled_so = engine.spelling <= set(table.headers.values())
-    return is_spelled_so and not np.any(table.numbers("rt") > _LONGEST_GRADIENT_MINUTES)
+    return is_spelled_so and not np.any(table.numbers("rt") > LONGEST_GRADIENT_MINUTES)
 
 
-def _without_namesakes(table: Table) -> Table:
+def _without_misnamed_columns(table: Table) -> Table:
     """Leave out optional columns that have one of our headers, but plainly hold something else."""
     cells = dict(table.cells)
     if all(map(_SPECTRUM_FILE.search, cells.get("run", ()))):
@@ -71,7 +68,7 @@ def _without_namesakes(table: Table) -> Table:
     return replace(table, cells=cells)
 
 
-def read_parquet(path: FilePath) -> Hits:
+def read_parquet(path: FilePath) -> SearchResult:
     """As DIA-NN 2 writes its report."""
     try:
         import pyarrow
@@ -94,7 +91,7 @@ def read_parquet(path: FilePath) -> Hits:
         for key, name in headers.items()
     }
     table = Table(path, headers, cells, range(1, len(content) + 1))
-    return Hits(_identifications(table, engine), is_engine_table=engine is not PLAIN)
+    return SearchResult(_identifications(table, engine), is_engine_table=engine is not PLAIN)
 
 
 def _identifications(table: Table, engine: Engine) -> Identifications:
