@@ -12,6 +12,9 @@ from de_novo_spectra import made_up_hcd, write_mgf
 from evaluation.tables import features_of
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.io.spectra.writer import write_mzml
+from pepnodes.simulation.parameters import SimulatorParameters
+from pepnodes.simulation.sample import draw_peptides
+from pepnodes.simulation.simulator import Simulation
 from pepnodes.spectra import Spectrum
 from small_runs import random_ions, run_of
 
@@ -56,6 +59,7 @@ def write_the_manuals_files():
     np.savetxt("spot.txt", np.c_[spot.mz[peaks], spot.intensity[peaks]])
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_the_manuals_files()
@@ -72,6 +76,27 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     assert from_file.features.to_pandas().equals(names["picked"].features.to_pandas())
     from_run = pepnodes.pick_features(scans=pepnodes.read_run("run.mzML"))
     assert from_run.features.to_pandas().equals(names["from_arrays"].features.to_pandas())
+
+
+def test_features_of_a_mobility_run_have_their_range_of_mobility(tmp_path):
+    frames = {"analyzer": "tof", "detector": "counting", "mobility": "inverse_k0", "max_mz": 700.0}
+    parameters = SimulatorParameters(peptides=30, scans=30, peak_width=6.0, dynamic_range=1.0, **frames)
+    simulation = Simulation(draw_peptides(parameters), parameters)
+    write_mzml(tmp_path / "frames.mzML", simulation.spectra())
+    found, truth = pepnodes.find_features(tmp_path / "frames.mzML").features, simulation.truth()
+    low, high = found.meta["IM_min"], found.meta["IM_max"]
+    assert high - low == pytest.approx(2 * found.meta["IM_fwhm"])
+    rows, ions = np.nonzero(np.abs(found.mz[:, None] / truth.mz - 1) < 20e-6)
+    inside = (low[rows] < truth.mobility[ions]) & (truth.mobility[ions] < high[rows])
+    assert len(set(rows[inside])) > max(0.9 * len(found), 15)
+
+
+def test_features_are_evaluated_against_the_named_run(tmp_path):
+    path = tmp_path / "ids.tsv"
+    path.write_text("run\tsequence\tcharge\tmz\trt\na\tAK\t2\t500.1234\t10\nb\tGK\t3\t600\t20\n")
+    parameters = pepnodes.FeatureEvaluationParameters(id_run="b")
+    evaluation = pepnodes.evaluate_features(FEATURES, parameters, identifications=path)
+    assert list(evaluation.to_pandas().id_sequence) == ["", "GK", ""]
 
 
 def test_rows_are_selected_as_from_an_array():
@@ -119,6 +144,7 @@ def one_scan():
         (lambda: pepnodes.pick_features(pyopenms.MSExperiment()), "no spectra"),
         (lambda: pepnodes.pick_features(one_scan()), "^The MSExperiment has one MS1 spectrum"),
         (lambda: pepnodes.pick_features("x", pepnodes.BPDA2dParameters()), "as ICPDParameters"),
+        (lambda: pepnodes.quantify_peptides(["x"], None, pepnodes.ICPDParameters()), "as Quantification"),
         (lambda: pepnodes.write_features("x.csv", FEATURES), "must end in"),
         (lambda: pepnodes.write_features("absent/x.tsv", FEATURES), "cannot be written"),
         (lambda: pepnodes.write_features("x.tsv", pepnodes.Detection(FEATURES, "")), r"\.features"),

@@ -87,6 +87,7 @@ def test_from_the_map_and_the_tables_to_the_signal(browser):
     assert abs(times[heights.argmax()] - 60) <= 2 and heights.max() == pytest.approx(0.34 * 2e5, rel=0.2)
 
 
+@pytest.mark.slow
 def test_each_feature_shows_its_own_mobility_and_voltage_or_says_that_it_was_left_out(browser, monkeypatch):
     times = np.cumsum(np.tile([0.1, 0.1, 0.1, 2.0], 30))
 
