@@ -19,16 +19,17 @@ from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, ISOTOPES
 from pepnodes.numerics.arrays import Floats
 
-MASS_STEP = 10.0
-_RESIDUE = {"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}
+MASS_STEP = 10.0  # Da between the rows of a table
+_RESIDUE = {"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}  # Senko's mean residue
 _RESIDUE_MASS = sum(count * ISOTOPES[element][0][0] for element, count in _RESIDUE.items())
 _CARBON_SCATTER_PER_RESIDUE = 0.9  # atoms: how far a residue's carbon count lies from that of its mass
 _NITROGEN_SCATTER_PER_RESIDUE = 0.7  # the same; most residues have one, arginine four
 _NATURAL_CARBON_13_SCATTER = 0.02  # relative, between organisms and diets
-_NOTHING, _MEASURABLE = 1e-9, 1e-7  # abundances that rounding in the transform leaves, and does not disturb
+_LEAST_ABUNDANCE = 1e-9  # a floor above the rounding errors of the Fourier transform
+_MEASURABLE = 1e-7  # the abundance from which those errors do not disturb an isotope's mass
 _LONGEST_LEAD_MASS = 4_000.0  # Da; the lead of a metabolic label is made long enough for peptides up to here
-_LEAST_RESIDUES = 2.0  # under the tags
-_TAG_LEAD = 2  # two light atoms are seen in strong ions, three are not
+_LEAST_RESIDUES = 2.0  # the least that a peptide is taken to have besides its tags
+_TAG_LEAD = 2  # places: strong ions show a peak with two light atoms in their tags, but not with three
 _HEAVY = {"13C": ISOTOPES["C"], "15N": ISOTOPES["N"]}
 
 
@@ -134,7 +135,7 @@ def _pattern(counts: dict[str, Floats], isotopes: int, lead: int, impurity: floa
         defect = defect + np.outer(count, terms @ (shifts - np.rint(shifts)) / terms.sum(axis=1))
     pattern = np.exp(log_pattern) * circle**lead if lead else np.exp(log_pattern)
     nominal = np.arange(isotopes)
-    rising_floor = _NOTHING * (1 + np.minimum(nominal, lead))
+    rising_floor = _LEAST_ABUNDANCE * (1 + np.minimum(nominal, lead))
     abundance = np.maximum(np.fft.irfft(pattern, size)[:, :isotopes], rising_floor)
     offset = nominal + np.fft.irfft(pattern * defect, size)[:, :isotopes] / abundance
     offset = np.where(abundance > _MEASURABLE, offset, lead + (nominal - lead) * CARBON_13_SHIFT)

@@ -38,5 +38,5 @@ LABELS = {
 }
 """With Unimod's formulas of TMT6plex, TMTpro and iTRAQ4plex. iTRAQ8plex has the heavy atoms of TMTpro."""
 
-TAGS, TAGS_SD = 1.5, 0.6
-"""On a tryptic peptide: one on the N-terminus, and half of them end in lysine."""
+TAGS = 1.5  # on the mean tryptic peptide: one on the N-terminus, and half of them end in lysine
+TAGS_SD = 0.6  # the standard deviation of that number

@@ -7,10 +7,9 @@ import numpy as np
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Bools, Floats
 
-MASS_PER_NUCLEON = 1.000495
-"""Of peptides; their masses cluster at its multiples."""
-
-_WIDTH, _WIDTH_PER_DA = 0.04, 2.6e-5  # Da: the scatter of tryptic peptides around a multiple
+MASS_PER_NUCLEON = 1.000495  # Da; the masses of peptides cluster at its multiples
+_WIDTH = 0.04  # Da: the standard deviation of tryptic peptides around a multiple, extrapolated to mass 0
+_WIDTH_PER_DA = 2.6e-5  # its growth with the mass
 _MERGED_WIDTH = 0.4  # Da: from here on neighbouring clusters fill the gaps between them
 _ROOT_TWO_PI = 2.5066
 
@@ -23,9 +22,8 @@ def peptide_mass_density(mass: float) -> float:
         return 1.0
     nucleons = mass / MASS_PER_NUCLEON
     off = abs(nucleons - round(nucleons))
-    return (math.exp(-0.5 * (off / width) ** 2) + math.exp(-0.5 * ((1 - off) / width) ** 2)) / (
-        _ROOT_TWO_PI * width
-    )
+    both_clusters = math.exp(-0.5 * (off / width) ** 2) + math.exp(-0.5 * ((1 - off) / width) ** 2)
+    return both_clusters / (_ROOT_TWO_PI * width)
 
 
 def off_peptide_masses(mass: Floats) -> Bools:

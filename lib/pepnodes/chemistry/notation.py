@@ -18,15 +18,15 @@ _NAMED_MASS_TOLERANCE = 0.002  # Da, between a mass in a sequence and the modifi
 _ROUNDING = 0.6  # of a written mass's last digit; a little over a half, for those who cut digits off
 _EXACT_DECIMALS = 2  # a mass with fewer cannot stand for itself, and has to name a modification
 _LARGEST_LOSS = 50.0  # Da; an unsigned mass further below its residue's must be a shift
+_TERMINAL_GROUP = {"n_terminus": HYDROGEN, "c_terminus": WATER - HYDROGEN}  # Da
 
-_COMMON = (
+_COMMON = (  # the modifications that a mass is taken to mean; of two that fit, the earlier
     *("Carbamidomethyl", "Oxidation", "Phospho", "Acetyl", "Deamidated", "Gln->pyro-Glu", "Glu->pyro-Glu"),
     *("Carbamyl", "Amidated", "TMT6plex", "TMTpro", "iTRAQ4plex", "iTRAQ8plex", "Label:13C(6)15N(2)"),
     *("Label:13C(6)15N(4)", "Label:13C(6)", "Label:2H(4)", "GG", "Methyl", "Dimethyl", "Dimethyl:2H(4)"),
     *("Dimethyl:2H(6)13C(2)", "HexNAc", "Hex", "Pyro-carbamidomethyl", "Ammonia-loss", "Methylthio"),
     *("Propionamide", "Dioxidation", "Trimethyl"),
 )
-"""What a mass is taken to mean; of two that fit, the earlier."""
 
 _SHORT_NAMES = {
     "oxidation": ("ox", "oxi", "oxid", "o"),
@@ -159,11 +159,11 @@ def _rules_at(letter: str, place: str, common: bool) -> list[Rule]:
 
 def _of_mass(number: str, letter: str, place: str) -> Modification | None:
     """A signed number is a shift. An unsigned one is the whole residue or group, or else a shift."""
-    plain = {"side_chain": RESIDUE_MASS[letter], "n_terminus": HYDROGEN, "c_terminus": WATER - HYDROGEN}[
-        place
-    ]
+    unmodified = RESIDUE_MASS[letter] if place == "side_chain" else _TERMINAL_GROUP[place]
     value, decimals = float(number), len(number.partition(".")[2])
-    shifts = [value] if number[0] in "+-" else [value - plain, value][value < plain - _LARGEST_LOSS :]
+    shifts = [value]
+    if number[0] not in "+-" and value >= unmodified - _LARGEST_LOSS:
+        shifts = [value - unmodified, value]
     tolerance = max(_ROUNDING * 10.0**-decimals, _NAMED_MASS_TOLERANCE)
     if abs(shifts[0]) <= tolerance:
         return None
@@ -178,9 +178,8 @@ def _of_mass(number: str, letter: str, place: str) -> Modification | None:
         return Modification("", shifts[0])
     rare = fitting(common=False)
     if decimals >= _EXACT_DECIMALS:
-        return Modification(
-            "", min(shifts, key=lambda shift: abs(shift - rare[0].mass)) if rare else shifts[0]
-        )
+        shift = min(shifts, key=lambda shift: abs(shift - rare[0].mass)) if rare else shifts[0]
+        return Modification("", shift)
     if rare and all(abs(one.mass - rare[0].mass) <= _NAMED_MASS_TOLERANCE for one in rare):
         return rare[0]
     raise NotationError(

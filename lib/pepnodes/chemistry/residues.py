@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +49,6 @@ RESIDUE_MASS = {
 FREQUENCY = {letter: row[-1] / 100.0 for letter, row in _AMINO_ACIDS.items()}
 """Share of each of the twenty common residues in natural proteins."""
 
-_MASS, _TEXT = attrgetter("mass"), attrgetter("text")
-
 
 class Modification(NamedTuple):
     """A Unimod name, or no name where only the change of mass is known."""
@@ -96,7 +93,7 @@ class Peptide:
         return len(self.residues)
 
     def __str__(self) -> str:
-        return "".join(map(_TEXT, self.residues))
+        return "".join([residue.text for residue in self.residues])
 
     @property
     def masses(self) -> Floats:
@@ -106,7 +103,7 @@ class Peptide:
     @property
     def mass(self) -> float:
         """Neutral and monoisotopic."""
-        return sum(map(_MASS, self.residues)) + WATER
+        return sum([residue.mass for residue in self.residues]) + WATER
 
     @property
     def backbone(self) -> str:

@@ -1,4 +1,4 @@
-"""Finding a centroid among those of one scan, `mz[low:high]`, which rise."""
+"""Searching and extending sorted arrays inside kernels. `mz[low:high]` are the centroids of one scan."""
 
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Floats
@@ -17,11 +17,24 @@ def first_not_below(mz: Floats, low: int, high: int, target: float) -> int:
 
 
 @step
-def strongest_near(mz: Floats, intensity: Floats, low: int, high: int, target: float, reach: float) -> int:
-    """The strongest centroid within `reach` of `target`; -1 if there is none."""
-    peak, best = first_not_below(mz, low, high, target - reach), -1
-    while peak < high and mz[peak] <= target + reach:
+def strongest_near(
+    mz: Floats, intensity: Floats, low: int, high: int, target: float, tolerance: float
+) -> int:
+    """The strongest centroid within `tolerance` of `target`; -1 if there is none."""
+    peak, best = first_not_below(mz, low, high, target - tolerance), -1
+    while peak < high and mz[peak] <= target + tolerance:
         if best < 0 or intensity[peak] > intensity[best]:
             best = peak
         peak += 1
     return best
+
+
+@step
+def insert_sorted(ordered: Floats, count: int, value: float) -> int:
+    """Add `value` to the first `count` elements, keeping them sorted; return the new count."""
+    at = count
+    while at and ordered[at - 1] > value:
+        ordered[at] = ordered[at - 1]
+        at -= 1
+    ordered[at] = value
+    return count + 1

@@ -5,8 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pepnodes.numerics.arrays import Floats, Ints, pointers
 
-SD_PER_DEVIATION = 1.4826
-"""The standard deviation of a normal distribution, over its median absolute deviation."""
+SD_PER_DEVIATION = 1.4826  # a normal standard deviation over its median absolute deviation
 
 
 def known_median(values: Floats) -> tuple[Floats, Ints]:
@@ -16,20 +15,20 @@ def known_median(values: Floats) -> tuple[Floats, Ints]:
     return np.asarray(middle)[..., 0] / 2, count[..., 0]
 
 
-def running_median(values: Floats, reach: int) -> Floats:
-    """The `known_median` of each value and the `reach` on either side, as far as they exist."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], constant_values=np.nan)
-    return known_median(sliding_window_view(padded, 2 * reach + 1, -1))[0]
+def running_median(values: Floats, radius: int) -> Floats:
+    """The `known_median` of each value and the `radius` on either side, as far as they exist."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(radius, radius)], constant_values=np.nan)
+    return known_median(sliding_window_view(padded, 2 * radius + 1, -1))[0]
 
 
 def group_medians(group: Ints, values: Floats, count: int) -> Floats:
     """The median of the known values of each of `count` groups; NaN where there are none."""
     known = ~np.isnan(values)
     group, values = group[known], values[known]
-    ladder = np.append(values[np.lexsort((values, group))], np.nan)
+    ordered = np.append(values[np.lexsort((values, group))], np.nan)
     sizes = np.bincount(group, minlength=count)
     first = pointers(sizes)[:-1]
-    return np.where(sizes > 0, (ladder[first + (sizes - 1) // 2] + ladder[first + sizes // 2]) / 2, np.nan)
+    return np.where(sizes > 0, (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2]) / 2, np.nan)
 
 
 def finite_median(values: Floats) -> float:

@@ -3,6 +3,7 @@
 Residuals are Student distributed throughout, because an unresolved neighbour can push any one of them far.
 """
 
-T3_PEAK, T5_PEAK = 0.3676, 0.3796
-T3_ROUGH, T5_ROUGH = 0.37, 0.38
-"""The same to two digits, for screening and for priors."""
+T3_PEAK = 0.3676  # for 3 degrees of freedom
+T5_PEAK = 0.3796  # for 5
+T3_ROUGH = 0.37  # the same to two digits, for screening and for priors
+T5_ROUGH = 0.38
