@@ -25,15 +25,15 @@ def lone_traces(frames, count=30, ions=600):
     return [Trace(600.6 + 0.613 * n, apexes[n], ions, mobilities[n]) for n in range(count)]
 
 
-def counted(traces, frames=80, *, mobility=False, noise=20, comb=0, seed=0):
-    """Spectra for `Scans.from_spectra`, from m/z 600 to 640; `noise` and `comb` are per m/z and frame."""
+def counted(traces, frames=80, *, mobility=False, noise=20, clustered=0, seed=0):
+    """For `Scans.from_spectra`, from m/z 600 to 640; `noise` and `clustered` are per m/z and frame."""
     rng, spectra = np.random.default_rng(seed), []
     true = Trace(*np.array(traces, float).reshape(-1, 5).T)
     for frame in range(frames):
         rate = true.ions * np.exp(-0.5 * ((frame - true.apex) / true.sigma) ** 2) / (2.5066 * true.sigma)
         own = np.repeat(np.arange(len(rate)), rng.poisson(rate))
-        teeth = rng.integers(1200, 1280, 40 * comb) * 0.50025 + rng.normal(0, 0.025, 40 * comb)
-        mz = np.concatenate([true.mz[own] * rng.normal(1, SCATTER, len(own)), teeth])
+        clusters = rng.integers(1200, 1280, 40 * clustered) * 0.50025 + rng.normal(0, 0.025, 40 * clustered)
+        mz = np.concatenate([true.mz[own] * rng.normal(1, SCATTER, len(own)), clusters])
         mz = np.append(mz, rng.uniform(600, 640, 40 * noise))
         drift = np.append(
             rng.normal(true.mobility[own], MOBILITY_SIGMA), rng.uniform(0.8, 1.2, len(mz) - len(own))

@@ -33,8 +33,8 @@ def test_the_charges_of_a_protein_agree_on_one_mass():
         fwhm_seconds=ones,
         hull_start=np.zeros(6, int),
     ).with_meta(neutral_mass=mass, peptide_group=np.arange(5))
-    agreed, doubt = with_agreed_masses(features, 10.0)
+    agreed, error = with_agreed_masses(features, 10.0)
     np.testing.assert_allclose(agreed.mz, mz_of(12_000, charge[:4]))
     assert list(agreed.intensity) == [10, 9, 5, 4]
     assert len(set(agreed.meta["peptide_group"])) == 1
-    assert doubt == pytest.approx(0.1, abs=0.03)
+    assert error == pytest.approx(0.1, abs=0.03)

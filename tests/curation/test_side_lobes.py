@@ -4,21 +4,21 @@ import pytest
 from pepnodes import find_features, pick_features
 from pepnodes.bpda.spectrum.finder import find_in_spectra
 from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
-from pepnodes.curation.side_lobes import Ions, side_lobe_doubt
+from pepnodes.curation.side_lobes import IonTable, side_lobe_chance
 from pepnodes.spectra import Spectrum
 from small_runs import random_ions, row_of, run_of
 
 
-def test_chance_neighbours_in_a_crowded_run_are_not_doubted():
+def test_chance_neighbours_in_a_crowded_run_are_no_lobes():
     rng, count = np.random.default_rng(0), 20_000
-    ions = Ions(
+    ions = IonTable(
         rng.uniform(400, 600, count),
         rng.integers(2, 4, count),
         rng.uniform(0, 600, count),
         10 ** rng.uniform(3, 7, count),
         np.ones(count, bool),
     )
-    assert not side_lobe_doubt(ions, 10.0).any()
+    assert not side_lobe_chance(ions, 10.0).any()
 
 
 @pytest.mark.parametrize("finder", [find_features, pick_features, find_in_mean_spectra])
@@ -33,19 +33,19 @@ def test_side_lobes_go_and_a_neighbour_that_elutes_apart_stays(finder):
     assert apart.min() > 0.01
 
 
-def test_a_run_taken_in_stretches_gives_the_same_doubts(monkeypatch):
+def test_a_run_taken_in_stretches_gives_the_same_chances(monkeypatch):
     rng, count = np.random.default_rng(1), 500
     mz, rt = rng.uniform(400, 420, count), rng.uniform(0, 600, count)
-    ions = Ions(
+    ions = IonTable(
         np.append(mz, mz + 0.04),
         np.full(2 * count, 2),
         np.append(rt, rt + rng.normal(0, 2, count)),
         np.repeat([1e6, 5e3], count),
         np.ones(2 * count, bool),
     )
-    whole = side_lobe_doubt(ions, 10.0)
+    whole = side_lobe_chance(ions, 10.0)
     monkeypatch.setattr("pepnodes.curation.side_lobes._IONS_AT_ONCE", 37)
-    np.testing.assert_array_equal(side_lobe_doubt(ions, 10.0), whole)
+    np.testing.assert_array_equal(side_lobe_chance(ions, 10.0), whole)
     assert np.median(whole[count:]) > 0.8
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pepnodes.errors import IncompatibleInputError, ParameterError
+from pepnodes.signal.centroiding.intake import voted_profile
 from pepnodes.signal.scans import Scans
 from spectrum_files import envelopes, profile
 
@@ -12,6 +13,12 @@ def test_profile_arrays_are_centroided_unless_they_are_said_to_be_centroids():
     spectra = [(rt, *profile(MZ, INTENSITY)) for rt in range(3)]
     np.testing.assert_allclose(Scans.from_spectra(spectra).peaks_of(1).mz, np.sort(MZ), rtol=2e-6)
     assert len(Scans.from_spectra(spectra, peak_type="centroid").mz) > 20 * 3 * len(MZ)
+
+
+def test_few_votes_make_a_profile_but_most_are_needed_against_a_label():
+    assert [voted_profile(votes, 16) for votes in (4, 5)] == [False, True]
+    assert [voted_profile(votes, 16, labelled_centroid=True) for votes in (12, 13)] == [False, True]
+    assert not voted_profile(0, 0)
 
 
 def test_centroids_stay_as_they_are():

@@ -1,6 +1,6 @@
-"""How much less sure a reading of counted ions is than a finder's model makes it.
+"""How much less certain a feature of counted ions is than a finder's model makes it.
 
-The finders know one detection limit. Under a tooth of the noise's comb it is several times higher, so a faint
+The finders know one detection limit. Under a cluster of chemical noise it is several times higher, so a faint
 ion can lose an isotope there, or gain one from the noise, and be read at the wrong mass or charge.
 """
 
@@ -11,7 +11,8 @@ from pepnodes.signal.scans import Scans
 
 # False features over those that BPDA2d expected: the most on three simulated runs of each kind, since real
 # runs are rougher than any. The least were 1.3 and 2.0.
-_ERROR_ODDS, _ERROR_ODDS_WITH_MOBILITY = 1.8, 3.0
+_ERROR_ODDS = 1.8
+_ERROR_ODDS_WITH_MOBILITY = 3.0
 
 
 def counting_doubt(probability: Floats, scans: Scans) -> Floats:

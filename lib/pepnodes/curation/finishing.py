@@ -13,8 +13,7 @@ from pepnodes.numerics.arrays import Floats, owners, pointers
 from pepnodes.signal.preparation import Prepared
 from pepnodes.signal.scans import Scans
 
-MISFIT_DOUBT = 0.45
-"""Where the patterns do not fit, a feature is right about as often as not. The surest are still reported."""
+_MISFIT_ERROR = 0.45  # the chance of error where patterns do not fit; the surest features stay above 0.5
 
 
 def restore(features: Features, prepared: Prepared) -> tuple[Features, Floats]:
@@ -24,19 +23,19 @@ def restore(features: Features, prepared: Prepared) -> tuple[Features, Floats]:
     """
     patterns, scans = prepared.patterns, prepared.scans
     features = at_monoisotope(features, patterns.label)
-    features, doubt = with_agreed_masses(features, prepared.noise.fwhm_seconds)
+    features, error = with_agreed_masses(features, prepared.noise.fwhm_seconds)
     if patterns.beyond_limit:
         harmonic = harmonic_doubt(
-            features, scans, patterns.reach_ppm, patterns.max_charge, patterns.beyond_limit
+            features, scans, patterns.tolerance_ppm, patterns.max_charge, patterns.beyond_limit
         )
-        doubt += (1 - doubt) * harmonic
+        error += (1 - error) * harmonic
     if not patterns.fit:
-        doubt += (1 - doubt) * MISFIT_DOUBT
+        error += (1 - error) * _MISFIT_ERROR
     if prepared.shift_ppm is not None and len(features.hulls):
         features = replace(
             features, hulls=_around_centroids(features.hulls, scans.rt_seconds, prepared.shift_ppm)
         )
-    return features, doubt
+    return features, error
 
 
 def at_monoisotope(features: Features, label: Label) -> Features:
@@ -66,7 +65,7 @@ def _around_centroids(hulls: Floats, rt_seconds: Floats, shift_ppm: Floats) -> F
 
 
 def with_background(features: Features, prepared: Prepared) -> Features:
-    """If asked for, add the background ions at the end, with the meta column `background` to tell them."""
+    """If asked for, add the background ions at the end, flagged in the meta column `background`."""
     ions = prepared.background
     if ions is None:
         return features
@@ -76,7 +75,7 @@ def with_background(features: Features, prepared: Prepared) -> Features:
 
 
 def no_features(scans: Scans, parameters: RunParameters, **own_columns: type) -> Features:
-    """An empty table with the columns that a finder with these of its own gives for such a run."""
+    """An empty table with the columns that every finder gives for such a run, and the finder's own."""
     columns: dict[str, type] = {"peptide_group": int, "neutral_mass": float, **own_columns}
     if scans.mobility is not None:
         columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}

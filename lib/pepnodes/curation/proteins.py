@@ -13,17 +13,15 @@ from pepnodes.signal.scans import Scans
 
 _DA_PER_ISOTOPE = 1_600.0  # averagine's mean isotope rises by one with this much mass
 _LIGHTEST_PROTEIN = 5_000.0  # Da; from here on the monoisotope is inferred rather than seen
-_MOST_SLIP, _SAME_PPM = (
-    3,
-    15.0,
-)  # isotopes by which a reading can be off, and how well it agrees apart from that
+_MOST_SLIP = 3  # isotopes by which a protein's mass can be misread
+_SAME_PROTEIN_PPM = 15.0  # how well the masses of its charges agree apart from that
 # Real proteins differ from averagine in sulphur and carbon, which moves their pattern by this many isotopes
 # at 1 kDa (see `chemistry.averagine`). It grows with the root of the mass.
 _SLIP_SD = 0.08
 
 
 def harmonic_doubt(
-    features: Features, scans: Scans, reach_ppm: float, max_charge: int, share: float
+    features: Features, scans: Scans, tolerance_ppm: float, max_charge: int, share: float
 ) -> Floats:
     """How likely each feature is only some of the isotopes of an ion beyond `max_charge`.
 
@@ -32,54 +30,50 @@ def harmonic_doubt(
     charge = np.abs(features.charge)
     tallest = features.mz + np.floor(features.mz * charge / _DA_PER_ISOTOPE) * MEAN_ISOTOPE_SPACING / charge
     scan = np.rint(np.interp(features.rt_seconds, scans.rt_seconds, np.arange(len(scans)))).astype(int)
-    seen = envelopes_at(scans, scan, tallest, reach_ppm)
+    seen = envelopes_at(scans, scan, tallest, tolerance_ppm)
     return np.where(seen["charge"] > max_charge, 1.0, np.where(seen["charge"] == charge, 0.0, share))
 
 
 def with_agreed_masses(features: Features, fwhm_seconds: float) -> tuple[Features, Floats]:
-    """Give the readings of one protein one mass, and one feature a charge. With the chance that it is off."""
+    """Give each protein one mass and one feature a charge. Also returns the chance that the mass is off."""
     mass, charge = features.meta["neutral_mass"].copy(), np.abs(features.charge)
-    mz, intensity, group = (
-        features.mz.copy(),
-        features.intensity.copy(),
-        features.meta["peptide_group"].copy(),
-    )
+    mz, intensity = features.mz.copy(), features.intensity.copy()
+    group = features.meta["peptide_group"].copy()
     weight = intensity * features.quality
-    keep, doubt = np.ones(len(features), bool), np.zeros(len(features))
-    for rows in _readings(mass, features.rt_seconds, weight, fwhm_seconds):
+    keep, error = np.ones(len(features), bool), np.zeros(len(features))
+    for rows in _protein_rows(mass, features.rt_seconds, weight, fwhm_seconds):
         slip = np.rint((mass[rows] - mass[rows[0]]) / MEAN_ISOTOPE_SPACING)
         mean = np.average(slip, weights=weight[rows] + 1e-30)
         change = (np.rint(mean) - slip) * MEAN_ISOTOPE_SPACING
         mz[rows] += change / charge[rows]
         mass[rows] = np.average(mass[rows] + change, weights=weight[rows] + 1e-30)
         group[rows] = group.max() + 1
-        doubt[rows] = _slip_doubt(abs(mean - round(mean)), mass[rows[0]])
+        error[rows] = _slip_chance(abs(mean - round(mean)), mass[rows[0]])
         _, first, same = np.unique(charge[rows], return_index=True, return_inverse=True)
-        intensity[rows[first]] = np.bincount(same, intensity[rows] * (features.quality[rows] > 0.5)).clip(
-            intensity[rows[first]]
-        )
+        summed = np.bincount(same, intensity[rows] * (features.quality[rows] > 0.5))
+        intensity[rows[first]] = np.maximum(summed, intensity[rows[first]])
         keep[rows], keep[rows[first]] = False, True
     agreed = replace(features, mz=mz, intensity=intensity).with_meta(neutral_mass=mass, peptide_group=group)
-    return (agreed, doubt) if keep.all() else (agreed.take(keep), doubt[keep])
+    return (agreed, error) if keep.all() else (agreed.take(keep), error[keep])
 
 
-def _slip_doubt(disagreement: float, mass: float) -> float:
-    """The chance that a protein's mass is an isotope off, when its readings' mean lies this far from it."""
+def _slip_chance(disagreement: float, mass: float) -> float:
+    """The chance that a protein's mass is an isotope off, when its features' mean lies this far from it."""
     scale = math.sqrt(2 * mass / 1e3) * _SLIP_SD
     return (math.erfc((0.5 - disagreement) / scale) + math.erfc((0.5 + disagreement) / scale)) / 2
 
 
-def _readings(mass: Floats, rt_seconds: Floats, weight: Floats, fwhm_seconds: float) -> list[Ints]:
-    """The rows of each protein, the weightiest first."""
+def _protein_rows(mass: Floats, rt_seconds: Floats, weight: Floats, fwhm_seconds: float) -> list[Ints]:
+    """The rows of each protein, by falling weight."""
     heavy = np.flatnonzero(mass > _LIGHTEST_PROTEIN)
     heavy = heavy[np.argsort(mass[heavy], kind="stable")]
     rising, free, proteins = mass[heavy], np.ones(len(mass), bool), []
     for lead in heavy[np.argsort(-weight[heavy], kind="stable")]:
         if free[lead]:
-            reach = (_MOST_SLIP + 0.5) * MEAN_ISOTOPE_SPACING
-            rows = heavy[slice(*np.searchsorted(rising, [mass[lead] - reach, mass[lead] + reach]))]
+            window = (_MOST_SLIP + 0.5) * MEAN_ISOTOPE_SPACING
+            rows = heavy[slice(*np.searchsorted(rising, [mass[lead] - window, mass[lead] + window]))]
             apart = (mass[rows] - mass[lead]) / MEAN_ISOTOPE_SPACING
-            same = np.abs(apart - np.rint(apart)) < _SAME_PPM * 1e-6 * mass[lead]
+            same = np.abs(apart - np.rint(apart)) < _SAME_PROTEIN_PPM * 1e-6 * mass[lead]
             rows = rows[free[rows] & same & (np.abs(rt_seconds[rows] - rt_seconds[lead]) < fwhm_seconds)]
             free[rows] = False
             proteins.append(rows[np.argsort(-weight[rows], kind="stable")])

@@ -5,7 +5,7 @@ import numpy as np
 from pepnodes.numerics.arrays import Floats
 
 LEAST_COMPARED = 0.2  # the probability from which features are compared with decoys
-_BIN_EDGES = np.array([LEAST_COMPARED, 0.5, 0.7, 0.9, 1.0])
+_BIN_EDGES = np.array([LEAST_COMPARED, 0.5, 0.7, 0.9, 1.0])  # of probability
 
 
 def capped_by_decoys(probability: Floats, decoys: Floats, decoy_weight: float) -> Floats:

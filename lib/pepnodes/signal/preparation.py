@@ -9,14 +9,8 @@ from pepnodes.features import Features
 from pepnodes.finder_parameters import RunParameters
 from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.cleaning.background import background_features, remove_background
-from pepnodes.signal.cleaning.drift import (
-    compare_scans,
-    scan_gains,
-    scan_shifts,
-    without_gains,
-    without_shifts,
-)
-from pepnodes.signal.labels.patterns import ENVELOPE_PPM, Patterns, check_patterns
+from pepnodes.signal.cleaning.drift import compare_scans, scan_gains, scan_shifts, undo_gains, undo_shifts
+from pepnodes.signal.labels.patterns import ENVELOPE_PPM, PatternCheck, check_patterns
 from pepnodes.signal.noise.estimate import Noise, estimate_noise, faint_ppm
 from pepnodes.signal.scans import Scans
 
@@ -26,28 +20,28 @@ class Prepared(NamedTuple):
 
     scans: Scans
     noise: Noise
-    patterns: Patterns
+    patterns: PatternCheck
     shift_ppm: Floats | None  # that was taken from each scan
     background: Features | None  # if it is to be reported
     notes: str  # for the summary; empty, or begins with a comma
 
 
 def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) -> Prepared:
-    """Steady and clean a run that has at least one peak, and warn of what a finder will get wrong in it."""
+    """Correct and clean a run that has at least one peak, and warn of what a finder will get wrong."""
     noise, notes = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds), []
-    changes = compare_scans(scans, noise)
-    if (shift := scan_shifts(changes.steps, noise)) is not None:
-        scans = without_shifts(scans, shift)
+    steps_ppm, curvatures = compare_scans(scans, noise)
+    if (shift := scan_shifts(steps_ppm, noise)) is not None:
+        scans = undo_shifts(scans, shift)
         notes.append(f"m/z shifts of {shift.std():.1f} ppm between scans")
     cleaned, traces = remove_background(scans, noise)
     background = background_features(traces, scans)
     if len(background):
         kept = "kept and flagged" if parameters.background == "keep" else "left out"
         notes.append(f"{len(background):,} background ion{'s' * (len(background) > 1)} {kept}")
-        changes = compare_scans(cleaned, noise)  # background ions have spikes of their own
+        _, curvatures = compare_scans(cleaned, noise)  # background ions have spikes of their own
     scans, limits = cleaned, noise.limits
-    if (gain := scan_gains(changes.bends, noise)) is not None:
-        scans, limits = without_gains(scans, gain), limits._replace(by_scan=limits.by_scan / gain)
+    if (gain := scan_gains(curvatures, noise)) is not None:
+        scans, limits = undo_gains(scans, gain), limits._replace(by_scan=limits.by_scan / gain)
         notes.append(f"spray wavering by {np.log(gain).std():.0%}")
     if notes and len(scans.mz):
         noise = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds, limits)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pepnodes.errors import IncompatibleInputError
+from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Ints, pointers
+from pepnodes.numerics.lookup import first_not_below
 from pepnodes.signal.centroiding.intake import checked_spectra
 from pepnodes.signal.centroiding.peak_lists import PeakList
 
@@ -76,3 +78,30 @@ class Scans:
         own = slice(self.start[scan], self.start[scan + 1])
         mobility, fwhm = (None if a is None else a[own] for a in (self.mobility, self.mobility_fwhm))
         return PeakList(self.mz[own], self.intensity[own], mobility, fwhm)
+
+
+class ScanArrays(NamedTuple):
+    """The arrays of `Scans` as kernels take them: a missing array is empty, not None."""
+
+    start: Ints
+    mz: Floats
+    intensity: Floats
+    mobility: Floats
+    mobility_fwhm: Floats
+
+
+def arrays_of(scans: Scans) -> ScanArrays:
+    """Without a copy."""
+    optional = (np.empty(0, np.float32) if a is None else a for a in (scans.mobility, scans.mobility_fwhm))
+    return ScanArrays(scans.start, scans.mz, scans.intensity, *optional)
+
+
+@kernel
+def slab_rows(scans: ScanArrays, low_mz: float, high_mz: float) -> tuple[Ints, Ints]:
+    """Each scan's first peak in a range of m/z, and the pointers that a copy of that range would have."""
+    first, start = np.empty(len(scans.start) - 1, np.int64), np.zeros(len(scans.start), np.int64)
+    for scan in range(len(first)):
+        end = scans.start[scan + 1]
+        first[scan] = first_not_below(scans.mz, scans.start[scan], end, low_mz)
+        start[scan + 1] = start[scan] + first_not_below(scans.mz, first[scan], end, high_mz) - first[scan]
+    return first, start

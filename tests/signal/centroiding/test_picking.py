@@ -84,7 +84,7 @@ POINTS = st.tuples(st.floats(100, 100.5) | st.floats(1, 5000) | ODD, st.floats(0
 @given(st.lists(POINTS, max_size=80))
 def test_any_points_give_sound_peaks(points):
     mz, intensity = np.array(points).reshape(-1, 2).T
-    assert is_profile(mz, intensity) in (True, False, None)
+    assert is_profile(mz, intensity) is None or (len(mz) >= 8 and np.any(intensity > 0))
     found, heights = centroid(mz, intensity)
     assert np.all(np.isfinite(found) & np.isfinite(heights) & (heights > 0))
     assert np.all(np.diff(found) >= 0)

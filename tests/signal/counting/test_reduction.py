@@ -42,8 +42,8 @@ def test_traces_keep_their_mz_and_intensity_with_one_centroid_a_frame(mobility):
 
 
 @both_kinds
-def test_a_comb_of_chemical_noise_leaves_next_to_nothing(mobility):
-    raw = Scans.from_spectra(counted(LONE, mobility=mobility, comb=100 if mobility else 10))
+def test_clustered_chemical_noise_leaves_next_to_nothing(mobility):
+    raw = Scans.from_spectra(counted(LONE, mobility=mobility, clustered=100 if mobility else 10))
     scans = reduced(raw)
     noise = ~np.any([rows_of(scans, trace) for trace in LONE], axis=0)
     assert noise.sum() < 0.05 * len(raw.mz)
@@ -121,10 +121,7 @@ def test_blocks_and_threads_leave_no_seams(monkeypatch):
 
 
 def test_a_long_run_is_never_held_whole():
-    reducer, scans = (
-        stream.Reducer(),
-        Scans.from_spectra(counted(lone_traces(900), 900, noise=5)),
-    )
+    reducer, scans = stream.Reducer(), Scans.from_spectra(counted(lone_traces(900), 900, noise=5))
     back = np.cumsum([len(reducer.add(scans.peaks_of(frame))) for frame in range(900)])
     assert (np.arange(900) - back).max() < 300
     assert back[-1] + len(reducer.finish()) == 900

@@ -8,13 +8,16 @@ import numpy as np
 
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.lookup import insert_sorted
 
 _STEP_BLOCK = 16  # points over which one sampling step is estimated
 _GAP_STEPS = 1.7  # neighbours further apart than this many steps have lost points between them
 _WINDOW_DA = 4.0  # Sun et al. 2012, section 2.1
 _WINDOW_PEAK_WIDTHS = 16.0  # at the least, so that one peak cannot fill a window
-_WINDOW_SAMPLES = 64
+_WINDOW_SAMPLES = 64  # points of a window from which its quantiles are read
 _DECILE_TO_MEDIAN_SDS = 1.2816  # of a Gaussian
+
+interpolate = np.interp
 
 
 @kernel
@@ -27,7 +30,7 @@ def sampling_steps(mz: Floats) -> Floats:
         count = 0
         for i in range(block * _STEP_BLOCK, (block + 1) * _STEP_BLOCK if block + 1 < blocks else len(mz) - 1):
             if mz[i + 1] > mz[i] > 0.0:
-                count = _insert(spacings, count, (mz[i + 1] - mz[i]) / mz[i])
+                count = insert_sorted(spacings, count, (mz[i + 1] - mz[i]) / mz[i])
         if count:
             relative[block] = spacings[count // 4]
     steps = np.empty(len(mz))
@@ -81,29 +84,12 @@ def baseline_and_noise(mz: Floats, intensity: Floats, steps: Floats, fwhm_points
         stored_share = min((end - first) * steps[(first + end - 1) // 2] / covered, 1.0)
         windows[0, count] = mz[first] + covered / 2
         if covered > width / 4 and stored_share * positive > 0.5 * (end - first):
-            windows[1, count], windows[2, count] = _level_and_scatter(
-                intensity[first:end], stored_share, sample
-            )
+            level, noise = _level_and_scatter(intensity[first:end], stored_share, sample)
+            windows[1, count], windows[2, count] = level, noise
         elif count and covered <= width / 4:
             windows[1, count], windows[2, count] = windows[1, count - 1], windows[2, count - 1]
         count, first = count + 1, end
     return _running_medians(windows, count, sample)
-
-
-@kernel
-def interpolate(mz: Floats, knots: Floats, values: Floats) -> Floats:
-    """`np.interp` for rising `mz`, in one pass."""
-    result = np.empty(len(mz))
-    k = 0
-    for i in range(len(mz)):
-        while k < len(knots) and knots[k] <= mz[i]:
-            k += 1
-        if k == 0 or k == len(knots):
-            result[i] = values[max(k - 1, 0)]
-        else:
-            share = (mz[i] - knots[k - 1]) / (knots[k] - knots[k - 1])
-            result[i] = values[k - 1] + share * (values[k] - values[k - 1])
-    return result
 
 
 @kernel
@@ -112,30 +98,22 @@ def _level_and_scatter(intensity: Floats, stored_share: float, sample: Floats) -
     count = min(int(stored / stored_share + 0.5), len(sample)) - stored
     sample[:count] = 0.0
     for k in range(stored):
-        count = _insert(sample, count, intensity[k * len(intensity) // stored])
+        count = insert_sorted(sample, count, intensity[k * len(intensity) // stored])
     return sample[count // 4], (sample[count // 2] - sample[count // 10]) / _DECILE_TO_MEDIAN_SDS
 
 
 @kernel
 def _running_medians(windows: Floats, count: int, sample: Floats) -> Floats:
-    """Over five windows, so that one filled by an isotope envelope does not raise the baseline."""
+    """Over five windows, so that one filled by an isotope envelope does not raise the baseline.
+
+    The baseline takes as many from either side, since it may slope.
+    """
     result = np.empty((3, count))
     for window in range(count):
         result[0, window] = windows[0, window]
-        for row, reach in ((1, min(window, count - 1 - window, 2)), (2, 2)):  # a slope needs both sides alike
+        for row, radius in ((1, min(window, count - 1 - window, 2)), (2, 2)):
             size = 0
-            for other in range(max(window - reach, 0), min(window + reach + 1, count)):
-                size = _insert(sample, size, windows[row, other])
+            for other in range(max(window - radius, 0), min(window + radius + 1, count)):
+                size = insert_sorted(sample, size, windows[row, other])
             result[row, window] = sample[(size - 1) // 2]
     return result
-
-
-@kernel
-def _insert(ordered: Floats, count: int, value: float) -> int:
-    """Add `value` to the first `count` elements, keeping them sorted; return the new count."""
-    at = count
-    while at and ordered[at - 1] > value:
-        ordered[at] = ordered[at - 1]
-        at -= 1
-    ordered[at] = value
-    return count + 1

@@ -10,20 +10,25 @@ from pepnodes.errors import IncompatibleInputError, ParameterError
 from pepnodes.signal.centroiding.peak_lists import PeakList
 from pepnodes.signal.centroiding.picking import centroid, clean_centroids, is_profile
 
-MOBILITY_UNITS = ("1/K0", "ms")
-
+PEAK_TYPES = ("auto", "profile", "centroid")
 _VOTERS = 32  # scans, spread over the run, that decide whether it is profile data
-_PROFILE_SHARE = 0.25  # of their votes: a blank profile scan can look like centroids, but hardly the reverse
+_PROFILE_SHARE = 0.25  # of the votes: a blank profile scan can look like centroids, but hardly the reverse
+_PROFILE_SHARE_AGAINST_LABEL = 0.75  # the same where the file says centroid
 _VOTING_STEPS = 3  # the fullest mobility steps of a frame, which vote for it
+
+
+def voted_profile(profile_votes: int, votes: int, labelled_centroid: bool = False) -> bool:
+    """Whether a series is profile data, given how many of its scans `is_profile` took for that."""
+    return profile_votes > votes * (_PROFILE_SHARE_AGAINST_LABEL if labelled_centroid else _PROFILE_SHARE)
 
 
 def checked_spectra(
     spectra: Iterable[Sequence[Any]], peak_type: str, mobility_unit: str
 ) -> tuple[list[float], list[PeakList]]:
     """The times and centroids of the spectra that `Scans.from_spectra` is given, in order of time."""
-    if peak_type not in ("auto", "profile", "centroid"):
-        raise ParameterError(f"The peak type must be one of auto, profile, centroid, not {peak_type!r}.")
-    if mobility_unit not in MOBILITY_UNITS:
+    if peak_type not in PEAK_TYPES:
+        raise ParameterError(f"The peak type must be one of {', '.join(PEAK_TYPES)}, not {peak_type!r}.")
+    if mobility_unit not in ("1/K0", "ms"):
         raise ParameterError(f"The mobility unit must be '1/K0' or 'ms', not {mobility_unit!r}.")
     given = sorted(((float(rt), *arrays) for rt, *arrays in spectra), key=lambda spectrum: spectrum[0])
     times = [spectrum[0] for spectrum in given]
@@ -38,7 +43,7 @@ def checked_spectra(
     if peak_type == "auto":
         judge = is_profile_frame if items == {4} else is_profile
         votes = [judge(*spectrum[1:]) for spectrum in given[:: len(given) // _VOTERS + 1]]
-        profile = votes.count(True) > _PROFILE_SHARE * (len(votes) - votes.count(None))
+        profile = voted_profile(votes.count(True), len(votes) - votes.count(None))
     if items == {4}:
         return times, [clean_frame(mz, intensity, mobility, profile) for _, mz, intensity, mobility in given]
     return times, [PeakList(*clean_centroids(mz, intensity, profile)) for _, mz, intensity in given]
@@ -46,19 +51,18 @@ def checked_spectra(
 
 def clean_frame(mz: ArrayLike, intensity: ArrayLike, mobility: ArrayLike, profile: bool = False) -> PeakList:
     """An ion mobility frame by rising m/z, without unusable peaks. A profile is centroided step by step."""
-    frame = _typed(mz, intensity, mobility)
-    if profile and len(frame[0]):
-        picked = [(*centroid(frame[0][step], frame[1][step]), frame[2][step[0]]) for step in _steps(frame[2])]
-        frame = _typed(
-            np.concatenate([step[0] for step in picked]),
-            np.concatenate([step[1] for step in picked]),
-            np.concatenate([np.full(len(step[0]), step[2]) for step in picked]),
-        )
-    usable = np.flatnonzero((frame[0] > 0) & (frame[1] > 0) & (frame[2] >= 0) & np.isfinite(sum(frame)))
-    if np.any(frame[0][1:] < frame[0][:-1]) or len(usable) < len(frame[0]):
-        order = usable[np.argsort(frame[0][usable])]
-        return PeakList(*(array[order] for array in frame))
-    return PeakList(*frame)
+    positions, heights, drift = _typed(mz, intensity, mobility)
+    if profile and len(positions):
+        steps = _steps(drift)
+        picked = [centroid(positions[step], heights[step]) for step in steps]
+        drift = np.repeat([drift[step[0]] for step in steps], [len(found) for found, _ in picked])
+        mz, intensity = map(np.concatenate, zip(*picked, strict=True))
+        positions, heights, drift = _typed(mz, intensity, drift)
+    usable = (positions > 0) & (heights > 0) & (drift >= 0) & np.isfinite(positions + heights + drift)
+    if np.any(positions[1:] < positions[:-1]) or not usable.all():
+        order = np.flatnonzero(usable)[np.argsort(positions[usable])]
+        return PeakList(positions[order], heights[order], drift[order])
+    return PeakList(positions, heights, drift)
 
 
 def is_profile_frame(mz: ArrayLike, intensity: ArrayLike, mobility: ArrayLike) -> bool | None:
@@ -71,16 +75,13 @@ def is_profile_frame(mz: ArrayLike, intensity: ArrayLike, mobility: ArrayLike) -
 
 def _typed(mz: ArrayLike, intensity: ArrayLike, mobility: ArrayLike) -> tuple[Any, Any, Any]:
     with np.errstate(over="ignore"):
-        frame = (
-            np.asarray(mz, np.float64),
-            np.asarray(intensity, np.float32),
-            np.asarray(mobility, np.float32),
-        )
-    if frame[0].ndim != 1 or not frame[0].shape == frame[1].shape == frame[2].shape:
+        positions = np.asarray(mz, np.float64)
+        heights, drift = np.asarray(intensity, np.float32), np.asarray(mobility, np.float32)
+    if positions.ndim != 1 or not positions.shape == heights.shape == drift.shape:
         raise IncompatibleInputError(
             "A frame's m/z, intensity and mobility must be flat arrays of the same length."
         )
-    return frame
+    return positions, heights, drift
 
 
 def _steps(mobility: Any) -> list[Any]:

@@ -14,16 +14,11 @@ from numpy.typing import ArrayLike
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats
-from pepnodes.signal.centroiding.baseline import (
-    baseline_and_noise,
-    interpolate,
-    restore_zeros,
-    sampling_steps,
-)
+from pepnodes.signal.centroiding.baseline import baseline_and_noise, restore_zeros, sampling_steps
 from pepnodes.signal.centroiding.peak_lists import clean_peaks
-from pepnodes.signal.centroiding.smoothing import fwhm_in_points, landmark_peaks, smooth
+from pepnodes.signal.centroiding.smoothing import fwhm_in_points, section_maxima, smooth
 
-_FEWEST_POINTS = 8
+_FEWEST_POINTS = 8  # in a scan that can be told as profile or centroids
 _FINE_STEP = 0.03  # Da; closer than the isotopes of any likely charge
 _COARSE_STEP = 0.2  # Da; ion traps and linear TOF sample more finely than this
 _NOISE_SDS = 2.0  # above the lower quartile of the baseline
@@ -33,10 +28,11 @@ _RESOLVED_WIDTHS = 0.6  # two Gaussians show two maxima only from 0.85 widths ap
 _LEAST_FLANK = 0.05  # of the top, for the logarithm of a point beside it to be of use
 _RIPPLE = 0.15  # of a peak's height; a smaller rise on its flank does not end it
 _HIGHEST_CUT = 0.95  # of a peak's height, so that some of it lies above
-_ALL_REGULAR, _MOSTLY_REGULAR = 0.98, 0.7  # shares of a scan's points that are evenly spaced
+_ALL_REGULAR = 0.98  # with this share of evenly spaced points, a grid may have any step
+_MOSTLY_REGULAR = 0.7  # with this share, it may have a coarse one
 _MANY_ZEROS = 0.2  # share of a scan's points; centroid lists have few or none
-_ROUNDED = 0.8  # of the top, on both sides: a finely sampled peak
-_EVEN = 0.1  # by which successive steps of a grid may differ
+_ROUNDED = 0.8  # of the top; a peak with both neighbours this high is finely sampled
+_EVEN = 0.1  # the share by which successive steps of a grid may differ
 _FLOAT32_ERROR = 2.4e-7  # relative: twice the step of m/z stored in 32 bits
 
 
@@ -58,9 +54,9 @@ def centroid(mz: ArrayLike, intensity: ArrayLike) -> tuple[Floats, Floats]:
     fwhm_points = fwhm_in_points(positions, heights, steps)
     knots, baseline, noise = baseline_and_noise(positions, heights, steps, fwhm_points)
     if baseline.any():
-        heights = heights - interpolate(positions, knots, baseline)
+        heights = heights - np.interp(positions, knots, baseline)
     positions, heights = restore_zeros(positions, heights, steps, max(int(fwhm_points / 2), 1))
-    threshold = interpolate(positions, knots, _NOISE_SDS * noise)
+    threshold = np.interp(positions, knots, _NOISE_SDS * noise)
     return pick_peaks(positions, heights, smooth(heights, fwhm_points), threshold, fwhm_points)
 
 
@@ -90,20 +86,18 @@ def pick_peaks(
 ) -> tuple[Floats, Floats]:
     """Position and height of the maxima of `smoothed`, on a grid without gaps, that pass `threshold`."""
     positions, heights = np.empty(len(mz) // 2 + 1), np.empty(len(mz) // 2 + 1)
-    reach = max(int(_RESOLVED_WIDTHS * fwhm_points - 1.0), 1)
+    radius = max(int(_RESOLVED_WIDTHS * fwhm_points - 1.0), 1)
     count = 0
     for top in range(1, len(mz) - 1):
         if not smoothed[top - 1] < smoothed[top] >= smoothed[top + 1] or smoothed[top] <= threshold[top]:
             continue
-        if not _is_highest(smoothed, top, reach) or _is_spike(raw, top, reach, fwhm_points):
+        if not _is_highest(smoothed, top, radius) or _is_spike(raw, top, radius, fwhm_points):
             continue
         left, right = _valley(smoothed, top, -1), _valley(smoothed, top, 1)
         if smoothed[top] - max(smoothed[left], smoothed[right]) <= threshold[top] / 2:
             continue
-        if (
-            fwhm_points < _NARROW_FWHM_POINTS
-            and min(smoothed[top - 1], smoothed[top + 1]) > _LEAST_FLANK * smoothed[top]
-        ):
+        flank = min(smoothed[top - 1], smoothed[top + 1])
+        if fwhm_points < _NARROW_FWHM_POINTS and flank > _LEAST_FLANK * smoothed[top]:
             positions[count], heights[count] = _gaussian_apex(mz, smoothed, top)
         else:
             positions[count], heights[count] = _centre_of_top(mz, smoothed, top, left, right), smoothed[top]
@@ -114,18 +108,18 @@ def pick_peaks(
 @kernel
 def _mend_heights(mz: Floats, intensity: Floats) -> bool:
     """Zero the unusable intensities in place; tell whether the m/z are positive, finite and rising."""
-    sound, previous = True, 0.0
+    valid, previous = True, 0.0
     for i in range(len(mz)):
         if not 0.0 < intensity[i] < np.inf:
             intensity[i] = 0.0
-        sound = sound and previous < mz[i] < np.inf
+        valid = valid and previous < mz[i] < np.inf
         previous = mz[i]
-    return sound
+    return valid
 
 
 @kernel
 def _peaks_on_grid(mz: Floats, intensity: Floats) -> tuple[int, int]:
-    """Of the scan's landmark peaks, how many are sampled by several points, and how many can tell.
+    """Of the scan's `section_maxima`, how many are sampled by several points, and how many can be judged.
 
     The centroids of an isotope envelope are evenly spaced too, so a coarse step counts only if most of the
     scan is as regular or holds zeros. A lone point between zeros tells nothing if they are one step of the
@@ -137,22 +131,20 @@ def _peaks_on_grid(mz: Floats, intensity: Floats) -> tuple[int, int]:
         zeros += intensity[i] == 0.0
     if regular > _ALL_REGULAR * len(mz) > 100:
         widest = np.inf
+    elif regular > _MOSTLY_REGULAR * len(mz) > 50 or zeros > _MANY_ZEROS * len(mz):
+        widest = _COARSE_STEP
     else:
-        widest = (
-            _COARSE_STEP
-            if regular > _MOSTLY_REGULAR * len(mz) > 50 or zeros > _MANY_ZEROS * len(mz)
-            else _FINE_STEP
-        )
-    sampled, telling = 0, 0
-    for top in landmark_peaks(intensity):
+        widest = _FINE_STEP
+    sampled, judged = 0, 0
+    for top in section_maxima(intensity):
         step = max(mz[top + 1] - mz[top], mz[top] - mz[top - 1])
         if intensity[top - 1] == intensity[top + 1] == 0.0:
-            telling += top > 1 and step > 2.0 * (mz[top - 1] - mz[top - 2])
+            judged += top > 1 and step > 2.0 * (mz[top - 1] - mz[top - 2])
             continue
         rounded = min(intensity[top - 1], intensity[top + 1]) > _ROUNDED * intensity[top]
         sampled += (_is_evenly_spaced(mz, top) and step < widest) or (rounded and step < 2 * _FINE_STEP)
-        telling += 1
-    return sampled, telling
+        judged += 1
+    return sampled, judged
 
 
 @kernel
@@ -162,18 +154,18 @@ def _is_evenly_spaced(mz: Floats, i: int) -> bool:
 
 
 @kernel
-def _is_highest(smoothed: Floats, top: int, reach: int) -> bool:
-    for i in range(max(top - reach, 0), min(top + reach + 1, len(smoothed))):
+def _is_highest(smoothed: Floats, top: int, radius: int) -> bool:
+    for i in range(max(top - radius, 0), min(top + radius + 1, len(smoothed))):
         if smoothed[i] > smoothed[top] or (smoothed[i] == smoothed[top] and i < top):
             return False
     return True
 
 
 @kernel
-def _is_spike(raw: Floats, top: int, reach: int, fwhm_points: float) -> bool:
+def _is_spike(raw: Floats, top: int, radius: int, fwhm_points: float) -> bool:
     """Whether fewer than two recorded points bear out this maximum, in a scan of wider peaks."""
     points = 0
-    for i in range(max(top - reach, 0), min(top + reach + 1, len(raw))):
+    for i in range(max(top - radius, 0), min(top + radius + 1, len(raw))):
         points += raw[i] > 0.0
     return points < (2 if fwhm_points > _SPIKE_FREE_FWHM_POINTS else 1)
 

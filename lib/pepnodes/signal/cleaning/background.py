@@ -8,68 +8,58 @@ from pepnodes.chemistry.mass_defect import off_peptide_masses
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
 from pepnodes.features import Features
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, pointers, record
-from pepnodes.signal.cleaning.baselines import (
-    SPACING,
-    SPACING_REACH,
-    Plan,
-    eluting,
-    fit_baselines,
-    plan_for,
-)
+from pepnodes.signal.cleaning import baselines
 from pepnodes.signal.cleaning.channels import Channels, centroids_on, find_channels
 from pepnodes.signal.noise.estimate import Noise
-from pepnodes.signal.noise.limits import limit_factors
+from pepnodes.signal.noise.limits import limits_at
 from pepnodes.signal.scans import Scans
 
-TRACE = record(
-    mz="f8", reach="f8", intensity="f8", first="i8", last="i8", apex="i8", mobility="f8", width="f8"
+TRACE = record(  # the baseline of one isotope of a background ion; first, last and apex are scans
+    mz="f8", tolerance="f8", intensity="f8", first="i8", last="i8", apex="i8", mobility="f8", width="f8"
 )
-"""The baseline of one isotope of a background ion."""
-
 _CHANGE = record(peak="i8", mz="f8", intensity="f4")
-_VALUES_AT_ONCE = 500_000
-_CHARGES = (1, 2, 3, 4)
-_LEAST_REST = 0.2  # of the baseline; less than this is its noise
-_WITH_ISOTOPE = 0.3  # of a plateau's scans; by chance a dense run has a centroid there in a tenth
+_VALUES_AT_ONCE = 500_000  # channels times scans, to bound the memory
+_CHARGES = (1, 2, 3, 4)  # that a background ion may have
+_LEAST_REST = 0.2  # of the baseline; a smaller remainder after subtracting it is noise
+_WITH_ISOTOPE = 0.3  # of a plateau's scans must show an isotope; by chance a tenth do in a dense run
 
 
 def remove_background(scans: Scans, noise: Noise) -> tuple[Scans, Records]:
     """The scans less the baselines of their background ions, and those as `TRACE`s by rising m/z."""
-    plan = plan_for(noise)
-    if plan is None:
+    rule = baselines.plateau_rule(noise)
+    if rule is None:
         return scans, np.empty(0, TRACE)
-    channels = find_channels(scans, noise, plan.cell_scans, plan.plateau_cells)
-    between_ions = np.flatnonzero(np.diff(channels.mz) > SPACING + SPACING_REACH) + 1
+    channels = find_channels(scans, noise, rule.cell_scans, rule.plateau_cells)
+    farthest_isotope = baselines.WINDOW_CENTRE_DA + baselines.WINDOW_RADIUS_DA
+    between_ions = np.flatnonzero(np.diff(channels.mz) > farthest_isotope) + 1
     cuts = between_ions[np.diff(between_ions * len(scans) // _VALUES_AT_ONCE, prepend=0) > 0]
-    parts = [
-        _subtract(scans, noise, plan, Channels(mz, reach))
-        for mz, reach in zip(np.split(channels.mz, cuts), np.split(channels.reach, cuts), strict=True)
-        if len(mz)
-    ]
+    chunks = zip(np.split(channels.mz, cuts), np.split(channels.tolerance, cuts), strict=True)
+    parts = [_subtract(scans, noise, rule, Channels(mz, tolerance)) for mz, tolerance in chunks if len(mz)]
     if not sum(len(traces) for _, traces in parts):
         return scans, np.empty(0, TRACE)
     changes, traces = (np.concatenate(column) for column in zip(*parts, strict=True))
     return _changed(scans, changes), traces
 
 
-def _subtract(scans: Scans, noise: Noise, plan: Plan, channels: Channels) -> tuple[Records, Records]:
+def _subtract(
+    scans: Scans, noise: Noise, rule: baselines.PlateauRule, channels: Channels
+) -> tuple[Records, Records]:
     peaks = centroids_on(scans, channels)
     heights = np.where(peaks >= 0, scans.intensity[peaks], np.nan)
-    baseline, scatter = fit_baselines(heights, channels.mz, plan)
+    baseline, scatter = baselines.fit_baselines(heights, channels.mz, rule)
     kept = np.asarray(baseline.any(axis=1))
-    kept[kept] = ~_are_peptides(
-        scans, Channels(*(one[kept] for one in channels)), (baseline * (peaks >= 0))[kept]
-    )
+    seen = baseline * (peaks >= 0)
+    kept[kept] = ~_are_peptides(scans, Channels(channels.mz[kept], channels.tolerance[kept]), seen[kept])
     if not kept.any():
         return np.empty(0, _CHANGE), np.empty(0, TRACE)
     peaks, heights, baseline, scatter = peaks[kept], heights[kept], baseline[kept], scatter[kept]
-    traces = _describe(scans, peaks, baseline * (peaks >= 0), channels.reach[kept])
-    on_top = eluting(heights, baseline, scatter, _partners(traces), noise.fwhm_scans)
+    traces = _describe(scans, peaks, seen[kept], channels.tolerance[kept])
+    on_top = baselines.eluting(heights, baseline, scatter, _partners(traces), noise.fwhm_scans)
 
     rows, columns = np.nonzero((baseline > 0) & (peaks >= 0))
     under, mz = baseline[rows, columns], traces["mz"][rows]
     rest = (heights[rows, columns] - under) * on_top[rows, columns]
-    limit = noise.limits.by_scan[columns] * limit_factors(noise.limits, mz)
+    limit = limits_at(noise.limits, columns, mz)
     changes = np.empty(len(rows), _CHANGE)
     changes["peak"] = peaks[rows, columns]
     changes["intensity"] = rest * (rest > np.maximum(_LEAST_REST * under, limit))
@@ -84,19 +74,16 @@ def _are_peptides(scans: Scans, channels: Channels, baseline: Floats) -> Bools:
     for charge in _CHARGES[1:]:
         rows = np.flatnonzero(~off_peptide_masses(neutral_mass(channels.mz, charge * scans.polarity)))
         for side in (-1, 1):
-            beside = Channels(channels.mz[rows] + side * CARBON_13_SHIFT / charge, channels.reach[rows])
+            beside = Channels(channels.mz[rows] + side * CARBON_13_SHIFT / charge, channels.tolerance[rows])
             seen = (centroids_on(scans, beside) >= 0) & on_plateau[rows]
             lingering[rows] |= seen.sum(axis=1) > _WITH_ISOTOPE * on_plateau[rows].sum(axis=1)
     return lingering
 
 
-def _describe(scans: Scans, peaks: Ints, baseline: Floats, reach: Floats) -> Records:
+def _describe(scans: Scans, peaks: Ints, baseline: Floats, tolerance: Floats) -> Records:
     traces, present = np.zeros(len(peaks), TRACE), baseline > 0
-    traces["reach"], traces["intensity"], traces["apex"] = (
-        reach,
-        baseline.sum(axis=1),
-        baseline.argmax(axis=1),
-    )
+    traces["tolerance"] = tolerance
+    traces["intensity"], traces["apex"] = baseline.sum(axis=1), baseline.argmax(axis=1)
     traces["first"], traces["last"] = present.argmax(axis=1), len(scans) - 1 - present[:, ::-1].argmax(axis=1)
     for name, values in (("mz", scans.mz), ("mobility", scans.mobility), ("width", scans.mobility_fwhm)):
         if values is not None:
@@ -121,38 +108,36 @@ def _changed(scans: Scans, changes: Records) -> Scans:
     return replace(scans, start=start, mz=mz, intensity=intensity, mobility=mobility, mobility_fwhm=width)
 
 
-def group_isotopes(traces: Records) -> list[tuple[int, list[int]]]:
+def _group_isotopes(traces: Records) -> list[tuple[int, list[int]]]:
     """The charge and the rows of each ion. A lone trace is taken as singly charged."""
-    mz, free, ions = traces["mz"], np.ones(len(traces), bool), []
-
-    def series(row: int, charge: int) -> list[int]:
-        rows = [row]
-        while True:
-            last = traces[rows[-1]]
-            middle, reach = last["mz"] + SPACING / charge, SPACING_REACH / charge + last["reach"] / 2
-            near = [
-                other
-                for other in range(*np.searchsorted(mz, [middle - reach, middle + reach]))
-                if free[other]
-                and traces[other]["first"] < last["last"]
-                and last["first"] < traces[other]["last"]
-            ]
-            if not near:
-                return rows
-            rows.append(max(near, key=lambda other: traces[other]["intensity"]))
-
+    free, ions = np.ones(len(traces), bool), []
     for row in range(len(traces)):
         if free[row]:
-            ions.append(
-                max(((charge, series(row, charge)) for charge in _CHARGES), key=lambda ion: len(ion[1]))
-            )
-            free[ions[-1][1]] = False
+            series = [(charge, _isotope_series(traces, free, row, charge)) for charge in _CHARGES]
+            charge, rows = max(series, key=lambda one: len(one[1]))
+            ions.append((charge, rows))
+            free[rows] = False
     return ions
+
+
+def _isotope_series(traces: Records, free: Bools, row: int, charge: int) -> list[int]:
+    """This row and its heavier isotopes: each the strongest free trace that overlaps the last in time."""
+    rows = [row]
+    while True:
+        last = traces[rows[-1]]
+        centre = last["mz"] + baselines.WINDOW_CENTRE_DA / charge
+        radius = baselines.WINDOW_RADIUS_DA / charge + last["tolerance"] / 2
+        near = np.arange(*np.searchsorted(traces["mz"], [centre - radius, centre + radius]))
+        overlap = (traces["first"][near] < last["last"]) & (traces["last"][near] > last["first"])
+        near = near[free[near] & overlap]
+        if not len(near):
+            return rows
+        rows.append(near[traces["intensity"][near].argmax()])
 
 
 def _partners(traces: Records) -> Ints:
     partner = np.full(len(traces), -1)
-    for _, rows in group_isotopes(traces):
+    for _, rows in _group_isotopes(traces):
         if len(rows) > 1:
             first, second = sorted(rows, key=lambda row: -traces[row]["intensity"])[:2]
             partner[rows], partner[first] = first, second
@@ -161,17 +146,15 @@ def _partners(traces: Records) -> Ints:
 
 def background_features(traces: Records, scans: Scans) -> Features:
     """Each background ion once. Its quality, the probability of a peptide, is 0."""
-    ions, rt = group_isotopes(traces), scans.rt_seconds
-    lightest, isotopes = (
-        traces[[rows[0] for _, rows in ions]],
-        traces[[row for _, rows in ions for row in rows]],
-    )
+    ions, rt = _group_isotopes(traces), scans.rt_seconds
+    lightest = traces[[rows[0] for _, rows in ions]]
+    isotopes = traces[[row for _, rows in ions for row in rows]]
     charge = np.array([charge * scans.polarity for charge, _ in ions], np.int64)
     meta = {"peptide_group": np.arange(len(ions)), "neutral_mass": neutral_mass(lightest["mz"], charge)}
     if scans.mobility is not None:
         meta |= {"IM": lightest["mobility"], "IM_fwhm": lightest["width"]}
         meta["IM_unit"] = np.full(len(ions), scans.mobility_unit)
-    low, high = isotopes["mz"] - isotopes["reach"], isotopes["mz"] + isotopes["reach"]
+    low, high = isotopes["mz"] - isotopes["tolerance"], isotopes["mz"] + isotopes["tolerance"]
     return Features(
         mz=lightest["mz"],
         rt_seconds=rt[lightest["apex"]],

@@ -10,23 +10,23 @@ from pepnodes.numerics.arrays import Floats, Ints, Records, record
 from pepnodes.numerics.lookup import first_not_below
 from pepnodes.numerics.medians import known_median
 from pepnodes.signal.noise.estimate import Noise, faint_ppm
-from pepnodes.signal.scans import Scans
+from pepnodes.signal.scans import ScanArrays, Scans, arrays_of
 
 _BIN = record(offset="f4", hits="i4", last_cell="i4", score="i2", best="i2")
 _LEAST_BIN_PPM = 4.0  # the m/z axis drifts about this far over a run
-_PER_MISSED_CELL = 2  # so that a score grows where more than two cells in three are filled
+_PER_MISSED_CELL = 2  # off a bin's score, which so grows only if over two cells in three are filled
 _FLANK = (4, 12)  # bins on either side that show how often a centroid falls there by chance
-_ABOVE_CHANCE = 3.0
-_REACH_BINS = 2.5  # about four standard deviations of a faint centroid
+_ABOVE_CHANCE = 3.0  # times as many centroids as on its emptier flank make a bin a channel
+_TOLERANCE_BINS = 2.5  # about four standard deviations of a faint centroid
 _SCANS_PER_CELL = 3  # that are looked at; a steady ion misses all of them once in fifteen cells at most
-_FOLLOWING = 0.2  # the weight of each new centroid in a channel's recent height
+_NEWEST_WEIGHT = 0.2  # the weight of each new centroid in a channel's recent height
 
 
 class Channels(NamedTuple):
-    """By rising m/z, each with how far its centroids can lie."""
+    """By rising m/z, each with the distance in m/z within which its centroids lie."""
 
     mz: Floats
-    reach: Floats
+    tolerance: Floats
 
 
 def find_channels(scans: Scans, noise: Noise, cell_scans: int, cells: int) -> Channels:
@@ -42,7 +42,7 @@ def find_channels(scans: Scans, noise: Noise, cell_scans: int, cells: int) -> Ch
     found = found[(hits[found] > _ABOVE_CHANCE * chance) & (near.argmax(axis=1) == 2)]
     mz = lowest * np.exp(width * (found + bins["offset"][found] / hits[found]))
     apart = np.minimum(np.diff(mz, prepend=0.0), np.diff(mz, append=np.inf))
-    return Channels(mz, np.minimum(_REACH_BINS * width * mz, apart / 2))
+    return Channels(mz, np.minimum(_TOLERANCE_BINS * width * mz, apart / 2))
 
 
 @kernel
@@ -65,52 +65,33 @@ def _tally(start: Ints, mz: Floats, lowest: float, width: float, cell_scans: int
 def centroids_on(scans: Scans, channels: Channels) -> Ints:
     """The centroid of each channel in each scan, shape (channels, scans), or -1.
 
-    Of several in reach, that is the one most like the channel in m/z and in its recent height. With ion
-    mobility it must lie near the mobility that the channel mostly has.
+    Of several within tolerance, that is the one most like the channel in m/z and in its recent height. With
+    ion mobility it must lie near the mobility that the channel mostly has.
     """
-    peaks, none = np.full((len(channels.mz), len(scans)), -1), np.empty(0, np.float32)
-    _pick(scans.start, scans.mz, scans.intensity, channels, none, none, none, peaks)
-    if scans.mobility is not None and scans.mobility_fwhm is not None:
-        usual = known_median(np.where(peaks >= 0, scans.mobility[peaks], np.nan))[0].astype(np.float32)
-        peaks[:] = -1
-        _pick(
-            scans.start,
-            scans.mz,
-            scans.intensity,
-            channels,
-            scans.mobility,
-            scans.mobility_fwhm,
-            usual,
-            peaks,
-        )
-    return peaks
+    peaks = _pick(arrays_of(scans), channels, np.empty(0, np.float32))
+    if scans.mobility is None or scans.mobility_fwhm is None:
+        return peaks
+    usual_mobility = known_median(np.where(peaks >= 0, scans.mobility[peaks], np.nan))[0]
+    return _pick(arrays_of(scans), channels, usual_mobility.astype(np.float32))
 
 
 @kernel
-def _pick(
-    start: Ints,
-    mz: Floats,
-    intensity: Floats,
-    channels: Channels,
-    mobility: Floats,
-    mobility_fwhm: Floats,
-    usual: Floats,
-    peaks: Ints,
-) -> None:
-    height = np.zeros(len(channels.mz))  # of late
+def _pick(scans: ScanArrays, channels: Channels, usual: Floats) -> Ints:
+    start, mz, intensity, mobility, mobility_fwhm = scans
+    peaks = np.full((len(channels.mz), len(start) - 1), -1)
+    height = np.zeros(len(channels.mz))  # each channel's recent height
     for scan in range(len(start) - 1):
         peak, end = start[scan], start[scan + 1]
         for row in range(len(channels.mz)):
-            peak, best = first_not_below(mz, peak, end, channels.mz[row] - channels.reach[row]), np.inf
-            while peak < end and mz[peak] < channels.mz[row] + channels.reach[row]:
-                cost = ((mz[peak] - channels.mz[row]) / channels.reach[row]) ** 2
-                cost += (
-                    max(intensity[peak] / height[row], height[row] / intensity[peak]) if height[row] else 0.0
-                )
+            peak, best = first_not_below(mz, peak, end, channels.mz[row] - channels.tolerance[row]), np.inf
+            while peak < end and mz[peak] < channels.mz[row] + channels.tolerance[row]:
+                cost = ((mz[peak] - channels.mz[row]) / channels.tolerance[row]) ** 2
+                if height[row]:
+                    cost += max(intensity[peak] / height[row], height[row] / intensity[peak])
                 if cost < best and (not len(usual) or abs(mobility[peak] - usual[row]) < mobility_fwhm[peak]):
                     peaks[row, scan], best = peak, cost
                 peak += 1
             if peaks[row, scan] >= 0:
-                height[row] += (intensity[peaks[row, scan]] - height[row]) * (
-                    _FOLLOWING if height[row] else 1.0
-                )
+                weight = _NEWEST_WEIGHT if height[row] else 1.0
+                height[row] += (intensity[peaks[row, scan]] - height[row]) * weight
+    return peaks

@@ -12,36 +12,25 @@ import numpy as np
 
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Floats, Ints, Records, record
-from pepnodes.numerics.lookup import first_not_below
+from pepnodes.signal.scans import ScanArrays, slab_rows
 
 ION = record(x="f4", y="f4", count="f4", expected="f4")  # x along m/z and y along mobility, in cells
 
-REACH = 2
-"""The filter spans this many cells to either side, which holds 99% of it."""
-
+RADIUS = 2  # cells that the filter spans to either side, which hold 99% of it
 _PHASES = 32  # positions within a cell for which the filter is tabulated
 _TAPS = np.exp(
-    -0.5 * (np.arange(-REACH, REACH + 1) - (np.arange(_PHASES)[:, None] + 0.5) / _PHASES + 0.5) ** 2
+    -0.5 * (np.arange(-RADIUS, RADIUS + 1) - (np.arange(_PHASES)[:, None] + 0.5) / _PHASES + 0.5) ** 2
 ).astype(np.float32)
 
 
 class Response(NamedTuple):
     """What one ion looks like on this instrument. The widths are standard deviations, and the cell sizes."""
 
-    ion_height: float  # the variance of a sum of noise over its mean
+    ion_height: float  # the intensity of one ion, as the variance of a sum of noise over its mean
     mz_width: float  # of single ions, in ln m/z
     mobility_width: float  # in the root of mobility; 0 without mobility
     time_width: float  # in frames, at least 1
-    elutes: bool = False  # whether the run has shown chromatography, without which a flat trace is no sign
-
-
-class Frames(NamedTuple):
-    """The arrays of `Scans` for a stretch of time; `mobility` is empty where there is none."""
-
-    start: Ints
-    mz: Floats
-    intensity: Floats
-    mobility: Floats
+    elutes: bool = False  # whether the run shows chromatography; only then is a flat trace suspect
 
 
 class Slab(NamedTuple):
@@ -61,17 +50,13 @@ def time_cell(response: Response, frame: int) -> int:
 
 
 @kernel
-def gather(frames: Frames, response: Response, first_x: int, cells: int) -> tuple[Ints, Records, int, int]:
+def gather(
+    frames: ScanArrays, response: Response, first_x: int, cells: int
+) -> tuple[Ints, Records, int, int]:
     """The ions that fall in `cells` cells of m/z, their first cell of mobility and how many they span."""
-    lowest = math.exp((first_x + REACH) * response.mz_width)
-    highest = math.exp((first_x + cells - 1 - REACH) * response.mz_width)
-    first, start = np.empty(len(frames.start), np.int64), np.zeros(len(frames.start), np.int64)
-    for frame in range(len(start) - 1):
-        end = frames.start[frame + 1]
-        first[frame] = first_not_below(frames.mz, frames.start[frame], end, lowest)
-        start[frame + 1] = (
-            start[frame] + first_not_below(frames.mz, first[frame], end, highest) - first[frame]
-        )
+    lowest = math.exp((first_x + RADIUS) * response.mz_width)
+    highest = math.exp((first_x + cells - 1 - RADIUS) * response.mz_width)
+    first, start = slab_rows(frames, lowest, highest)
     ions, least, most = np.empty(start[-1], ION), np.inf, 0.0
     for frame in range(len(start) - 1):
         for index in range(start[frame], start[frame + 1]):
@@ -82,10 +67,10 @@ def gather(frames: Frames, response: Response, first_x: int, cells: int) -> tupl
             least, most = min(least, ion.y), max(most, ion.y)
     if len(frames.mobility) == 0 or len(ions) == 0:
         return start, ions, 0, 1
-    first_y = int(least) - REACH
+    first_y = int(least) - RADIUS
     for ion in ions:
         ion.y -= first_y
-    return start, ions, first_y, int(most) + REACH + 2 - first_y
+    return start, ions, first_y, int(most) + RADIUS + 2 - first_y
 
 
 @kernel
@@ -97,15 +82,15 @@ def add_up(slab: Slab, response: Response) -> None:
         for index in range(slab.start[frame], slab.start[frame + 1]):
             ion = slab.ions[index]
             (x, along_mz), (y, along_mobility) = _taps(ion.x), _taps(ion.y)
-            for i in range(2 * REACH + 1):
-                for t in range(max(centre - REACH, 0), min(centre + REACH + 1, sums.shape[1])):
-                    weight = ion.count * _TAPS[along_mz, i] * _TAPS[along_time, t - centre + REACH]
-                    row = np.uint64(x + i - REACH), np.uint64(t)  # unsigned: no test for negative indices
+            for i in range(2 * RADIUS + 1):
+                for t in range(max(centre - RADIUS, 0), min(centre + RADIUS + 1, sums.shape[1])):
+                    weight = ion.count * _TAPS[along_mz, i] * _TAPS[along_time, t - centre + RADIUS]
+                    row = np.uint64(x + i - RADIUS), np.uint64(t)  # unsigned: no test for negative indices
                     if sums.shape[2] == 1:
                         sums[row[0], row[1], 0] += weight
                         continue
-                    for j in range(2 * REACH + 1):
-                        sums[row[0], row[1], np.uint64(y + j - REACH)] += weight * _TAPS[along_mobility, j]
+                    for j in range(2 * RADIUS + 1):
+                        sums[row[0], row[1], np.uint64(y + j - RADIUS)] += weight * _TAPS[along_mobility, j]
 
 
 @step
@@ -119,4 +104,4 @@ def time_filter(response: Response, frames: int) -> Floats:
     """The weight of each frame in each cell of time, shape (cells, frames)."""
     position = np.arange(frames) / response.time_width
     distance = np.arange(int(position[-1] + 0.5) + 1)[:, None] - position
-    return np.exp(-0.5 * distance**2) * (np.abs(distance) <= REACH + 0.5)
+    return np.exp(-0.5 * distance**2) * (np.abs(distance) <= RADIUS + 0.5)

@@ -13,12 +13,12 @@ UNMERGED = (
 )
 
 _SCATTER = 10e-6  # of one ion's m/z between the mobility steps of a time-of-flight frame, relative
-_BINS_PER_SCATTER = 2
+_BINS_PER_SCATTER = 2  # in the histogram of m/z that is smoothed
 _KERNEL = np.exp(-0.5 * (np.arange(-8, 9) / _BINS_PER_SCATTER) ** 2)  # out to four standard deviations
 
-_TALL_PEAKS = 30  # of a scan, which are asked whether they have a twin
+_TALL_PEAKS = 30  # of each scan, which are tested for a twin
 _TWIN_HEIGHT = 0.3  # of a peak; side lobes and the fine structure of a peptide's isotopes are lower
-_FEWEST_ASKED = 30
+_FEWEST_TESTED = 30  # peaks, to judge a run by
 
 
 def is_unmerged(scans: Iterable[PeakList]) -> bool:
@@ -33,7 +33,7 @@ def is_unmerged(scans: Iterable[PeakList]) -> bool:
             int(np.sum(intensity[low:high] > _TWIN_HEIGHT * intensity[peak])) > 1
             for peak, (low, high) in zip(tall, near, strict=True)
         ]
-    return len(twinned) >= _FEWEST_ASKED and 2 * sum(twinned) > len(twinned)
+    return len(twinned) >= _FEWEST_TESTED and 2 * sum(twinned) > len(twinned)
 
 
 def merged_centroids(mz: Floats, intensity: Floats) -> tuple[Floats, Floats]:
@@ -45,8 +45,8 @@ def merged_centroids(mz: Floats, intensity: Floats) -> tuple[Floats, Floats]:
         return mz, intensity
     gaps = np.diff(np.log(mz), prepend=np.log(mz[0])) * (_BINS_PER_SCATTER / _SCATTER)
     bins = np.cumsum(np.minimum(gaps, len(_KERNEL))).astype(np.int64)  # empty stretches are cut short
-    reach = len(_KERNEL) // 2
-    density = np.convolve(np.bincount(bins, intensity), _KERNEL)[reach:-reach]
+    radius = len(_KERNEL) // 2
+    density = np.convolve(np.bincount(bins, intensity), _KERNEL)[radius:-radius]
     valleys = 1 + np.flatnonzero((density[1:-1] < density[:-2]) & (density[1:-1] <= density[2:]))
     hill = np.searchsorted(valleys, bins)
     total = np.asarray(np.bincount(hill, intensity), np.float64)

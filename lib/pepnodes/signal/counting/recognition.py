@@ -7,11 +7,12 @@ import numpy as np
 from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.centroiding.peak_lists import PeakList
 
-_NEAR, _PRECISE = 30e-6, 5e-6  # relative: what one counted ion may miss by, and what an Orbitrap's peak may
+_NEAR = 30e-6  # relative: by how much one counted ion may miss its m/z
+_PRECISE = 5e-6  # the same for an Orbitrap's peak
 _ELSEWHERE = 100e-6  # a shift that leaves a peak among the same noise, but away from its own ion
-_CROWDED = 0.2  # of the faint peaks have a chance partner in the next scan: noise links into traces
+_CROWDED = 0.2  # if this share of the faint peaks have a chance partner in the next scan, noise links up
 _RECURRING = 0.3  # precise partners beyond chance, over those by chance; Orbitrap runs have 0.4 to 50
-_FEWEST_PEAKS = 100
+_FEWEST_PEAKS = 100  # faint peaks, to judge a run by
 
 
 def keeps_single_ions(pairs: Sequence[tuple[PeakList, PeakList]]) -> bool:

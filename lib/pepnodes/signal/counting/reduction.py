@@ -12,7 +12,7 @@ from pepnodes.signal.counting.recognition import keeps_single_ions
 from pepnodes.signal.counting.stream import Reducer
 from pepnodes.signal.scans import Scans
 
-_SAMPLED_SCANS = 16
+_SAMPLED_SCANS = 16  # pairs of scans, spread over the run, that show whether it keeps single ions
 _log = logging.getLogger(__name__)
 
 

@@ -1,51 +1,40 @@
 """Measuring what one ion looks like: its height, and its widths in m/z, mobility and time."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from pepnodes.numerics.arrays import Floats, Records, expand_ranges, pointers
-from pepnodes.signal.centroiding.peak_lists import PeakList
-from pepnodes.signal.counting.grid import Frames, Response
+from pepnodes.numerics.arrays import Floats, Records, expand_ranges
+from pepnodes.signal.counting.grid import Response
 from pepnodes.signal.counting.tracing import trace_frames
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
+from pepnodes.signal.scans import ScanArrays
 
-_FIRST_MZ_WIDTH = 15e-6  # of a TOF that resolves 30,000; three rounds of measuring reach from 5 to 40 ppm
+_FIRST_MZ_WIDTH = 15e-6  # of a TOF that resolves 30,000
 _FIRST_RESOLVING_POWER = 50.0  # of mobility, as trapped ion and drift tube instruments have
 _FIRST_TIME_WIDTH = 2.5  # frames; methods are set up for about six points across a peak's half height
-_FIRST_ROUNDS = 3
+_FIRST_ROUNDS = 3  # of measuring on the first block, which get from that guess to any of 5 to 40 ppm
 _MZ_WIDTHS = (8e-6, 60e-6)  # real peaks have feet, and frames shift by a few ppm: a narrower gate loses ions
 _MOST_RESOLVING_POWER = 250.0  # frames that were centroided along mobility show no width at all
 _COARSEST_STEPS = 15.0  # as a resolving power; values further apart are different ions, not steps
 _WIDEST_IN_TIME = 16.0  # frames; blocks grow with it, and summing more frames gains little
 
-_SAMPLE_PEAKS = 4_000  # a frame, in the range of m/z that is measured
-_LEAST_SAMPLE = 100_000
+_SAMPLE_PEAKS = 4_000  # per frame, in the range of m/z that is measured
+_LEAST_SAMPLE = 100_000  # peaks in that range, over all frames
 _CLEAR = 8.0  # standard deviations above the noise, for a trace to be measured
 _FEW_IONS = (1.0, 6.0)  # in a peak whose m/z error is that of counting, and that is seldom noise
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
-_FEWEST_MEASURED = 5
-_ELUTING = 0.25  # of the clear traces' signal rises and falls in an LC-MS run, and none in an infusion
+_FEWEST_MEASURED = 5  # values, for their median to be taken as a width
+_ELUTING = 0.25  # an LC-MS run has this share of its clear signal in peaks; an infusion has none
 
 _LONE_FRAMES = 8  # runs of three frames in which lone peaks are sought
-_LONE_MZ, _LONE_MOBILITY = 60e-6, 0.02  # cells, in ln m/z and the root of mobility over its median
+_LONE_MZ = 60e-6  # in ln m/z: the width of a cell, in which a lone peak is the only one
+_LONE_MOBILITY = 0.02  # the same in the root of mobility, over its median
 _LONE_SHARE = 0.03  # with fewer lone peaks there is no noise, and this quantile of all stands for one ion
-_TALLEST_ION = 4.0  # times the median pulse
+_TALLEST_ION = 4.0  # times the median pulse; taller ones are cut off at this
 
 
-def packed(frames: Sequence[PeakList]) -> Frames:
-    """Frames as flat arrays."""
-    mobility = [frame.mobility for frame in frames if frame.mobility is not None]
-    return Frames(
-        pointers(np.array([len(frame.mz) for frame in frames])),
-        np.concatenate([frame.mz for frame in frames], dtype=np.float64),
-        np.concatenate([frame.intensity for frame in frames], dtype=np.float32),
-        np.concatenate([np.empty(0), *mobility], dtype=np.float32),
-    )
-
-
-class Gauge:
+class ResponseEstimator:
     """Measures each block of a run as it comes, and gives the medians so far.
 
     Each width is weighted by the traces that showed it, so a blank start is soon outvoted.
@@ -55,11 +44,12 @@ class Gauge:
         self.response: Response | None = None
         self._readings: list[Floats] = []
 
-    def measure(self, frames: Frames) -> Response:
+    def measure(self, frames: ScanArrays) -> Response:
         """The response after a further block, which has at least one peak."""
         sample = _busy_range(frames)
         height = _ion_height(sample)
-        response = self.response or _first_guess(sample, height)
+        mobility_width = _mobility_width(sample, _FIRST_RESOLVING_POWER)
+        response = self.response or Response(height, _FIRST_MZ_WIDTH, mobility_width, _FIRST_TIME_WIDTH)
         for _ in range(1 if self.response else _FIRST_ROUNDS):
             reading = _read_widths(trace_frames(sample, response), len(sample.start) - 1)
             reading = np.vstack([[height, len(sample.mz)], reading])
@@ -69,7 +59,7 @@ class Gauge:
         return response
 
 
-def _busy_range(frames: Frames) -> Frames:
+def _busy_range(frames: ScanArrays) -> ScanArrays:
     """The peaks around the median m/z of the tall ones, where peptides are."""
     share = max(_SAMPLE_PEAKS * (len(frames.start) - 1), _LEAST_SAMPLE) / len(frames.mz)
     if share >= 1:
@@ -84,10 +74,10 @@ def _busy_range(frames: Frames) -> Frames:
     ]
     start, peaks = expand_ranges(*np.transpose(ends))
     mobility = frames.mobility[peaks] if len(frames.mobility) else frames.mobility
-    return Frames(start, frames.mz[peaks], frames.intensity[peaks], mobility)
+    return ScanArrays(start, frames.mz[peaks], frames.intensity[peaks], mobility, frames.mobility_fwhm)
 
 
-def _ion_height(frames: Frames) -> float:
+def _ion_height(frames: ScanArrays) -> float:
     """Peaks with no neighbour in three frames are single ions. Their sums vary as if each were this tall."""
     count, lone, seen = len(frames.start) - 1, [], 0
     for first in range(0, max(count - 2, 1), count // _LONE_FRAMES + 1):
@@ -106,13 +96,7 @@ def _ion_height(frames: Frames) -> float:
     return float(np.sum(heights**2) / heights.sum())
 
 
-def _first_guess(frames: Frames, height: float) -> Response:
-    return Response(
-        height, _FIRST_MZ_WIDTH, _mobility_width(frames, _FIRST_RESOLVING_POWER), _FIRST_TIME_WIDTH
-    )
-
-
-def _mobility_width(frames: Frames, resolving_power: float) -> float:
+def _mobility_width(frames: ScanArrays, resolving_power: float) -> float:
     """In the root of mobility, at its median; never less than the steps in which it was recorded."""
     if not len(frames.mobility):
         return 0.0
@@ -150,7 +134,7 @@ def _elution_widths(centroids: Records, frames: int) -> tuple[Floats, float]:
     return widths, float(total[whole].sum() / max(total.sum(), 1.0))
 
 
-def _pooled(readings: Floats, fallback: Response, frames: Frames) -> Response:
+def _pooled(readings: Floats, fallback: Response, frames: ScanArrays) -> Response:
     """Weighted medians of readings, shape (blocks, fields, value and weight), within their bounds."""
     values = list(fallback)
     for field, (value, weight) in enumerate(readings.transpose(1, 2, 0)):

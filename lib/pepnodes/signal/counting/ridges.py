@@ -11,10 +11,10 @@ import numpy as np
 
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, record
-from pepnodes.signal.counting.grid import REACH, Response, Slab
-from pepnodes.signal.counting.rate import Rate, expected_sum, tooth_of
+from pepnodes.signal.counting.grid import RADIUS, Response, Slab
+from pepnodes.signal.counting.rate import Rate, expected_sum, period_of
 
-NODE = record(  # a trace in one cell of time; positions are in the slab's cells
+RIDGE_POINT = record(  # a trace in one cell of time; positions are in the slab's cells
     trace="i4",
     t="i4",
     x="f4",
@@ -27,18 +27,16 @@ NODE = record(  # a trace in one cell of time; positions are in the slab's cells
 )
 
 _FLANK = (5, 12)  # cells of m/z: beyond a peak's own foot, within the pedestal under a very strong ion
-MARGIN = _FLANK[1] + 3 * REACH
-"""Cells of m/z beside a trace that can change it."""
+MARGIN = _FLANK[1] + 3 * RADIUS  # cells of m/z beside a trace that can change it
 
-# Scores are standard deviations above the noise. A trace starts at a higher one with mobility, where noise
-# has sixty times the cells to try. Both lie on the broad optimum of F1 on simulated runs.
-_START, _START_WITH_MOBILITY = 2.8, 4.2
+# Scores are standard deviations above the noise. The starts lie on F1's broad optimum on simulated runs.
+_START = 2.8  # the score at which a trace starts
+_START_WITH_MOBILITY = 4.2  # higher, as noise then has sixty times the cells to try
 _PLACED = 3.5  # the score from which a cell shows a position of its own
-_STOP = 1.0
+_STOP = 1.0  # the score below which a trace ends
 _LEAST_NOISE = 1.0  # ions under the filter; a lower rate cannot be measured
-# A filtered sum is more skewed than a Poisson count of equal precision: by the root of 4/3 for each axis of a
-# Gaussian filter, and by this for pulse heights that scatter by 40%.
-_SKEW_PER_AXIS, _SKEW_OF_PULSES = 2 / math.sqrt(3), 1.15
+_SKEW_PER_AXIS = 2 / math.sqrt(3)  # of a Gaussian-filtered sum, over that of a Poisson count as precise
+_SKEW_OF_PULSES = 1.15  # a further factor, for pulse heights that scatter by 40%
 
 _VALLEY = 3.0  # standard deviations that the sums must rise again for a second conformer
 _VALLEY_SHARE = 0.1  # and by this share, since strong peaks are rougher than counting makes them
@@ -48,11 +46,15 @@ _FOOT = 0.02  # of its top, where a peak ends along mobility
 _SHORT_CELLS = (7, 26)  # 3 to 11 peak widths: enough to show a flat trace, too few for the finders' baselines
 # A peak's top exceeds its mean the more, the longer the run. In a real TOF window of ten cells it did so by
 # 60% or more, and that of a flat trace by 20% at most.
-_FLAT_PER_CELL, _FLAT_DEVIATIONS = 0.03, 1.5
+_FLAT_PER_CELL = 0.03  # the share by which a top must exceed the mean, for each cell of the run
+_FLAT_DEVIATIONS = 1.5  # standard deviations of counting that are added to that
 _STEADY_CELLS = 14  # six peak widths, in fewer of which a broad peak passes for a steady ion
-_STEADY_ROUNDS, _STEADY_CLIPPING = 8, 1.5  # a mean over time, cut off this many deviations above itself
-_STEADY_SCORES = (1.0, 6.0)  # below, it is the noise; above, its trace is unbroken
+_STEADY_CLIPPING = 1.5  # standard deviations above itself at which the mean over time is cut off
+_STEADY_ROUNDS = 8  # of cutting off and averaging again
+_STEADY_SCORES = (1.0, 6.0)  # of a faint steady ion: a lower one is noise, a higher one an unbroken trace
 _SPRAY = 0.1  # the relative scatter of a steady ion beyond counting
+
+_Cell = tuple[int, int, int]  # along m/z, time and mobility
 
 
 class Sums(NamedTuple):
@@ -64,7 +66,7 @@ class Sums(NamedTuple):
 
 
 @step
-def _start(sums: Sums) -> float:
+def _start_score(sums: Sums) -> float:
     return _START_WITH_MOBILITY if sums.response.mobility_width > 0 else _START
 
 
@@ -82,13 +84,13 @@ def _score(sums: Sums, total: float, noise: float, t: int) -> float:
 
 @step
 def _noise(sums: Sums, x: int, t: int, y: int) -> float:
-    """The comb's rate, or the level on both flanks along m/z where that is higher."""
+    """The rate of noise, or the level on both flanks along m/z where that is higher."""
     slab, left, right = sums.slab, 0.0, 0.0
     for offset in range(_FLANK[0], _FLANK[1] + 1):
         left += slab.sums[max(x - offset, 0), t, y]
         right += slab.sums[min(x + offset, len(slab.sums) - 1), t, y]
-    comb = expected_sum(sums.rate, sums.response, x + slab.first_x, t, y + slab.first_y)
-    return max(comb, min(left, right) / (_FLANK[1] - _FLANK[0] + 1))
+    expected = expected_sum(sums.rate, sums.response, x + slab.first_x, t, y + slab.first_y)
+    return max(expected, min(left, right) / (_FLANK[1] - _FLANK[0] + 1))
 
 
 @step
@@ -103,12 +105,13 @@ def _uphill(values: Floats, x: int, t: int, y: int) -> tuple[int, int]:
 
 
 @kernel
-def find_summits(sums: Sums) -> Ints:
-    """The flat indices of the cells that top their neighbours of the same time, and the noise by far."""
+def find_seeds(sums: Sums) -> Ints:
+    """Where traces may start: flat indices of the maxima in m/z and mobility that are far above noise."""
     values, count = sums.slab.sums, 0
-    summits = np.empty(values.size // 2 + 1, np.int64)
+    seeds = np.empty(values.size // 2 + 1, np.int64)
     flat, plane = values.reshape(-1), values.shape[1] * values.shape[2]
-    least = np.float32((_LEAST_NOISE + 2 * _start(sums)) / sums.rate.ions_per_sum.max())  # no less scores it
+    # No smaller sum can have the starting score.
+    least = np.float32((_LEAST_NOISE + 2 * _start_score(sums)) / sums.rate.ions_per_sum.max())
     for cell in range(np.uint64(plane), np.uint64(len(flat) - plane)):
         value = flat[cell]
         if value > least and value > flat[cell - np.uint64(plane)] and value >= flat[cell + np.uint64(plane)]:
@@ -116,41 +119,41 @@ def find_summits(sums: Sums) -> Ints:
             t, y = divmod(rest, values.shape[2])
             if _uphill(values, x, t, y) != (x, y):
                 continue
-            if _score(sums, value, _noise(sums, x, t, y), t) > _start(sums):
-                summits[count] = cell
+            if _score(sums, value, _noise(sums, x, t, y), t) > _start_score(sums):
+                seeds[count] = cell
                 count += 1
-    return summits[:count]
+    return seeds[:count]
 
 
 @kernel
-def follow_ridges(sums: Sums, summits: Ints) -> Records:
-    """The nodes of all traces, from summits that are given by falling height."""
+def follow_ridges(sums: Sums, seeds: Ints) -> Records:
+    """The points of all traces, from seeds that are given by falling height."""
     values = sums.slab.sums
     claimed = np.zeros(values.shape, np.bool_)
-    nodes = np.empty(min(len(summits) * values.shape[1], values.size), NODE)
+    points = np.empty(min(len(seeds) * values.shape[1], values.size), RIDGE_POINT)
     count = traces = 0
-    for summit in summits:
-        x, rest = divmod(summit, values.shape[1] * values.shape[2])
+    for seed in seeds:
+        x, rest = divmod(seed, values.shape[1] * values.shape[2])
         t, y = divmod(rest, values.shape[2])
         if claimed[x, t, y]:
             continue
-        course = sums.rate.course[tooth_of(sums.rate, sums.response, x + sums.slab.first_x)]
+        course = sums.rate.course[period_of(sums.rate, sums.response, x + sums.slab.first_x)]
         if _is_flat(sums, (x, t, y), course):
             continue
         steady = _steady_level(sums, (x, t, y), course)
-        if _score(sums, values[x, t, y], steady * course[t], t) > _start(sums):
+        if _score(sums, values[x, t, y], steady * course[t], t) > _start_score(sums):
             first = count
-            count = _follow(sums, (x, t, y), (steady, course), claimed, nodes, count)
-            for node in nodes[first:count]:
-                node.trace = traces
+            count = _follow(sums, (x, t, y), steady, course, claimed, points, count)
+            for point in points[first:count]:
+                point.trace = traces
             traces += 1
-    return nodes[:count]
+    return points[:count]
 
 
 @step
-def _is_flat(sums: Sums, summit: tuple[int, int, int], course: Floats) -> bool:
-    """In a short run, whether the summit hardly tops the mean over all times. No peak is that broad."""
-    values, (x, t, y) = sums.slab.sums, summit
+def _is_flat(sums: Sums, seed: _Cell, course: Floats) -> bool:
+    """In a short run, whether the seed hardly tops the mean over all times. No peak is that broad."""
+    values, (x, t, y) = sums.slab.sums, seed
     if not sums.response.elutes or not _SHORT_CELLS[0] <= values.shape[1] < _SHORT_CELLS[1]:
         return False
     total = exposure = 0.0
@@ -162,12 +165,12 @@ def _is_flat(sums: Sums, summit: tuple[int, int, int], course: Floats) -> bool:
 
 
 @step
-def _steady_level(sums: Sums, summit: tuple[int, int, int], course: Floats) -> float:
+def _steady_level(sums: Sums, seed: _Cell, course: Floats) -> float:
     """The level of a faint ion that is there all the time, and would pass the threshold now and then.
 
     It is 0 for a strong one: that gives an unbroken trace, which the finders know for background.
     """
-    values, (x, t, y), level = sums.slab.sums, summit, np.inf
+    values, (x, t, y), level = sums.slab.sums, seed, np.inf
     if values.shape[1] < _STEADY_CELLS:
         return 0.0
     for _ in range(_STEADY_ROUNDS):
@@ -184,20 +187,15 @@ def _steady_level(sums: Sums, summit: tuple[int, int, int], course: Floats) -> f
 
 @step
 def _follow(
-    sums: Sums,
-    summit: tuple[int, int, int],
-    background: tuple[float, Floats],
-    claimed: Bools,
-    nodes: Records,
-    count: int,
+    sums: Sums, seed: _Cell, steady: float, course: Floats, claimed: Bools, points: Records, count: int
 ) -> int:
-    """Add one trace's nodes. Where it is too faint to show its own position, it keeps the last one."""
-    values, top, (steady, course) = sums.slab.sums, count, background
+    """Add one trace's points. Where it is too faint to show its own position, it keeps the last one."""
+    values, top = sums.slab.sums, count
     for direction in (1, -1):
-        (x, t, y), last = summit, top
+        (x, t, y), last = seed, top
         t -= direction < 0
         while 0 <= t < values.shape[1]:
-            node = nodes[count]
+            point = points[count]
             noise = max(_noise(sums, x, t, y), steady * course[t])
             score = _score(sums, values[x, t, y], noise, t)
             clear = score > _PLACED or count == top
@@ -205,40 +203,41 @@ def _follow(
                 x, y = _uphill(values, x, t, y)
             if claimed[x, t, y] or score < _STOP:
                 break
-            node.t, node.noise, node.score = t, noise, score
+            point.t, point.noise, point.score = t, noise, score
             if clear:
-                _locate(sums, x, t, y, claimed, node)
+                _locate(sums, x, t, y, claimed, point)
             else:
-                before = nodes[last]
-                node.x, node.y, node.y_fwhm = before.x, before.y, before.y_fwhm
-                node.low, node.high = before.low, before.high
+                before = points[last]
+                point.x, point.y, point.y_fwhm = before.x, before.y, before.y_fwhm
+                point.low, point.high = before.low, before.high
             for i in range(x - 1, x + 2):
-                for j in range(node.low, node.high + 1):
+                for j in range(point.low, point.high + 1):
                     claimed[i, t, j] = True
             last, count, t = count, count + 1, t + direction
     return count
 
 
 @step
-def _locate(sums: Sums, x: int, t: int, y: int, claimed: Bools, node: Records) -> None:
+def _locate(sums: Sums, x: int, t: int, y: int, claimed: Bools, point: Records) -> None:
     """The m/z from three cells; the mobility and its width from the part above half height.
 
     Where a conformer hides one side, the other is mirrored.
     """
-    values, noise = sums.slab.sums, node.noise
-    node.x = x + _apex(values[x - 1, t, y] - noise, values[x, t, y] - noise, values[x + 1, t, y] - noise)
-    node.low, node.high = _foot(sums, (x, t, y), -1, claimed, node), _foot(sums, (x, t, y), 1, claimed, node)
+    values, noise = sums.slab.sums, point.noise
+    point.x = x + _apex(values[x - 1, t, y] - noise, values[x, t, y] - noise, values[x + 1, t, y] - noise)
+    point.low = _foot(sums, (x, t, y), -1, claimed, point)
+    point.high = _foot(sums, (x, t, y), 1, claimed, point)
     row, half = values[x, t], (values[x, t, y] + noise) / 2
-    below, above = _crossing(row, y, node.low, half), _crossing(row, y, node.high, half)
+    below, above = _crossing(row, y, point.low, half), _crossing(row, y, point.high, half)
     if below > 0 and above > 0:
         total = moment = 0.0
-        for j in range(node.low, node.high + 1):
+        for j in range(point.low, point.high + 1):
             weight = max(row[j] - half, 0.0)
             total, moment = total + weight, moment + weight * j
-        node.y, node.y_fwhm = moment / total, above + below
+        point.y, point.y_fwhm = moment / total, above + below
     else:
         shift = _apex(row[max(y - 1, 0)] - noise, row[y] - noise, row[min(y + 1, len(row) - 1)] - noise)
-        node.y, node.y_fwhm = y + shift, 2 * max(below + shift, above - shift)
+        point.y, point.y_fwhm = y + shift, 2 * max(below + shift, above - shift)
 
 
 @step
@@ -250,7 +249,7 @@ def _apex(left: float, top: float, right: float) -> float:
 
 @step
 def _crossing(row: Floats, top: int, end: int, level: float) -> float:
-    """How far from `top` towards `end` the row last falls below a level; 0 if it is still above it there."""
+    """How far from `top` the row last falls below a level (`fall_to` finds the first); else 0."""
     outward, j = 1 if end > top else -1, end
     if row[end] >= level or row[top] <= level:
         return 0.0
@@ -260,11 +259,11 @@ def _crossing(row: Floats, top: int, end: int, level: float) -> float:
 
 
 @step
-def _foot(sums: Sums, cell: tuple[int, int, int], direction: int, claimed: Bools, node: Records) -> int:
+def _foot(sums: Sums, cell: _Cell, direction: int, claimed: Bools, point: Records) -> int:
     """Where a peak ends along mobility: in the noise, or in the valley before another conformer."""
     values, (x, t, y) = sums.slab.sums, cell
     per_sum, valley = sums.rate.ions_per_sum[t], y
-    floor = node.noise + max(_FOOT * values[x, t, y], math.sqrt(node.noise / per_sum))
+    floor = point.noise + max(_FOOT * values[x, t, y], math.sqrt(point.noise / per_sum))
     j = y + direction
     while 0 <= j < values.shape[2] and not claimed[x, t, j]:
         value, lowest = values[x, t, j], values[x, t, valley]
@@ -272,7 +271,7 @@ def _foot(sums: Sums, cell: tuple[int, int, int], direction: int, claimed: Bools
             valley = j
         elif value - lowest > max(_VALLEY * math.sqrt(value / per_sum), _VALLEY_SHARE * value):
             return valley
-        if value < floor and abs(j - y) >= REACH:
+        if value < floor and abs(j - y) >= RADIUS:
             return j
         j += direction
     return j - direction

@@ -8,8 +8,8 @@ import numpy as np
 from pepnodes.numerics.arrays import Bools, Records, range_join
 
 # In the real timsTOF frames and TOF windows of docs/tof.md they lie within 170 ppm, at 1 to 7% of the ion.
-_REACH = 200e-6
-_HEIGHT = 0.08
+_WINDOW = 200e-6  # in ln m/z, on either side of the ion
+_HEIGHT = 0.08  # of the ion, at most
 _LIKENESS = 0.7  # squared cosine of two elution peaks: Gaussians a third of their width apart have this
 _LEAST_PARENT = 10.0  # ions in a centroid; satellites of fewer are not seen
 
@@ -19,7 +19,7 @@ def is_satellite(centroids: Records) -> Bools:
     trace, count = centroids["trace"], centroids["count"].astype(float)
     position = np.log(centroids["mz"]) + 100.0 * centroids["frame"]  # one rising axis for all frames
     strong = np.flatnonzero(count >= _LEAST_PARENT)
-    pair, near = range_join(position, position[strong] - _REACH, position[strong] + _REACH)
+    pair, near = range_join(position, position[strong] - _WINDOW, position[strong] + _WINDOW)
     parent = strong[pair]
     apart = np.abs(centroids["root_mobility"][near] - centroids["root_mobility"][parent])
     beside = (count[near] < count[parent]) & (apart <= centroids["root_fwhm"][parent] / 2)

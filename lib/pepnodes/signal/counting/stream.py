@@ -1,17 +1,20 @@
 """Reducing frames block by block as they arrive, so that only a few hundred are ever held whole."""
 
+import itertools
+
 import numpy as np
 
-from pepnodes.numerics.arrays import Records
 from pepnodes.signal.centroiding.peak_lists import PeakList
-from pepnodes.signal.counting.response import Gauge, packed
+from pepnodes.signal.counting.response import ResponseEstimator
 from pepnodes.signal.counting.satellites import is_satellite
 from pepnodes.signal.counting.tracing import trace_frames
+from pepnodes.signal.scans import Scans, arrays_of
 
-_CORE, _OVERLAP = 48, 6  # cells of time that a block gives out, and that it shares with either neighbour
-_FIRST_FRAMES = 256  # before anything is known about the width of peaks
+_CORE = 48  # cells of time that a block gives out
+_OVERLAP = 6  # cells of time that it shares with either neighbour
+_FIRST_FRAMES = 256  # in the first block, before anything is known about the width of peaks
 _MOST_PEAKS = 25_000_000  # in a block, which then takes about 1 GB
-_FEWEST_CORES = 2  # overlaps that a block gives out at least, however full its frames are
+_FEWEST_OVERLAPS = 2  # a block gives out at least this many times its overlap, however full it is
 _LEAST_COUNT = 0.15  # ions; a smaller share of a peak is as good as none
 
 
@@ -19,7 +22,7 @@ class Reducer:
     """Takes the frames of one series in order of time, and gives each back as one centroid per trace."""
 
     def __init__(self, threads: int = 1) -> None:
-        self.gauge = Gauge()
+        self.gauge = ResponseEstimator()
         self._threads = threads
         self._frames: list[PeakList] = []
         self._done = 0  # how many of them were given back already
@@ -32,7 +35,7 @@ class Reducer:
         response, waiting = self.gauge.response, len(self._frames) - self._done
         width = response.time_width if response else _FIRST_FRAMES / (_CORE + _OVERLAP)
         overlap = round(_OVERLAP * width)
-        full = self._peaks > _MOST_PEAKS and waiting >= (_FEWEST_CORES + 1) * overlap
+        full = self._peaks > _MOST_PEAKS and waiting >= (_FEWEST_OVERLAPS + 1) * overlap
         if not full and waiting < (_CORE + _OVERLAP) * width:
             return []
         reduced = self._reduce(len(self._frames) - overlap)
@@ -51,25 +54,14 @@ class Reducer:
     def _reduce(self, end: int) -> list[PeakList]:
         if not self._peaks:
             return [frame._replace(mobility_fwhm=frame.mobility) for frame in self._frames[self._done : end]]
-        frames = packed(self._frames)
+        frames = arrays_of(Scans.from_peaks([], self._frames))
         response = self.gauge.measure(frames)
         centroids = trace_frames(frames, response, self._threads)
         centroids = centroids.take(np.lexsort((centroids["mz"], centroids["frame"])))
         centroids = centroids.compress((centroids["count"] >= _LEAST_COUNT) & ~is_satellite(centroids))
         ends = np.searchsorted(centroids["frame"], np.arange(self._done, end + 1))
-        return [
-            _peak_list(part, response.ion_height, len(frames.mobility) > 0)
-            for part in np.split(centroids, ends)[1:-1]
-        ]
-
-
-def _peak_list(centroids: Records, ion_height: float, mobility: bool) -> PeakList:
-    peaks, root = (
-        PeakList(centroids["mz"].copy(), centroids["count"] * ion_height),
-        centroids["root_mobility"],
-    )
-    return (
-        peaks._replace(mobility=root**2, mobility_fwhm=2 * root * centroids["root_fwhm"])
-        if mobility
-        else peaks
-    )
+        root = centroids["root_mobility"]
+        columns = [centroids["mz"], centroids["count"] * response.ion_height]
+        if len(frames.mobility):
+            columns += [root**2, 2 * root * centroids["root_fwhm"]]
+        return [PeakList(*(column[a:b].copy() for column in columns)) for a, b in itertools.pairwise(ends)]

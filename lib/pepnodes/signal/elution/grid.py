@@ -9,8 +9,8 @@ from pepnodes.numerics.arrays import Ints, Records, record
 from pepnodes.signal.noise.estimate import Noise
 
 _ENTRY = record(mz="f4", first="i4", last="i4", peak="i4")
-_MZ_BIN = 0.1
-_MOST_MZ_BINS = 50_000
+_MZ_BIN = 0.1  # the width of a cell
+_MOST_MZ_BINS = 50_000  # bounds the memory, whatever the range of m/z
 
 
 class PeakGrid(NamedTuple):
@@ -35,24 +35,24 @@ def build_grid(peaks: Records, noise: Noise) -> PeakGrid:
 
 
 @step
-def peaks_in_box(grid: PeakGrid, mz: float, reach: float, first: int, last: int, found: Ints) -> int:
-    """Fill `found` with the peaks within `reach` of `mz` that overlap these scans; return their number."""
-    return min(_search(grid, mz, reach, first, last, found), len(found))
+def peaks_in_box(grid: PeakGrid, mz: float, radius: float, first: int, last: int, found: Ints) -> int:
+    """Fill `found` with the peaks within `radius` of `mz` that overlap these scans; return their number."""
+    return min(_search(grid, mz, radius, first, last, found), len(found))
 
 
 @step
-def count_in_box(grid: PeakGrid, mz: float, reach: float, first: int, last: int) -> int:
-    """How many peaks lie within `reach` of `mz` and overlap these scans."""
-    return _search(grid, mz, reach, first, last, grid.start[:0])
+def count_in_box(grid: PeakGrid, mz: float, radius: float, first: int, last: int) -> int:
+    """How many peaks lie within `radius` of `mz` and overlap these scans."""
+    return _search(grid, mz, radius, first, last, grid.start[:0])
 
 
 @step
-def _search(grid: PeakGrid, mz: float, reach: float, first: int, last: int, found: Ints) -> int:
-    low, high, count = _mz_bin(grid, mz - reach), _mz_bin(grid, mz + reach), 0
+def _search(grid: PeakGrid, mz: float, radius: float, first: int, last: int, found: Ints) -> int:
+    low, high, count = _mz_bin(grid, mz - radius), _mz_bin(grid, mz + radius), 0
     for row in range(first >> grid.scan_shift, (last >> grid.scan_shift) + 1):
         for index in range(grid.start[row * grid.mz_bins + low], grid.start[row * grid.mz_bins + high + 1]):
             entry = grid.entries[index]
-            inside = abs(entry.mz - mz) <= reach and entry.first <= last and entry.last >= first
+            inside = abs(entry.mz - mz) <= radius and entry.first <= last and entry.last >= first
             if inside and max(entry.first, first) >> grid.scan_shift == row:
                 if count < len(found):
                     found[count] = entry.peak

@@ -9,7 +9,7 @@ from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, pointers, record
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.elution.traces import POINT, Traces, link_traces, mz_slabs
-from pepnodes.signal.elution.unmixing import PIECE, fit_passages, list_pieces, take_share
+from pepnodes.signal.elution.unmixing import PIECE, fit_transitions, list_pieces, take_share
 from pepnodes.signal.elution.valleys import find_cuts
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
 from pepnodes.signal.noise.scatter import variance_at
@@ -33,8 +33,8 @@ ELUTION_PEAK = record(
     cut_before="?",  # whether another elution peak of the trace adjoins
     cut_after="?",
 )
-_GAP_WIDTHS = 0.4  # the longest gap in a trace; a longer one could hold a peak's whole flank
-_MOBILITY_WIDTHS = 0.3  # by which a neighbour can pull an isotope's mobility
+_GAP_WIDTHS = 0.4  # the longest gap in a trace, in peak widths; a longer one could hold a whole flank
+_MOBILITY_WIDTHS = 0.3  # widths in mobility by which a neighbour can pull an isotope
 
 
 class ElutionPeaks(NamedTuple):
@@ -104,7 +104,7 @@ def _describe_traces(
     for trace in range(len(start) - 1):
         own = points[start[trace] : start[trace + 1]]
         count = list_pieces(begins[start[trace] : start[trace + 1]], pieces)
-        mixed = unmix and count > 1 and fit_passages(own, pieces[:count], noise)
+        mixed = unmix and count > 1 and fit_transitions(own, pieces[:count], noise)
         for index in range(count):
             peak, piece = out.peaks[row], pieces[index]
             peak.offset, peak.cut_before, peak.cut_after = offset, index > 0, index < count - 1
@@ -131,10 +131,8 @@ def describe_peak(points: Records, noise: Noise, peak: Records, intensity: Float
         intensity[peak.offset + point.scan - peak.first] = height
         area, top, level = area + height, max(top, height), level + point.level
         moment += height * point.mz
-        mobility, mobility_fwhm = (
-            mobility + height * point.mobility,
-            mobility_fwhm + height * point.mobility_fwhm,
-        )
+        mobility += height * point.mobility
+        mobility_fwhm += height * point.mobility_fwhm
         mz_variance += height**2 * point.mz_variance
         area_variance += height**2 * variance_at(noise.intensity_scatter, point.level)
         lowest, highest = min(lowest, point.mz), max(highest, point.mz)
@@ -150,5 +148,5 @@ def same_mobility(one: Records, other: Records) -> bool:
     if one.mobility_fwhm == 0:
         return True
     scatter = math.sqrt(one.area_variance + other.area_variance) / FWHM_PER_SIGMA
-    reach = (_MOBILITY_WIDTHS + 3 * scatter) * (one.mobility_fwhm + other.mobility_fwhm) / 2
-    return abs(one.mobility - other.mobility) <= reach
+    tolerance = (_MOBILITY_WIDTHS + 3 * scatter) * (one.mobility_fwhm + other.mobility_fwhm) / 2
+    return abs(one.mobility - other.mobility) <= tolerance

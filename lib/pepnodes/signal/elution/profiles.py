@@ -16,9 +16,9 @@ from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
 from pepnodes.signal.noise.limits import limit_factor
 from pepnodes.signal.noise.scatter import variance_at
 
-_REACH = 1.8  # beyond the observed scans, in standard deviations of the typical peak
+_EXTENSION = 1.8  # of a profile beyond the observed scans, in standard deviations of the typical peak
 _BENDING = 0.4  # variance that the log profile's slope gains over one such deviation
-_TENSION = 0.3  # keeps the apex of a peak that is seen in one or two scans near them
+_TENSION = 0.3  # the weight of a penalty on the slope, which keeps the apex near a peak of one or two scans
 _UNSEEN_LEVEL = 0.65  # of the detection limit, for a scan in which the peak was missed
 _DROPOUT = 1.5  # ln of the height above the limit from which a missed scan inside a peak is no evidence
 _OUTLIER = 0.3  # the variance of a missed scan grows by this much of its squared residual
@@ -62,16 +62,17 @@ def fit_profile(peak: Records, intensity: Floats, noise: Noise, scratch: Profile
 def _window(peak: Records, clock: Floats, sigma: float) -> tuple[int, int]:
     """Past a valley the trace belongs to the next peak, so the profile stops there."""
     first, last = int(peak.first), int(peak.last)
-    reach = _REACH * sigma + max(sigma - (clock[last] - clock[first]) / 2, 0.0)
-    while not peak.cut_before and first > 0 and clock[peak.first] - clock[first] < reach:
+    extension = _EXTENSION * sigma + max(sigma - (clock[last] - clock[first]) / 2, 0.0)
+    while not peak.cut_before and first > 0 and clock[peak.first] - clock[first] < extension:
         first -= 1
-    while not peak.cut_after and last < len(clock) - 1 and clock[last] - clock[peak.last] < reach:
+    while not peak.cut_after and last < len(clock) - 1 and clock[last] - clock[peak.last] < extension:
         last += 1
     return first, last
 
 
 @step
 def _set_penalties(scratch: ProfileScratch, first: int, last: int) -> None:
+    """Start the normal equations with the penalties on slope and curvature unlike the typical peak's."""
     bands, time = scratch.bands, scratch.time
     for scan in range(first, last + 3):
         bands[scan, 0] = bands[scan, 1] = bands[scan, 2] = bands[scan, 3] = 0.0
@@ -108,10 +109,8 @@ def _add_observations(
         inside, limit = peak.first <= scan <= peak.last, factor * noise.limits.by_scan[scan]
         height = intensity[peak.offset + scan - peak.first] if inside else 0.0
         if height > 0:
-            value, variance = (
-                math.log(height / peak.top),
-                variance_at(noise.intensity_scatter, height / limit),
-            )
+            value = math.log(height / peak.top)
+            variance = variance_at(noise.intensity_scatter, height / limit)
         else:
             value = math.log(_UNSEEN_LEVEL * limit / peak.top)
             excess = scratch.profile[scan] - value
@@ -142,7 +141,7 @@ def _solve(scratch: ProfileScratch, first: int, last: int) -> None:
 
 @step
 def _normalise(peak: Records, profile: Floats, first: int, last: int) -> None:
-    """Leave the logarithm. Outside the observed scans a profile may only fall."""
+    """Turn the logarithm into a profile that sums to 1, and only falls outside the observed scans."""
     for scan in range(peak.first - 1, first - 1, -1):
         profile[scan] = min(profile[scan], profile[scan + 1])
     for scan in range(peak.last + 1, last + 1):

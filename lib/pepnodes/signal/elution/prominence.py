@@ -12,32 +12,31 @@ from pepnodes.signal.elution.grid import PeakGrid, peaks_in_box
 from pepnodes.signal.elution.peaks import ElutionPeaks, same_mobility
 from pepnodes.signal.noise.estimate import Noise
 
-RELIEF = record(
-    saddle="f8",  # the least that the signal falls to on one side, over the peak's own height
+SADDLE = record(  # the lowest point beside a peak, on the side where that is higher
+    height="f8",  # over the peak's own height
     side="i8",  # -1 for earlier, 1 for later
-    rises="?",  # whether higher ground lies beyond
+    rises="?",  # whether the trace rises above the peak beyond it
 )
-
-_REACH_WIDTHS = 4.0
-_FAINT_WIDTHS = 0.8  # more at the detection limit, where a trace has gaps
-_SEARCH_PPM = 30.0
-_SMOOTHING_WIDTHS = 0.3  # on either side
-_SAME_PPM = 3.0  # by which pieces of one trace differ, beyond their scatter
+_SEARCH_WIDTHS = 4.0  # peak widths on either side in which it is sought
+_SMOOTHING_WIDTHS = 0.3  # peak widths on either side over which the trace is averaged
+_FAINT_WIDTHS = 0.8  # added to that at the detection limit, where a trace has gaps
+_SEARCH_PPM = 30.0  # within which pieces of the trace are looked up
+_SAME_TRACE_PPM = 3.0  # by which pieces of one trace differ, beyond their scatter
 
 
 @kernel
-def reliefs(found: ElutionPeaks, grid: PeakGrid, noise: Noise, rows: Ints, apexes: Ints) -> Records:
-    """The `RELIEF` of these peaks, around these scans."""
-    out, near = np.zeros(len(rows), RELIEF), np.empty(256, np.int64)
-    reach = int(_REACH_WIDTHS * noise.fwhm_scans) + 2
-    summed = np.empty(2 * reach + 2)
+def find_saddles(found: ElutionPeaks, grid: PeakGrid, noise: Noise, rows: Ints, apexes: Ints) -> Records:
+    """The `SADDLE` of these peaks, around these scans."""
+    out, near = np.zeros(len(rows), SADDLE), np.empty(256, np.int64)
+    radius = int(_SEARCH_WIDTHS * noise.fwhm_scans) + 2
+    summed = np.empty(2 * radius + 2)
     for index in range(len(rows)):
         peak, apex = found.peaks[rows[index]], apexes[index]
-        first, last = max(apex - reach, 0), min(apex + reach, len(noise.clock) - 1)
+        first, last = max(apex - radius, 0), min(apex + radius, len(noise.clock) - 1)
         count = peaks_in_box(grid, peak.mz, _SEARCH_PPM * 1e-6 * peak.mz, first, last, near)
         half = int((_SMOOTHING_WIDTHS + _FAINT_WIDTHS / max(peak.level, 1.0)) * noise.fwhm_scans + 0.5)
         _sum_trace(found, peak, near[:count], first, summed[: last - first + 2])
-        _survey(summed[: last - first + 2], apex - first, half, out[index])
+        _find_saddle(summed[: last - first + 2], apex - first, half, out[index])
     return out
 
 
@@ -49,9 +48,8 @@ def _sum_trace(found: ElutionPeaks, peak: Records, near: Ints, first: int, summe
     for row in near:
         piece = found.peaks[row]
         squared_ppm = ((piece.mz / peak.mz - 1) * 1e6) ** 2
-        if squared_ppm < _SAME_PPM**2 + 9 * (piece.mz_variance + peak.mz_variance) and same_mobility(
-            peak, piece
-        ):
+        allowed = _SAME_TRACE_PPM**2 + 9 * (piece.mz_variance + peak.mz_variance)
+        if squared_ppm < allowed and same_mobility(peak, piece):
             for scan in range(max(piece.first, first), min(piece.last + 1, first + len(summed) - 1)):
                 summed[scan - first + 1] += found.intensity[piece.offset + scan - piece.first]
     for place in range(1, len(summed)):
@@ -65,7 +63,7 @@ def _mean(summed: Floats, first: int, last: int) -> float:
 
 
 @step
-def _survey(summed: Floats, apex: int, half: int, relief: Records) -> None:
+def _find_saddle(summed: Floats, apex: int, half: int, saddle: Records) -> None:
     top, scans = 1e-30, len(summed) - 1
     for place in range(apex - half // 2, apex + half // 2 + 1):
         top = max(top, _mean(summed, place - half, place + half))
@@ -74,6 +72,6 @@ def _survey(summed: Floats, apex: int, half: int, relief: Records) -> None:
         while 0 <= place < scans and not higher:
             height = _mean(summed, place - half, place + half)
             lowest, place, higher = min(lowest, height), place + side, height > top
-        surveyed = higher or abs(place - apex) > scans // 2
-        if surveyed and lowest / top > relief.saddle:
-            relief.saddle, relief.side, relief.rises = lowest / top, side, higher
+        seen_enough = higher or abs(place - apex) > scans // 2
+        if seen_enough and lowest / top > saddle.height:
+            saddle.height, saddle.side, saddle.rises = lowest / top, side, higher

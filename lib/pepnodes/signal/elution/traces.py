@@ -11,24 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Floats, Ints, Records, record
-from pepnodes.numerics.lookup import first_not_below
+from pepnodes.numerics.arrays import Ints, Records, record
 from pepnodes.signal.noise.limits import Limits, limit_factor
 from pepnodes.signal.noise.scatter import MzPrecision, variance_at, variance_factor
-from pepnodes.signal.scans import Scans
+from pepnodes.signal.scans import ScanArrays, Scans, arrays_of, slab_rows
 
 POINT = record(
     mz="f8", intensity="f4", level="f4", mz_variance="f4", scan="i4", mobility="f4", mobility_fwhm="f4"
 )
 _OPEN = record(mz="f8", weight="f8", intensity="f4", mobility="f4", last_scan="i4", trace="i4", count="i4")
-_BID = record(cost="f4", other="i4")
+_CHOICE = record(cost="f4", other="i4")  # a point's best trace, or a trace's best point
 
-_GATE = 4.5  # standard deviations; the scatter has heavy tails
+_GATE = 4.5  # standard deviations of m/z within which a point can join a trace; its tails are heavy
 _UNRESOLVED = 0.4  # of the distance at which centroids merge: a neighbour can push a centroid this far
 _MEMORY = 0.7  # the share of its weight that a trace's m/z keeps at each step, so that it follows drift
-_MOBILITY_GATE = 0.9  # in widths; ions any nearer give one centroid
-_PEAKS_PER_SLAB = 40_000
-_MOST_SLABS = 32
+_MOBILITY_GATE = 0.9  # the same in widths of mobility; ions any nearer give one centroid
+_PEAKS_PER_SLAB = 40_000  # the fewest in a slab: a range of m/z that one thread traces
+_MOST_SLABS = 32  # a trace can break at each edge
 _PER_LOG_JUMP = 1.5  # the cost of a change in intensity: a factor of two between scans is usual
 _PER_SCAN = 0.7  # about ln 2: a missed scan halves a trace's odds, and each of its first points doubles them
 _SAME_SCATTER = 0.03  # a relative step in m/z that changes the scatter too little to compute it anew
@@ -47,8 +46,8 @@ def mz_slabs(scans: Scans) -> list[tuple[float, float]]:
     sample = np.sort(scans.mz[:: max(len(scans.mz) // 400_000, 1)])
     cuts = set()
     for slab in range(1, count):
-        middle, reach = slab * len(sample) // count, len(sample) // (8 * count)
-        widest = middle - reach + int(np.argmax(np.diff(sample[middle - reach : middle + reach])))
+        middle, radius = slab * len(sample) // count, len(sample) // (8 * count)
+        widest = middle - radius + int(np.argmax(np.diff(sample[middle - radius : middle + radius])))
         cuts.add(float(sample[widest] + sample[widest + 1]) / 2)
     edges = [0.0, *sorted(cuts), math.inf]
     return list(itertools.pairwise(edges))
@@ -58,39 +57,25 @@ def link_traces(
     scans: Scans, slab: tuple[float, float], limits: Limits, precision: MzPrecision, max_gap: int
 ) -> Traces:
     """The traces within one range of m/z; a trace ends when it has missed more than `max_gap` scans."""
-    mobility, width = (np.empty(0, np.float32),) * 2
-    if scans.mobility is not None and scans.mobility_fwhm is not None:
-        mobility, width = scans.mobility, scans.mobility_fwhm
-    start, points = _gather(
-        scans.start, scans.mz, scans.intensity, (mobility, width), slab, limits, precision
-    )
+    start, points = _gather(arrays_of(scans), slab, limits, precision)
     return Traces(*_group(points, _link(start, points, max_gap, _UNRESOLVED * precision.merge_ppm)))
 
 
 @kernel
 def _gather(
-    scan_start: Ints,
-    mz: Floats,
-    intensity: Floats,
-    mobility: tuple[Floats, Floats],
-    slab: tuple[float, float],
-    limits: Limits,
-    precision: MzPrecision,
+    scans: ScanArrays, slab: tuple[float, float], limits: Limits, precision: MzPrecision
 ) -> tuple[Ints, Records]:
-    first = np.empty(len(scan_start) - 1, np.int64)
-    start = np.zeros(len(scan_start), np.int64)
-    for scan in range(len(first)):
-        first[scan] = first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[0])
-        end = first_not_below(mz, scan_start[scan], scan_start[scan + 1], slab[1])
-        start[scan + 1] = start[scan] + end - first[scan]
+    """The `POINT`s of a slab, and the pointers to those of each scan."""
+    _, mz, intensity, mobility, mobility_fwhm = scans
+    first, start = slab_rows(scans, slab[0], slab[1])
     points, at_mz, along_mz = np.empty(start[-1], POINT), 0.0, 1.0
     for scan in range(len(first)):
         for index in range(start[scan], start[scan + 1]):
             point, peak = points[index], first[scan] + index - start[scan]
             point.mz, point.intensity, point.scan = mz[peak], intensity[peak], scan
             point.level = intensity[peak] / (limits.by_scan[scan] * limit_factor(limits, mz[peak]))
-            point.mobility = mobility[0][peak] if len(mobility[0]) else 0.0
-            point.mobility_fwhm = mobility[1][peak] if len(mobility[0]) else 0.0
+            point.mobility = mobility[peak] if len(mobility_fwhm) else 0.0
+            point.mobility_fwhm = mobility_fwhm[peak] if len(mobility_fwhm) else 0.0
             if abs(mz[peak] - at_mz) > _SAME_SCATTER * at_mz:
                 at_mz, along_mz = mz[peak], variance_factor(precision, mz[peak])
             point.mz_variance = variance_at(precision.scatter, point.level) * along_mz
@@ -105,16 +90,16 @@ def _link(start: Ints, points: Records, max_gap: int, least_gate_ppm: float) -> 
         widest = max(widest, start[scan + 1] - start[scan])
     room = widest * (max_gap + 2) + 1
     open_traces, survivors = np.empty(room, _OPEN), np.empty(room, _OPEN)
-    trace_bids, point_bids = np.empty(room, _BID), np.empty(widest, _BID)
+    of_trace, of_point = np.empty(room, _CHOICE), np.empty(widest, _CHOICE)
     trace = np.empty(len(points), np.int32)
     open_count = trace_count = 0
     for scan in range(len(start) - 1):
         first, end = start[scan], start[scan + 1]
-        _bid(open_traces[:open_count], points[first:end], least_gate_ppm, trace_bids, point_bids)
+        _choose(open_traces[:open_count], points[first:end], least_gate_ppm, of_trace, of_point)
         total = open_count
         for index in range(end - first):
-            chosen = point_bids[index].other
-            if chosen < 0 or trace_bids[chosen].other != index:
+            chosen = of_point[index].other
+            if chosen < 0 or of_trace[chosen].other != index:
                 chosen, total = total, total + 1
                 fresh = open_traces[chosen]
                 fresh.mobility = 0.0
@@ -128,24 +113,24 @@ def _link(start: Ints, points: Records, max_gap: int, least_gate_ppm: float) -> 
 
 
 @step
-def _bid(
-    open_traces: Records, points: Records, least_gate_ppm: float, trace_bids: Records, point_bids: Records
+def _choose(
+    open_traces: Records, points: Records, least_gate_ppm: float, of_trace: Records, of_point: Records
 ) -> None:
     """Each point chooses its likeliest trace, and each trace the likeliest point that chose it."""
     for index in range(len(open_traces)):
-        trace_bids[index].cost, trace_bids[index].other = np.inf, -1
+        of_trace[index].cost, of_trace[index].other = np.inf, -1
     near = 0
     for index in range(len(points)):
-        point, bid = points[index], point_bids[index]
-        bid.cost, bid.other = np.inf, -1
+        point, choice = points[index], of_point[index]
+        choice.cost, choice.other = np.inf, -1
         while near < len(open_traces) and open_traces[near].mz < point.mz:
             near += 1
         for rival in range(max(near - 2, 0), min(near + 2, len(open_traces))):
             cost = _cost(open_traces[rival], point, least_gate_ppm)
-            if cost < bid.cost:
-                bid.cost, bid.other = cost, rival
-        if bid.other >= 0 and bid.cost < trace_bids[bid.other].cost:
-            trace_bids[bid.other].cost, trace_bids[bid.other].other = bid.cost, index
+            if cost < choice.cost:
+                choice.cost, choice.other = cost, rival
+        if choice.other >= 0 and choice.cost < of_trace[choice.other].cost:
+            of_trace[choice.other].cost, of_trace[choice.other].other = choice.cost, index
 
 
 @step
@@ -159,12 +144,8 @@ def _cost(trace: Records, point: Records, least_gate_ppm: float) -> float:
         return np.inf
     jump = abs(math.log(point.intensity / trace.intensity))
     missed = point.scan - trace.last_scan - 1
-    return (
-        3.0 * math.log1p(squared / 5.0)
-        + _PER_LOG_JUMP * jump
-        + _PER_SCAN * missed
-        - _PER_SCAN * min(trace.count, 4)
-    )
+    mz_cost = 3.0 * math.log1p(squared / 5.0)  # Student's t of five degrees of freedom
+    return mz_cost + _PER_LOG_JUMP * jump + _PER_SCAN * missed - _PER_SCAN * min(trace.count, 4)
 
 
 @step
@@ -194,6 +175,7 @@ def _merge_open(traces: Records, old: int, total: int, oldest_scan: int, merged:
 
 @kernel
 def _group(points: Records, trace: Ints) -> tuple[Ints, Records]:
+    """The points ordered by trace, with their pointers: a counting sort."""
     count = 0
     for label in trace:
         count = max(count, label + 1)

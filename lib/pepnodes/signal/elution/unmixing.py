@@ -14,7 +14,7 @@ from pepnodes.numerics.arrays import Bools, Floats, Records, record
 from pepnodes.signal.elution.valleys import LEAST_STEP_PPM
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
 
-PIECE = record(
+PIECE = record(  # the part of a trace between two cuts
     first="i8",  # point
     end="i8",
     mz="f8",  # of its ion
@@ -23,18 +23,16 @@ PIECE = record(
     middle="f8",  # the time at which its ion is as strong as that of the piece before
     steepness="f8",  # of their log ratio, per second; 0 where the cut stays sharp
 )
-"""The part of a trace between two cuts."""
-
-_SIGNIFICANCE = 4.0
+_SIGNIFICANCE = 4.0  # standard errors by which the m/z of two pieces must differ
 _SEPARATIONS = (1.1, 1.5, 2.0, 2.7, 3.6, 5.0, 8.0)  # of two apexes, in standard deviations of a peak
 _MIDDLES = 6  # times tried on either side of the cut, a quarter of such a deviation apart
 _WIDTH_SCATTER = 0.15  # of ln width, among a run's peaks
-_LEAST_SHARE = 0.01
-_MOST_SHIFT = 0.6  # of the step between the pieces' means: how far beyond them an ion's m/z is believed
-# Real peaks tail, so the curve is not quite logistic. The errors that follow, relative to what was moved:
-_MZ_ERROR, _AREA_ERROR = 0.3, 0.17
-_LEAST_SHIFT = 0.2  # the same towards each other
-_LEAST_LEVEL = 0.5  # of the detection limit, for a share that is lent
+_LEAST_SHARE = 0.01  # of a centroid; a smaller share is not moved to the other ion
+_LEAST_LEVEL = 0.5  # times the detection limit; nor is a fainter one
+_MOST_OUTWARD = 0.6  # how far an ion's m/z may lie beyond its piece's mean, in steps between the two means
+_MOST_INWARD = 0.2  # the same towards the other piece
+_MZ_ERROR = 0.3  # of the shift in m/z, since real peaks tail and the curve is not quite logistic
+_AREA_ERROR = 0.17  # of the shared area, for the same reason
 
 
 @step
@@ -49,7 +47,7 @@ def list_pieces(begins: Bools, pieces: Records) -> int:
 
 
 @step
-def fit_passages(points: Records, pieces: Records, noise: Noise) -> bool:
+def fit_transitions(points: Records, pieces: Records, noise: Noise) -> bool:
     """Fill in how one trace passes from each of its pieces to the next; tell whether any two mix."""
     mixed, before, before_variance = False, 0.0, 0.0
     for index in range(len(pieces)):
@@ -58,7 +56,7 @@ def fit_passages(points: Records, pieces: Records, noise: Noise) -> bool:
         piece.mz, piece.mz_variance, piece.middle, piece.steepness = mean, 0.0, 0.0, 0.0
         least = max(LEAST_STEP_PPM**2, _SIGNIFICANCE**2 * (variance + before_variance))
         if index and ((before / mean - 1) * 1e6) ** 2 > least:
-            _fit_passage(points, pieces[index - 1], piece, before, mean, noise)
+            _fit_transition(points, pieces[index - 1], piece, before, mean, noise)
             mixed |= piece.steepness > 0
         before, before_variance = mean, variance
     return mixed
@@ -75,7 +73,7 @@ def _mean_mz(points: Records) -> tuple[float, float]:
 
 
 @step
-def _fit_passage(
+def _fit_transition(
     points: Records, earlier: Records, later: Records, before: float, after: float, noise: Noise
 ) -> None:
     """Find the likeliest curve, and move both pieces' m/z to its ends."""
@@ -86,13 +84,10 @@ def _fit_passage(
         for quarter in range(-_MIDDLES, _MIDDLES + 1):
             middle, steepness = cut + quarter * sigma / 4, separation / sigma
             misfit, low, high = _fit_ends(both, noise.clock, middle, steepness, before, after)
-            if (
-                misfit < best
-                and -_MOST_SHIFT < low < _LEAST_SHIFT
-                and 1 - _LEAST_SHIFT < high < 1 + _MOST_SHIFT
-            ):
-                misfit += _odd_width(both, noise.clock, middle, steepness, sigma)
-                misfit += _odd_width(both, noise.clock, middle, -steepness, sigma)
+            plausible = -_MOST_OUTWARD < low < _MOST_INWARD and 1 - _MOST_INWARD < high < 1 + _MOST_OUTWARD
+            if misfit < best and plausible:
+                misfit += _width_misfit(both, noise.clock, middle, steepness, sigma)
+                misfit += _width_misfit(both, noise.clock, middle, -steepness, sigma)
                 if misfit < best:
                     best, best_low, best_high = misfit, low, high
                     later.middle, later.steepness = middle, steepness
@@ -126,7 +121,7 @@ def _fit_ends(
 
 
 @step
-def _odd_width(points: Records, clock: Floats, middle: float, steepness: float, sigma: float) -> float:
+def _width_misfit(points: Records, clock: Floats, middle: float, steepness: float, sigma: float) -> float:
     """The chi square of the width that a curve leaves to one ion. It decides where the m/z is noisy."""
     area = mean = square = 1e-30
     for point in points:
@@ -143,17 +138,17 @@ def _logistic(time: float, middle: float, steepness: float) -> float:
 
 
 @step
-def _lent(point: Records, pieces: Records, home: int, clock: Floats) -> tuple[float, float]:
-    """The shares of a point in piece `home` that belong to the piece before and the piece after.
+def _neighbour_shares(point: Records, pieces: Records, own: int, clock: Floats) -> tuple[float, float]:
+    """The shares of a point in piece `own` that belong to the piece before and the piece after.
 
-    A share that would not have been recorded on its own stays at home.
+    A share that would not have been recorded on its own is not moved.
     """
     back = forth = 0.0
     time, least = clock[point.scan], max(_LEAST_SHARE, _LEAST_LEVEL / point.level)
-    if pieces[home].steepness > 0:
-        back = 1.0 - _logistic(time, pieces[home].middle, pieces[home].steepness)
-    if home + 1 < len(pieces) and pieces[home + 1].steepness > 0:
-        forth = (1.0 - back) * _logistic(time, pieces[home + 1].middle, pieces[home + 1].steepness)
+    if pieces[own].steepness > 0:
+        back = 1.0 - _logistic(time, pieces[own].middle, pieces[own].steepness)
+    if own + 1 < len(pieces) and pieces[own + 1].steepness > 0:
+        forth = (1.0 - back) * _logistic(time, pieces[own + 1].middle, pieces[own + 1].steepness)
     back, forth = back if back > least else 0.0, forth if forth > least else 0.0
     kept = (1 - _LEAST_SHARE) / max(back + forth, 1 - _LEAST_SHARE)
     return back * kept, forth * kept
@@ -163,20 +158,17 @@ def _lent(point: Records, pieces: Records, home: int, clock: Floats) -> tuple[fl
 def take_share(points: Records, pieces: Records, index: int, clock: Floats, out: Records) -> int:
     """Write the points of one piece's ion, from that piece and its neighbours; return their number."""
     count, piece, area, overlap = 0, pieces[index], 0.0, 0.0
-    for home in range(max(index - 1, 0), min(index + 2, len(pieces))):
-        for point in points[pieces[home].first : pieces[home].end]:
-            back, forth = _lent(point, pieces, home, clock)
-            share = forth if home < index else back if home > index else 1.0 - back - forth
+    for own in range(max(index - 1, 0), min(index + 2, len(pieces))):
+        for point in points[pieces[own].first : pieces[own].end]:
+            back, forth = _neighbour_shares(point, pieces, own, clock)
+            share = forth if own < index else back if own > index else 1.0 - back - forth
             if share > 0:
-                blend = (1.0 - back - forth) * pieces[home].mz + back * pieces[max(home - 1, 0)].mz
-                blend += forth * pieces[min(home + 1, len(pieces) - 1)].mz
+                blend = (1.0 - back - forth) * pieces[own].mz + back * pieces[max(own - 1, 0)].mz
+                blend += forth * pieces[min(own + 1, len(pieces) - 1)].mz
                 out[count] = point
                 part, count = out[count], count + 1
-                part.mz, part.intensity, part.level = (
-                    piece.mz + point.mz - blend,
-                    share * point.intensity,
-                    share * point.level,
-                )
+                part.mz = piece.mz + point.mz - blend
+                part.intensity, part.level = share * point.intensity, share * point.level
                 area, overlap = area + part.intensity, overlap + part.intensity * (1 - share)
     piece.area_variance = (_AREA_ERROR * overlap / area) ** 2
     return count

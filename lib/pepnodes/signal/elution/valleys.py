@@ -10,28 +10,26 @@ from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
 from pepnodes.signal.noise.limits import limit_factor
 from pepnodes.signal.noise.scatter import merge_distance, variance_at
 
-_LEAST_RISE = 1.15  # the paper's threshold
-_SIGNIFICANCE = 3.5  # standard deviations of the smoothed trace
-_SMOOTHING = 0.13  # standard deviation of the kernel, in peak widths
-_SHORTEST = 5
-_STEP_SIGNIFICANCE = 5.0
-_LEAST_STEP = 0.25  # of the distance at which centroids merge
-LEAST_STEP_PPM = 5.0
-_TOO_WIDE = 1.3  # times the typical peak
-_LEAST_PART = 0.08  # of the area, on either side of a step
+_LEAST_RISE = 1.15  # from a valley to the maximum on either side: the BPDA2d paper's threshold
+_RISE_SDS = 3.5  # the same, in standard deviations of the smoothed trace
+_SMOOTHING = 0.13  # standard deviation of the Gaussian filter, in peak widths
+_SHORTEST = 5  # points in a trace that may be cut
 _GAP_LEVEL = 0.7  # of the detection limit: the usual height of a signal that has just sunk below it
-_STEP_DEVIATIONS = 4.5  # of a strong centroid's m/z; traces are linked as far
+# A trace is also cut at a step in m/z.
+LEAST_STEP_PPM = 5.0  # no smaller step counts
+_STEP_STANDARD_ERRORS = 5.0  # nor one of fewer standard errors
+_LEAST_STEP = 0.25  # a step must be this share of the distance at which centroids merge...
+_STEP_DEVIATIONS = 4.5  # ...or this many standard deviations of a strong centroid, as far as traces link
+_TOO_WIDE = 1.3  # times the typical peak; in a wider one, half that step will do
+_LEAST_PART = 0.08  # of the area must lie on either side of a step
 
 
 @kernel
 def find_cuts(start: Ints, points: Records, noise: Noise) -> Bools:
     """Whether each point begins an elution peak."""
     begins = np.zeros(len(points), np.bool_)
-    filled, smooth, spread = (
-        np.empty(len(noise.clock)),
-        np.empty(len(noise.clock)),
-        np.empty(len(noise.clock)),
-    )
+    scans = len(noise.clock)
+    filled, smooth, variance = np.empty(scans), np.empty(scans), np.empty(scans)
     sigma = max(_SMOOTHING * noise.fwhm_scans, 0.5)
     taps = np.empty(int(2.5 * sigma) + 1)
     for lag in range(len(taps)):
@@ -41,8 +39,8 @@ def find_cuts(start: Ints, points: Records, noise: Noise) -> Bools:
         own = points[start[trace] : start[trace + 1]]
         if len(own) >= _SHORTEST:
             length = _fill_gaps(own, noise, filled)
-            _smooth(own, filled[:length], taps, noise, smooth, spread)
-            _cut_at_valleys(own, smooth[:length], spread, begins[start[trace] : start[trace + 1]])
+            _smooth(own, filled[:length], taps, noise, smooth, variance)
+            _cut_at_valleys(own, smooth[:length], variance, begins[start[trace] : start[trace + 1]])
             _cut_at_mz_steps(own, noise, begins[start[trace] : start[trace + 1]])
     return begins
 
@@ -65,7 +63,7 @@ def _fill_gaps(points: Records, noise: Noise, filled: Floats) -> int:
 
 @step
 def _smooth(
-    points: Records, filled: Floats, taps: Floats, noise: Noise, smooth: Floats, spread: Floats
+    points: Records, filled: Floats, taps: Floats, noise: Noise, smooth: Floats, variance: Floats
 ) -> None:
     """The smoothed trace, and its relative variance."""
     factor = limit_factor(noise.limits, points[0].mz)
@@ -76,30 +74,30 @@ def _smooth(
             total, weights, squares = total + tap * filled[other], weights + tap, squares + tap * tap
         smooth[centre] = total / weights
         level = smooth[centre] / (factor * noise.limits.by_scan[points[0].scan + centre])
-        spread[centre] = variance_at(noise.intensity_scatter, level) * squares / weights**2
+        variance[centre] = variance_at(noise.intensity_scatter, level) * squares / weights**2
 
 
 @step
-def _is_rise(smooth: Floats, spread: Floats, low: int, high: int) -> bool:
+def _is_rise(smooth: Floats, variance: Floats, low: int, high: int) -> bool:
     if smooth[high] < _LEAST_RISE * smooth[low]:
         return False
-    return math.log(smooth[high] / smooth[low]) ** 2 > _SIGNIFICANCE**2 * (spread[low] + spread[high])
+    return math.log(smooth[high] / smooth[low]) ** 2 > _RISE_SDS**2 * (variance[low] + variance[high])
 
 
 @step
-def _cut_at_valleys(points: Records, smooth: Floats, spread: Floats, begins: Bools) -> None:
+def _cut_at_valleys(points: Records, smooth: Floats, variance: Floats, begins: Bools) -> None:
     """A valley counts once the trace has both fallen to it and risen from it by more than noise does."""
-    summit = valley = point = 0
+    apex = valley = point = 0
     for index in range(1, len(smooth)):
         if smooth[index] < smooth[valley]:
             valley = index
-        elif _is_rise(smooth, spread, valley, index) and _is_rise(smooth, spread, valley, summit):
+        elif _is_rise(smooth, variance, valley, index) and _is_rise(smooth, variance, valley, apex):
             while points[point].scan - points[0].scan < valley:
                 point += 1
             begins[point] = True
-            summit = valley = index
-        elif smooth[index] > smooth[summit]:
-            summit = valley = index
+            apex = valley = index
+        elif smooth[index] > smooth[apex]:
+            apex = valley = index
 
 
 @step
@@ -110,9 +108,8 @@ def _cut_at_mz_steps(points: Records, noise: Noise, begins: Bools) -> None:
     """
     precision, first = noise.precision, 0
     merge_ppm = merge_distance(precision, points[0].mz)
-    least_ppm = max(
-        min(_LEAST_STEP * merge_ppm, _STEP_DEVIATIONS * math.sqrt(precision.scatter.steady)), LEAST_STEP_PPM
-    )
+    scatter_ppm = math.sqrt(precision.scatter.steady)
+    least_ppm = max(min(_LEAST_STEP * merge_ppm, _STEP_DEVIATIONS * scatter_ppm), LEAST_STEP_PPM)
     for end in range(1, len(points) + 1):
         if end == len(points) or begins[end]:
             wide = _duration(points[first:end], noise) > _TOO_WIDE * noise.fwhm_seconds / FWHM_PER_SIGMA
@@ -127,11 +124,9 @@ def _duration(points: Records, noise: Noise) -> float:
     area = mean = square = 0.0
     for point in points:
         time = noise.clock[point.scan] - noise.clock[points[0].scan]
-        area, mean, square = (
-            area + point.intensity,
-            mean + point.intensity * time,
-            square + point.intensity * time**2,
-        )
+        area += point.intensity
+        mean += point.intensity * time
+        square += point.intensity * time**2
     return math.sqrt(max(square / area - (mean / area) ** 2, 0.0))
 
 
@@ -146,16 +141,14 @@ def _best_mz_step(points: Records, least_ppm: float) -> int:
     left_area = left_moment = left_variance = 0.0
     for index in range(len(points) - 3):
         point = points[index]
-        left_area, left_variance = (
-            left_area + point.intensity,
-            left_variance + float(point.intensity) ** 2 * point.mz_variance,
-        )
+        left_area += point.intensity
+        left_variance += float(point.intensity) ** 2 * point.mz_variance
         left_moment += (point.mz / points[0].mz - 1) * 1e6 * point.intensity
         right_area = area - left_area
         if index >= 2 and min(left_area, right_area) > _LEAST_PART * area:
             squared_ppm = (left_moment / left_area - (moment - left_moment) / right_area) ** 2
             noise = left_variance / left_area**2 + (variance - left_variance) / right_area**2
             score = squared_ppm * left_area * right_area
-            if squared_ppm > max(least_ppm**2, _STEP_SIGNIFICANCE**2 * noise) and score > best_score:
+            if squared_ppm > max(least_ppm**2, _STEP_STANDARD_ERRORS**2 * noise) and score > best_score:
                 best, best_score = index + 1, score
     return best

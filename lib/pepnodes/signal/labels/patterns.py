@@ -13,30 +13,34 @@ from pepnodes.signal.labels.fit import fit_label
 from pepnodes.signal.noise.limits import Limits
 from pepnodes.signal.scans import Scans
 
-_LEAST_IONS, _LEAST_SHARE = 5, 0.1  # of the strong ions; digests have up to 0.03 beyond 6+
-_SPARE_CHARGES = 3  # the highest charges of a protein are weak
-ENVELOPE_PPM = 4.0  # beyond the scatter, for the fine structure of isotopes
-_LEAST_STRONG, _LEAST_WITH_ISOTOPES = 100, 0.1  # strong centroids, and the share that must have isotopes
+_LEAST_IONS = 5  # beyond `max_charge`, for a warning
+_LEAST_SHARE = 0.1  # the same, as a share of the strong ions; digests have up to 0.03 beyond 6+
+_SPARE_CHARGES = 3  # added to the advice, since the highest charges of a protein are weak
+ENVELOPE_PPM = 4.0  # the tolerance beyond the scatter, for the fine structure of isotopes
+_LEAST_STRONG = 100  # strong centroids, to judge whether isotopes are resolved
+_LEAST_WITH_ISOTOPES = 0.1  # the share that must have isotopes; 0.2 to 0.8 in the reference digests
 _SURELY_COUNTED = 4.0  # ions, as the limit for patterns: with fewer, counting alone makes them misfit
 _MOST_CHARGE = 50  # that a parameter allows
 _log = logging.getLogger(__name__)
 
 
-class Patterns(NamedTuple):
+class PatternCheck(NamedTuple):
     """What the strongest isotope patterns tell."""
 
     label: Label
     fit: bool  # whether they are peptides with that label
     beyond_limit: float  # the share of them above `max_charge`, where that is notable; else 0
     max_charge: int
-    reach_ppm: float
+    tolerance_ppm: float  # within which isotopes were sought
 
 
-def check_patterns(scans: Scans, limits: Limits, reach_ppm: float, parameters: FinderParameters) -> Patterns:
+def check_patterns(
+    scans: Scans, limits: Limits, tolerance_ppm: float, parameters: FinderParameters
+) -> PatternCheck:
     """Settle the label, and warn if the strong ions are not what the parameters describe."""
     if scans.ion_height:
         limits = limits._replace(by_scan=_SURELY_COUNTED * limits.by_scan)
-    envelopes, strong = strongest_envelopes(scans, limits, reach_ppm)
+    envelopes, strong = strongest_envelopes(scans, limits, tolerance_ppm)
     label, problem = fit_label(envelopes, parameters.label)
     needed, beyond = charge_needed(envelopes, parameters.max_charge)
     if strong >= _LEAST_STRONG and len(envelopes) < _LEAST_WITH_ISOTOPES * strong:
@@ -54,7 +58,7 @@ def check_patterns(scans: Scans, limits: Limits, reach_ppm: float, parameters: F
             f"The isotope patterns of the strong ions do not fit: {problem}. "
             "Many features may be wrong, and their quality is lowered."
         )
-    return Patterns(label, not problem, beyond, parameters.max_charge, reach_ppm)
+    return PatternCheck(label, not problem, beyond, parameters.max_charge, tolerance_ppm)
 
 
 def charge_needed(envelopes: Records, max_charge: int) -> tuple[int, float]:

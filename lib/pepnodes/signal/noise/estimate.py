@@ -4,29 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.numerics.arrays import Floats, owners
+from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.widths import fall_to
 from pepnodes.signal.elution.traces import Traces, link_traces
 from pepnodes.signal.noise.limits import Limits, estimate_limits
 from pepnodes.signal.noise.scatter import (
     MzPrecision,
     Scatter,
     estimate_mz_precision,
-    level_terms,
-    refit_variance,
+    intensity_scatter,
     variance_at_limit,
 )
 from pepnodes.signal.scans import Scans
 
-FWHM_PER_SIGMA = 2.3548
-_SAMPLE_PEAKS = 150_000
-_STRONG_LEVEL = 8.0
+FWHM_PER_SIGMA = 2.3548  # of a Gaussian
+_SAMPLE_PEAKS = 150_000  # centroids, around the median m/z, that are traced to measure peaks
+_STRONG_LEVEL = 8.0  # times the detection limit, at the top of a trace whose width is measured
 _TOP_TAPS = (0.15, 0.7, 0.15)  # light smoothing, as the highest of noisy points lies above the true top
 _LEAST_ABOVE = 0.7  # of the points between a peak's flanks; with fewer above half height it is two peaks
-_USUAL_SCANS = 6  # across a peak, where a run shows none to measure
-_USUAL_SCATTER = Scatter(0.01, 0.05, 0.0)  # the same for intensities: 10%, and 25% at the detection limit
-_COUNTING_SCATTER = Scatter(0.005, 1.0, 1.0)  # for counted ions: Poisson, on about one ion of noise
-_LEAST_VARIANCE = 1e-4  # no spray is steadier than 1%
-_VARIANCE_PER_SCALE = 1.3  # a Student t fit of five degrees of freedom finds 0.74 of a normal variance
+_USUAL_SCANS = 6  # across a peak's half height, where a run shows no peak to measure
 
 
 class Noise(NamedTuple):
@@ -43,20 +39,18 @@ class Noise(NamedTuple):
 def estimate_noise(
     scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0, limits: Limits | None = None
 ) -> Noise:
-    """Measure a run that has at least one peak. Limits, and a tolerance or width above 0, are kept."""
-    limits = limits or (_one_ion(scans) if scans.ion_height else estimate_limits(scans))
+    """Measure a run that has at least one peak. Given limits, and a tolerance or width above 0, are kept."""
+    if limits is None:
+        limits = estimate_limits(scans)
+        if scans.ion_height:  # the weakest centroids are fractions of an ion, so one ion is the limit instead
+            by_scan = np.full(len(scans), scans.ion_height)
+            limits = limits._replace(by_scan=by_scan, by_mz=np.ones_like(limits.by_mz))
     precision = estimate_mz_precision(scans, limits, tolerance_ppm)
     clock, scan_seconds = _clock(scans.rt_seconds)
     traces = link_traces(scans, _sample_slab(scans), limits, precision, 1)
     fwhm_seconds = fwhm_seconds or _typical_width(traces, clock) or _USUAL_SCANS * scan_seconds
-    scatter = _intensity_scatter(traces, _COUNTING_SCATTER if scans.ion_height else _USUAL_SCATTER)
+    scatter = intensity_scatter(traces.start, traces.points, counted=scans.ion_height > 0)
     return Noise(limits, precision, scatter, clock, fwhm_seconds, fwhm_seconds / scan_seconds)
-
-
-def _one_ion(scans: Scans) -> Limits:
-    """The limit of counted ions. Their weakest centroids are shares of an ion, and tell nothing of it."""
-    limits = estimate_limits(scans)
-    return limits._replace(by_scan=np.full(len(scans), scans.ion_height), by_mz=np.ones_like(limits.by_mz))
 
 
 def _clock(rt_seconds: Floats) -> tuple[Floats, float]:
@@ -88,25 +82,10 @@ def _typical_width(traces: Traces, clock: Floats) -> float:
         above = np.flatnonzero(height >= half)
         left, right = above[0], above[-1]
         if left > 0 and right < len(own) - 1 and len(above) >= _LEAST_ABOVE * (right - left + 1):
-            rise = np.interp(half, height[[left - 1, left]], time[[left - 1, left]])
-            widths.append(np.interp(half, height[[right + 1, right]], time[[right + 1, right]]) - rise)
+            left -= fall_to(height, half, left, 0)[1]
+            right += fall_to(height, half, right, len(own) - 1)[1]
+            widths.append(np.ptp(np.interp([left, right], np.arange(len(own)), time)))
     return float(np.median(widths)) if widths else 0.0
-
-
-def _intensity_scatter(traces: Traces, usual: Scatter) -> Scatter:
-    """Fit the scatter to fourth differences of log intensity, which a smooth elution peak does not have."""
-    points, trace = traces.points, owners(traces.start)
-    first = np.flatnonzero((trace[4:] == trace[:-4]) & (points["scan"][4:] - points["scan"][:-4] == 4))
-    if len(first) < 50:
-        return usual
-    five = points[first[:: max(len(first) // 10_000, 1), None] + np.arange(5)]
-    squares = (np.log(five["intensity"] / five["intensity"][:, 2:3]) @ [1.0, -4.0, 6.0, -4.0, 1.0]) ** 2 / 70
-    terms = level_terms(np.exp(np.log(five["level"][:, 1:4].astype(float)).mean(axis=1)))
-    coefficients = np.array([np.median(squares) + _LEAST_VARIANCE, 0.0, 0.0])
-    for _ in range(8):
-        coefficients = refit_variance(terms, squares, terms @ coefficients, np.ones(len(squares)))
-        coefficients[0] = max(coefficients[0], _LEAST_VARIANCE)
-    return Scatter(*map(float, coefficients * _VARIANCE_PER_SCALE))
 
 
 def faint_ppm(noise: Noise) -> float:

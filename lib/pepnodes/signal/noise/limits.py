@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Floats, Ints, owners
+from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.numerics.lookup import insert_sorted
 from pepnodes.signal.scans import Scans
 
-_QUANTILE = 0.03
-_MZ_BINS = 32
-_SAMPLE = 100_000
-_PEAKS_PER_SCAN = 400
-_TRUSTED_PEAKS = 30  # a quantile of this many peaks weighs as much as the run's own
+_QUANTILE = 0.03  # of the intensities, which is taken as the limit
+_MZ_BINS = 32  # over the run's range; the limit has one factor in each
+_SAMPLE = 100_000  # centroids from which those factors are read
+_PEAKS_PER_SCAN = 400  # centroids, or up to twice as many, from which a scan's factor is read
+_TRUSTED_PEAKS = 30  # a quantile of this many peaks is shrunk halfway to the run's typical one
 
 
 class Limits(NamedTuple):
@@ -51,11 +52,6 @@ def estimate_limits(scans: Scans) -> Limits:
     return _fit_scans(scans, limits._replace(by_mz=_shrink(np.array(lows), counts, 1.0)))
 
 
-def levels(scans: Scans, limits: Limits) -> Floats:
-    """Every centroid's intensity over its limit."""
-    return scans.intensity / (limit_factors(limits, scans.mz) * limits.by_scan[owners(scans.start)])
-
-
 def _fit_scans(scans: Scans, limits: Limits) -> Limits:
     lows = _scan_quantiles(scans.start, scans.mz, scans.intensity, limits)
     counts = np.diff(scans.start)
@@ -77,23 +73,16 @@ def _scan_quantiles(start: Ints, mz: Floats, intensity: Floats, limits: Limits) 
         rank = int(count // stride * _QUANTILE)
         weakest[:] = np.inf
         for peak in range(start[scan], start[scan + 1], stride):
-            _keep_if_among_smallest(weakest, rank, intensity[peak] / limit_factor(limits, mz[peak]))
+            height = intensity[peak] / limit_factor(limits, mz[peak])
+            if height < weakest[rank]:
+                insert_sorted(weakest, rank, height)
         if count:
             lows[scan] = weakest[rank]
     return lows
 
 
-@step
-def _keep_if_among_smallest(smallest: Floats, last: int, value: float) -> None:
-    if value >= smallest[last]:
-        return
-    while last > 0 and smallest[last - 1] > value:
-        smallest[last] = smallest[last - 1]
-        last -= 1
-    smallest[last] = value
-
-
-def limit_factors(limits: Limits, mz: Floats) -> Floats:
-    """`limit_factor` of every m/z."""
+def limits_at(limits: Limits, scan: Ints, mz: Floats) -> Floats:
+    """The detection limit at each of these places."""
     position = (mz - limits.lowest_mz) / (limits.highest_mz - limits.lowest_mz)
-    return limits.by_mz[np.clip((position * len(limits.by_mz)).astype(int), 0, len(limits.by_mz) - 1)]
+    mz_bin = np.clip((position * len(limits.by_mz)).astype(int), 0, len(limits.by_mz) - 1)
+    return limits.by_scan[scan] * limits.by_mz[mz_bin]
