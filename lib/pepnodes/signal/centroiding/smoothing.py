@@ -5,6 +5,8 @@ convolution. Here the fit is quadratic, which keeps the heights of peaks, and it
 so that Fourier transform spectra, with three or four points to a peak, are left as they are.
 """
 
+import math
+
 import numpy as np
 
 from pepnodes.kernels import kernel
@@ -56,17 +58,37 @@ def fwhm_in_points(mz: Floats, intensity: Floats, steps: Floats) -> float:
     return median
 
 
+@kernel
 def smooth(intensity: Floats, fwhm_points: float) -> Floats:
     """Local quadratic regression with Gaussian weights, on an even grid that is zero beyond its ends."""
+    weights = _filter_weights(fwhm_points)
+    smoothed = np.empty(len(intensity))
+    for i in range(len(intensity)):
+        total = weights[0] * intensity[i]
+        for k in range(1, min(len(weights), i + 1)):
+            total += weights[k] * intensity[i - k]
+        for k in range(1, min(len(weights), len(intensity) - i)):
+            total += weights[k] * intensity[i + k]
+        smoothed[i] = total
+    return smoothed
+
+
+@kernel
+def _filter_weights(fwhm_points: float) -> Floats:
+    """One half of the symmetric filter, from its centre outwards."""
     sd = _KERNEL_SD_PER_POINT * (fwhm_points - _UNSMOOTHED_FWHM_POINTS)
     if sd < _LEAST_SD:
-        return intensity
-    radius = int(3.0 * sd) + 1
-    squares = np.arange(-radius, radius + 1.0) ** 2
-    weights = np.exp(-0.5 * squares / sd**2)
-    moment0, moment2, moment4 = weights.sum(), weights @ squares, weights @ squares**2
-    weights *= (moment4 - moment2 * squares) / (moment0 * moment4 - moment2**2)
-    return np.convolve(intensity, weights)[radius:-radius]
+        return np.ones(1)
+    weights = np.empty(int(3.0 * sd) + 2)
+    moment0, moment2, moment4 = -1.0, 0.0, 0.0
+    for k in range(len(weights)):
+        weights[k] = math.exp(-0.5 * (k / sd) ** 2)
+        moment0 += 2 * weights[k]
+        moment2 += 2 * weights[k] * k * k
+        moment4 += 2 * weights[k] * k * k * k * k
+    for k in range(len(weights)):
+        weights[k] *= (moment4 - moment2 * k * k) / (moment0 * moment4 - moment2 * moment2)
+    return weights
 
 
 @kernel

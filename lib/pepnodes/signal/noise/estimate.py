@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.numerics.arrays import Floats
-from pepnodes.numerics.widths import fall_to
 from pepnodes.signal.elution.traces import Traces, link_traces
 from pepnodes.signal.noise.limits import Limits, estimate_limits
 from pepnodes.signal.noise.scatter import (
@@ -82,9 +81,8 @@ def _typical_width(traces: Traces, clock: Floats) -> float:
         above = np.flatnonzero(height >= half)
         left, right = above[0], above[-1]
         if left > 0 and right < len(own) - 1 and len(above) >= _LEAST_ABOVE * (right - left + 1):
-            left -= fall_to(height, half, left, 0)[1]
-            right += fall_to(height, half, right, len(own) - 1)[1]
-            widths.append(np.ptp(np.interp([left, right], np.arange(len(own)), time)))
+            rise = np.interp(half, height[[left - 1, left]], time[[left - 1, left]])
+            widths.append(np.interp(half, height[[right + 1, right]], time[[right + 1, right]]) - rise)
     return float(np.median(widths)) if widths else 0.0
 
 
