@@ -29,7 +29,7 @@ class Spectrum:
 
 
 class Activation(StrEnum):
-    """How a precursor was broken."""
+    """How a precursor was fragmented."""
 
     ETD = "ETD"
     ETCID = "ETciD"  # ETD with supplemental resonant activation
@@ -90,7 +90,7 @@ class Skipped(NamedTuple):
 class FragmentSpectra:
     """The usable MS2 spectra of a file, and how many others it has, by the reason for leaving them out.
 
-    A reason reads on after a count, as in "3 with no peaks" or "40 HCD".
+    A reason is worded to follow a count, as in "3 with no peaks" or "40 HCD".
     """
 
     spectra: Sequence[FragmentSpectrum]
@@ -104,7 +104,7 @@ class FragmentSpectra:
         return iter(self.spectra)
 
     def without(self, reasons: Sequence[str]) -> "FragmentSpectra":
-        """Those whose reason is empty; the others are counted and listed."""
+        """Skip each spectrum for which a reason is given, and count and list it. An empty reason keeps it."""
         pairs = list(zip(self.spectra, reasons, strict=True))
         gone = [Skipped(one.index, one.native_id, one.title, one.scans, why) for one, why in pairs if why]
         return FragmentSpectra(

@@ -1,11 +1,9 @@
 """BPDA2dFeatureFinder: Bayesian peptide detection in an LC-MS run."""
 
-import sys
-
 from pepnodes.bpda.parameters import BPDA2dParameters
 from pepnodes_topp.finding import FEATURE_OUTPUTS, RUN_INPUT, find_in_run
 from pepnodes_topp.runtime.node import Job, Node
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 _MANUAL = """\
 Finds the peptides in an LC-MS run and gives each feature the probability that it is real. All candidate \
@@ -38,8 +36,4 @@ NODE = Node(
     run=run,
     dois=("10.1093/bioinformatics/btr675",),
 )
-
-
-def main() -> None:
-    """The console script."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -1,21 +1,12 @@
 """BPDAFeatureFinder: Bayesian peptide detection in MALDI and infusion spectra."""
 
 import functools
-import itertools
-import logging
-import sys
-from typing import TYPE_CHECKING
 
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
-from pepnodes.errors import IncompatibleInputError
 from pepnodes_topp.finding import FEATURE_OUTPUTS, find_in_run, store_features
 from pepnodes_topp.runtime.node import InputPort, Job, Node
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
-if TYPE_CHECKING:
-    from pepnodes.spectra import Spectrum
-
-_SCANS_OF_A_RUN = 10
 _MANUAL = """\
 Finds the peptides in single spectra, such as those of MALDI-TOF or direct infusion, and gives each \
 feature the probability that it is real. All candidate peptides compete for the spectrum's peaks in one \
@@ -33,12 +24,9 @@ peptide_group and neutral_mass tie a peptide's charge states together."""
 
 def run(job: Job[BPDAParameters]) -> None:
     """Load, find, store."""
-    logging.disable(logging.WARNING)  # the full reading gives them
-    try:
-        reason = _reason_to_take_each(job)
-    finally:
-        logging.disable(logging.NOTSET)
-    if reason:
+    from pepnodes.io.spectra.single_spectra import why_separate
+
+    if reason := why_separate(job.input("in"), job.parameters):
         _find_in_each(job, reason)
     else:
         from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
@@ -46,43 +34,15 @@ def run(job: Job[BPDAParameters]) -> None:
         find_in_run(job, functools.partial(find_in_mean_spectra, force=job.force))
 
 
-def _reason_to_take_each(job: Job[BPDAParameters]) -> str | None:
-    """Why the spectra are analysed one by one, or None if their means are."""
-    from pepnodes.bpda.spectrum.acquisition import looks_like_maldi
-    from pepnodes.io.spectra.ms1 import read_ms1_spectra
-    from pepnodes.io.spectra.series import MIN_SCANS
-    from pepnodes.io.text.sources import Kind, identify
-
-    mode, path = job.parameters.mode, job.input("in")
-    if mode == "separate" or identify(path) is Kind.TEXT:
-        return "as asked"
-    spectra = itertools.islice(read_ms1_spectra(path, peak_type="profile"), 3 * _SCANS_OF_A_RUN)
-    first = [(spectrum.rt_seconds, spectrum.spot) for spectrum in spectra]
-    times = len({rt for rt, _ in first} - {None})
-    if mode != "auto" and len(first) > 1:
-        if times < MIN_SCANS:
-            raise IncompatibleInputError(
-                f"Mode '{mode}' needs scans at {MIN_SCANS} or more retention times, which '{path}' lacks. "
-                "Use mode 'separate'."
-            )
-        return None
-    if any(spot for _, spot in first):
-        return "as the file names spots"
-    if times < _SCANS_OF_A_RUN:
-        return f"as they have under {_SCANS_OF_A_RUN} retention times"
-    if looks_like_maldi(read_ms1_spectra(path, peak_type=job.parameters.peak_type)):
-        return "as heavy ions are singly charged, like those of MALDI"
-    return None
-
-
 def _find_in_each(job: Job[BPDAParameters], reason: str) -> None:
     from pepnodes.bpda.spectrum.finder import find_in_spectra
     from pepnodes.io.spectra.ms1 import read_ms1_spectra
+    from pepnodes.spectra import Spectrum
 
     spectra = read_ms1_spectra(job.input("in"), peak_type=job.parameters.peak_type)
     profile: list[bool] = []
 
-    def noted(spectrum: "Spectrum") -> "Spectrum":
+    def noted(spectrum: Spectrum) -> Spectrum:
         profile.append(spectrum.profile)
         return spectrum
 
@@ -113,8 +73,4 @@ NODE = Node(
     run=run,
     dois=("10.1186/1471-2105-11-490",),
 )
-
-
-def main() -> None:
-    """The console script."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pepnodes import __version__
 from pepnodes.errors import PepnodesError
-from pepnodes_topp.folder import FINDERS, Request, quantify_folder
+from pepnodes_topp.folder import declare_quantify
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes
 from pepnodes_topp.hosts.export import HOSTS, export
 from pepnodes_topp.hosts.toppas.install import install_toppas
@@ -33,13 +33,6 @@ def run_command(arguments: Sequence[str]) -> int:
         return exit_codes.CANNOT_WRITE_OUTPUT
 
 
-def _quantify(chosen: argparse.Namespace) -> int:
-    files = (chosen.folder, chosen.out, chosen.ids, chosen.design)
-    return quantify_folder(
-        Request(*files, chosen.finder, chosen.finder_ini, chosen.quantifier_ini, chosen.threads)
-    )
-
-
 def _compile(_: argparse.Namespace) -> int:
     from pepnodes_topp.compiling import compile_all
 
@@ -55,12 +48,8 @@ def _install(chosen: argparse.Namespace) -> int:
 
 
 def _export(chosen: argparse.Namespace) -> int:
-    folders = (
-        {host: chosen.folder / host for host in HOSTS}
-        if chosen.host == "all"
-        else {chosen.host: chosen.folder}
-    )
-    for host, folder in folders.items():
+    for host in HOSTS if chosen.host == "all" else [chosen.host]:
+        folder = chosen.folder / host if chosen.host == "all" else chosen.folder
         export(host, folder, chosen.force)
         print(f"Wrote {HOSTS[host]} to {folder}.")
     return exit_codes.SUCCESS
@@ -76,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pepnodes {__version__}")
     commands = parser.add_subparsers(dest="command")
-    _declare_quantify(commands.add_parser("quantify", help="quantify DIR: a table of peptides from its runs"))
+    declare_quantify(commands.add_parser("quantify", help="quantify DIR: a table of peptides from its runs"))
     build = commands.add_parser("compile", help="compile every kernel now, so that no job has to")
     build.set_defaults(run=_compile)
     install = commands.add_parser("install", help="install toppas --prefix DIR: a TOPPAS with our nodes")
@@ -90,30 +79,6 @@ def _parser() -> argparse.ArgumentParser:
     exports.add_argument("--force", action="store_true", help="replace files that differ from ours")
     exports.set_defaults(run=_export)
     return parser
-
-
-def _declare_quantify(parser: argparse.ArgumentParser) -> None:
-    parser.description = (
-        "Finds the features of each mzML or mzXML file in a folder, and makes peptides.tsv and its report, "
-        "peptides.html. Repeating the command repeats only the runs that changed."
-    )
-    add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="holds the runs")
-    add("--ids", type=Path, nargs="*", metavar="FILE", help="identifications (default: those found in DIR)")
-    add("--design", type=Path, metavar="FILE", help="table of run and condition (default: DIR/design.tsv)")
-    add(
-        "-o",
-        "--out",
-        type=Path,
-        default=Path("results"),
-        metavar="DIR",
-        help="for results (default: results)",
-    )
-    add("--threads", type=int, default=0, metavar="N", help="default: every core")
-    add("--finder", choices=FINDERS, default=FINDERS[0], help=f"default: {FINDERS[0]}")
-    add("--finder-ini", type=Path, metavar="FILE", help="the finder's settings, from its -write_ini")
-    add("--quantifier-ini", type=Path, metavar="FILE", help="PeptideQuantifier's settings, likewise")
-    parser.set_defaults(run=_quantify)
 
 
 def main() -> None:

@@ -25,10 +25,10 @@ from pepnodes_topp.runtime.stopping import stoppable
 Settings = Mapping[str, Value]
 
 _EXAMPLES = "each node's example"
-_SHARES = (_EXAMPLES, "ICPDPeakPicker", "BPDAFeatureFinder", "BPDA2dFeatureFinder")  # each for one process
+_TASKS = (_EXAMPLES, "ICPDPeakPicker", "BPDAFeatureFinder", "BPDA2dFeatureFinder")  # a process does one
 _SMALL: Settings = {"peptides": 40, "scans": 50, "peak_width": 6.0, "noise_peaks": 60}
 _COUNTING: Settings = {"analyzer": "tof", "detector": "counting", "max_mz": 700.0}
-RUNS: dict[str, Settings] = {
+RUNS: dict[str, Settings] = {  # simulator settings for each kind of data that needs kernels of its own
     "profile": {"peak_type": "profile", "peptides": 10, "scans": 20, "noise_peaks": 10},
     "rough": {
         "scans": 150,
@@ -42,15 +42,14 @@ RUNS: dict[str, Settings] = {
     "maldi_profile": {"ionization": "maldi", "analyzer": "tof", "peak_type": "profile"},
     "maldi_centroids": {"ionization": "maldi", "analyzer": "tof"},
 }
-"""The simulator's parameters for each kind of data that takes its own way through a finder."""
 
 
-class Call(NamedTuple):
+class NodeCall(NamedTuple):
     """One run of a node."""
 
     node: str
     settings: Settings  # by key, as on the command line
-    must_succeed: bool = False  # and write every output; else the node may refuse this input or setting
+    must_succeed: bool = False  # if so, every output is asked for; if not, the node may refuse the call
 
 
 class CompilingError(Exception):
@@ -78,7 +77,7 @@ def compile_all() -> int:
 def needed_entries() -> dict[str, str]:
     """Make all the calls, on several cores. Returns the store's entries, each with its kernel's name."""
     entries: dict[str, str] = {}
-    workers = min(core_count(), len(_SHARES))
+    workers = min(core_count(), len(_TASKS))
     leave_interrupts_to_us = (signal.signal, (signal.SIGINT, signal.SIG_IGN))
 
     def abandon() -> None:
@@ -90,26 +89,26 @@ def needed_entries() -> dict[str, str]:
         multiprocessing.get_context("spawn").Pool(workers, *leave_interrupts_to_us) as pool,
         stoppable(abandon),
     ):
-        tasks = [(share, Path(scratch, str(number))) for number, share in enumerate(_SHARES)]
-        for share, used in pool.imap_unordered(_work_through, tasks):
-            print(f"Ready for {share}.", flush=True)
+        tasks = [(task_name, Path(scratch, str(number))) for number, task_name in enumerate(_TASKS)]
+        for task_name, used in pool.imap_unordered(_run_task, tasks):
+            print(f"Ready for {task_name}.", flush=True)
             entries |= used
     return entries
 
 
-def _work_through(task: tuple[str, Path]) -> tuple[str, dict[str, str]]:
+def _run_task(task: tuple[str, Path]) -> tuple[str, dict[str, str]]:
     from pepnodes.kernels import cache
 
-    share, folder = task
+    task_name, folder = task
     folder.mkdir()
     with contextlib.redirect_stdout(io.StringIO()):
-        for call in _example_calls(folder) if share == _EXAMPLES else _finder_calls(share, folder):
-            _make(call, folder)
+        for call in _example_calls(folder) if task_name == _EXAMPLES else _finder_calls(task_name, folder):
+            _run_call(call, folder)
     used = cache.used_entries.items()
-    return share, {entry: f"{kernel.__module__}.{kernel.__qualname__}" for entry, kernel in used}
+    return task_name, {entry: f"{kernel.__module__}.{kernel.__qualname__}" for entry, kernel in used}
 
 
-def _example_calls(folder: Path) -> Iterator[Call]:
+def _example_calls(folder: Path) -> Iterator[NodeCall]:
     from pepnodes_topp.hosts.examples import EXAMPLES, write_example_files
 
     def paths(files: Mapping[str, str]) -> Settings:
@@ -119,21 +118,22 @@ def _example_calls(folder: Path) -> Iterator[Call]:
     for name, example in EXAMPLES.items():
         small = _algorithm(_SMALL) if name == "LCMSSimulator" else {}
         settings = {**small, **paths(example.inputs), **example.settings}
-        yield Call(name, settings, must_succeed=True)
-        yield from (Call(name, {**settings, key: value}) for key, value in _other_choices(name))
+        yield NodeCall(name, settings, must_succeed=True)
+        yield from (NodeCall(name, {**settings, key: value}) for key, value in _other_choices(name))
     rescoring = {"in": "etd.mgf", "in_id": "de_novo.idXML", "in_features": "features.featureXML"}
-    yield Call("ETDDeNovoScorer", paths(rescoring), must_succeed=True)
-    yield Call("ETDScoreTrainer", {**paths({"in": "etd.mgf"}), "algorithm:folds": 2}, must_succeed=True)
-    yield Call(
-        "FeatureEvaluator", paths({"in": "features.featureXML", "spectra": "run.mzML"}), must_succeed=True
-    )
+    yield NodeCall("ETDDeNovoScorer", paths(rescoring), must_succeed=True)
+    yield NodeCall("ETDScoreTrainer", {**paths({"in": "etd.mgf"}), "algorithm:folds": 2}, must_succeed=True)
+    with_spectra = {"in": "features.featureXML", "spectra": "run.mzML"}
+    yield NodeCall("FeatureEvaluator", paths(with_spectra), must_succeed=True)
 
 
-def _finder_calls(finder: str, folder: Path) -> Iterator[Call]:
+def _finder_calls(finder: str, folder: Path) -> Iterator[NodeCall]:
     run = str(folder / "run.mzML")
     for simulated in RUNS.values():
-        yield Call("LCMSSimulator", {**_algorithm({**_SMALL, **simulated}), "out": run}, must_succeed=True)
-        yield Call(finder, {"in": run})
+        yield NodeCall(
+            "LCMSSimulator", {**_algorithm({**_SMALL, **simulated}), "out": run}, must_succeed=True
+        )
+        yield NodeCall(finder, {"in": run})
 
 
 def _algorithm(parameters: Settings) -> Settings:
@@ -150,7 +150,7 @@ def _other_choices(name: str) -> Iterator[tuple[str, Value]]:
         yield from ((option.key, one) for one in option.declaration.choices if one != option.default)
 
 
-def _make(call: Call, folder: Path) -> None:
+def _run_call(call: NodeCall, folder: Path) -> None:
     node = load_node(call.node)
     ports = [port for port in node.outputs if port.required or call.must_succeed]
     outputs = {port.name: str(folder / f"{port.name}.{port.format}") for port in ports}

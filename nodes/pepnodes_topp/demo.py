@@ -3,16 +3,11 @@
 import argparse
 import shlex
 import sys
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from pepnodes_topp import bpda2d_feature_finder, feature_evaluator, lcms_simulator
+from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime import exit_codes
-from pepnodes_topp.runtime.node import Node
 from pepnodes_topp.runtime.runner import run_node
-
-Step = tuple[Node[Any], dict[str, Path]]
 
 
 def run_demo(folder: Path, given: Path | None = None) -> int:
@@ -28,25 +23,25 @@ def run_demo(folder: Path, given: Path | None = None) -> int:
         folder / f"{name}.{ending}" for ending in ("truth.featureXML", "featureXML", "tsv", "json", "html")
     )
     judging = {"in": features, "spectra": run, "out": scores, "out_html": report}
-    steps: list[Step] = [
-        (bpda2d_feature_finder.NODE, {"in": run, "out": features, "out_tsv": table}),
-        (feature_evaluator.NODE, judging if given else {**judging, "truth": truth}),
+    steps = [
+        ("BPDA2dFeatureFinder", {"in": run, "out": features, "out_tsv": table}),
+        ("FeatureEvaluator", judging if given else {**judging, "truth": truth}),
     ]
     if not given:
-        steps.insert(0, (lcms_simulator.NODE, {"out": run, "out_truth": truth}))
+        steps.insert(0, ("LCMSSimulator", {"out": run, "out_truth": truth}))
     for node, ports in steps:
         arguments = [word for port, path in ports.items() for word in (f"-{port}", str(path))]
-        print(f"$ {shlex.join([node.name, *arguments])}", flush=True)
-        if code := run_node(node, arguments):
+        print(f"$ {shlex.join([node, *arguments])}", flush=True)
+        if code := run_node(load_node(node), arguments):
             return code
         print()
     if not given:
-        print(_verdict(features, truth))
+        print(_comparison_with_truth(features, truth))
     print(f"Features: {features}\nTable:    {table}\nReport:   {report} (open it in a browser)")
     return exit_codes.SUCCESS
 
 
-def _verdict(features_path: Path, truth_path: Path) -> str:
+def _comparison_with_truth(features_path: Path, truth_path: Path) -> str:
     from pepnodes.evaluation.truth.matching import match_truth
     from pepnodes.io.features.featurexml import read_features
     from pepnodes.io.identifications.truth import read_truth
@@ -60,14 +55,9 @@ def _verdict(features_path: Path, truth_path: Path) -> str:
     )
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """The command line."""
+if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m pepnodes_topp.demo", description=__doc__)
     parser.add_argument("folder", metavar="OUT_DIR", type=Path, help="where the results go")
     parser.add_argument("run", metavar="INPUT", type=Path, nargs="?", help="your own mzML or mzXML")
-    options = parser.parse_args(arguments)
-    return run_demo(options.folder, options.run)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    options = parser.parse_args()
+    sys.exit(run_demo(options.folder, options.run))

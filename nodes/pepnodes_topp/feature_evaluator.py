@@ -1,21 +1,16 @@
 """FeatureEvaluator: shows how good the features of any finder are."""
 
 import logging
-import sys
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.identification_formats import FORMATS
+from pepnodes.io.text.sources import Kind, identify
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
-if TYPE_CHECKING:
-    from pepnodes.evaluation.judgement import Judgement
-
-FORMAT, VERSION = "pepnodes feature evaluation", 1
 _log = logging.getLogger(__name__)
 
 
@@ -23,6 +18,8 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
     """Load, judge each input, store."""
     from pepnodes.api.evaluating import read_references
     from pepnodes.evaluation.judgement import judge_features
+    from pepnodes.io.features.annotation import annotate_features
+    from pepnodes.io.features.featurexml import write_features
     from pepnodes.io.features.reader import read_features_and_runs
     from pepnodes.io.text.json_report import write_json
     from pepnodes.reporting.features.report import feature_report, headline
@@ -46,45 +43,31 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
             _log.warning(f"'{path}' holds no features.")
 
     document = {
-        "format": FORMAT,
-        "format_version": VERSION,
+        "format": "pepnodes feature evaluation",
+        "format_version": 1,
         "made_by": f"{job.provenance.tool} {job.provenance.version}",
         "parameters": asdict(job.parameters),
         "results": [judgement.measures for judgement in judgements],
     }
     write_json(job.outputs["out"], document)
     if "out_features" in job.outputs:
-        _store_verdicts(job, judgements[0])
+        target, verdicts = job.outputs["out_features"], judgements[0].verdicts
+        if identify(paths[0]) is Kind.FEATUREXML:  # it is copied with all that it holds
+            annotate_features(paths[0], target, verdicts, job.provenance)
+        else:
+            write_features(target, judgements[0].features.with_meta(**verdicts), job.provenance)
     if "out_html" in job.outputs:
         page = feature_report(judgements, references.run, job.parameters)
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
 
 
-def _store_verdicts(job: Job[FeatureEvaluationParameters], judgement: "Judgement") -> None:
-    """featureXML is copied with all that it holds; a table becomes featureXML."""
-    from pepnodes.io.features.annotation import annotate_features
-    from pepnodes.io.features.featurexml import write_features
-
-    source, target = job.inputs["in"][0], job.outputs["out_features"]
-    if _is_featurexml(source):
-        annotate_features(source, target, judgement.verdicts, job.provenance)
-    else:
-        write_features(target, judgement.features.with_meta(**judgement.verdicts), job.provenance)
-
-
-def _is_featurexml(path: Path) -> bool:
-    from pepnodes.io.text.sources import Kind, identify
-
-    return identify(path) is Kind.FEATUREXML
-
-
 def _names(paths: Sequence[Path]) -> list[str]:
-    """File names; where hosts have made those equal, the finders' names; numbered if they are equal too."""
+    """Name inputs by their files, or by their finders if a host made those equal, or else by number too."""
     from pepnodes.io.features.featurexml import read_finder_name
 
     names = [path.stem for path in paths]
     if len(set(names)) < len(names):
-        names = [(_is_featurexml(path) and read_finder_name(path)) or path.stem for path in paths]
+        names = [(identify(one) is Kind.FEATUREXML and read_finder_name(one)) or one.stem for one in paths]
     return [f"{name} ({number})" if names.count(name) > 1 else name for number, name in enumerate(names, 1)]
 
 
@@ -124,8 +107,4 @@ NODE = Node(
     run=run,
     dois=("10.1093/bioinformatics/btr675",),
 )
-
-
-def main() -> None:
-    """The executable."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -1,16 +1,13 @@
-"""What the feature finder nodes share: their ports, the loop over a run's series, and their outputs."""
+"""What the feature finder nodes share: their ports, and the way from a run to their outputs."""
 
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from pepnodes.finder_parameters import FinderParameters
 from pepnodes_topp.runtime.node import InputPort, Job, OutputPort
 
 if TYPE_CHECKING:
     from pepnodes.features import Detection, Features
-
-P = TypeVar("P", bound=FinderParameters)
 
 RUN_INPUT = InputPort("in", ("mzML", "mzXML"), "An LC-MS run, profile or centroided")
 FEATURE_OUTPUTS = (
@@ -21,7 +18,7 @@ FEATURE_OUTPUTS = (
 _log = logging.getLogger(__name__)
 
 
-def find_in_run(job: Job[P], finder: "Callable[..., Detection]") -> None:
+def find_in_run(job: Job[Any], finder: "Callable[..., Detection]") -> None:
     """Read the run, call `finder(scans, parameters, threads=, progress=)` on each series, and store."""
     from pepnodes.api.finding import detect
 
@@ -29,8 +26,8 @@ def find_in_run(job: Job[P], finder: "Callable[..., Detection]") -> None:
     store_features(job, found.features)
 
 
-def store_features(job: Job[P], features: "Features") -> None:
-    """Write the feature outputs, and sum them up."""
+def store_features(job: Job[Any], features: "Features") -> None:
+    """Write the feature outputs, and add a line on them to the summary."""
     import numpy as np
 
     from pepnodes.io.features.featurexml import write_features

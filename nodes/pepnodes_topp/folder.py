@@ -1,22 +1,21 @@
 """`pepnodes quantify`: from a folder of runs to the table of peptides and its report."""
 
+import argparse
 import functools
 import hashlib
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import pepnodes
 from pepnodes.errors import IncompatibleInputError, InputNotFoundError
+from pepnodes.io.text.sources import check_readable, is_vendor_data
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime import exit_codes
-from pepnodes_topp.runtime.inputs import check_readable, is_vendor_folder
 from pepnodes_topp.runtime.runner import run_node
 
-FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
-
+_FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
 _RUN_FILE = re.compile(r"([^.].*)\.(?:mzML|mzXML)(?:\.(?:gz|bz2|xz))?", re.IGNORECASE)
 _SEARCH_FILE = re.compile(r"[^.].*\.(?:idXML|mzid|pepXML|pep\.xml|mzTab|ids\.[ct]sv)(?:\.gz)?", re.IGNORECASE)
 # As engines name their tables, the preferred first: MaxQuant's evidence.txt holds all that msms.txt does.
@@ -27,30 +26,32 @@ _TABLE_NAMES = (
 _DESIGN_NAME = "design.tsv"
 
 
-@dataclass(frozen=True)
-class Request:
-    """Identifications and a design that are None are looked for in the folder."""
+def declare_quantify(parser: argparse.ArgumentParser) -> None:
+    """Give the command its options, which `quantify_folder` then gets as its `request`."""
+    parser.description = (
+        "Finds the features of each mzML or mzXML file in a folder, and makes peptides.tsv and its report, "
+        "peptides.html. Repeating the command repeats only the runs that changed."
+    )
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="holds the runs")
+    add("--ids", type=Path, nargs="*", metavar="FILE", help="identifications (default: those found in DIR)")
+    add("--design", type=Path, metavar="FILE", help="table of run and condition (default: DIR/design.tsv)")
+    add("-o", "--out", type=Path, default="results", metavar="DIR", help="for results (default: results)")
+    add("--threads", type=int, default=0, metavar="N", help="default: every core")
+    add("--finder", choices=_FINDERS, default=_FINDERS[0], help=f"default: {_FINDERS[0]}")
+    add("--finder-ini", type=Path, metavar="FILE", help="the finder's settings, from its -write_ini")
+    add("--quantifier-ini", type=Path, metavar="FILE", help="PeptideQuantifier's settings, likewise")
+    parser.set_defaults(run=quantify_folder)
 
-    folder: Path
-    out: Path
-    ids: Sequence[Path] | None
-    design: Path | None
-    finder: str
-    finder_ini: Path | None
-    quantifier_ini: Path | None
-    threads: int
 
-
-def quantify_folder(request: Request) -> int:
+def quantify_folder(request: argparse.Namespace) -> int:
     """Run the finder on each run that has changed, then PeptideQuantifier. Returns the exit code."""
     runs = find_runs(request.folder)
     ids = find_identifications(request.folder) if request.ids is None else request.ids
     design = request.design or next(request.folder.glob(_DESIGN_NAME), None)
     for path in filter(None, (*ids, design, request.finder_ini, request.quantifier_ini)):
         check_readable(path)
-    named = (
-        ", ".join(path.name for path in ids) or "none, so features are linked alone (give them with --ids)"
-    )
+    named = ", ".join(one.name for one in ids) or "none, so features are linked alone (give them with --ids)"
     print(f"Runs: {len(runs)}. Identifications: {named}.", flush=True)
 
     (request.out / "features").mkdir(parents=True, exist_ok=True)
@@ -75,22 +76,17 @@ def quantify_folder(request: Request) -> int:
 
 
 def find_runs(folder: Path) -> dict[str, Path]:
-    """By name, in the order in which people count: run2 before run10."""
+    """A folder's runs by name, in the order in which people count: run2 before run10."""
     if not folder.is_dir():
         raise InputNotFoundError(f"'{folder}' is not a folder. Give the one that holds the mzML files.")
     runs: dict[str, Path] = {}
-    for path in _counted(folder):
+    for path in _in_natural_order(folder):
         if (match := _RUN_FILE.fullmatch(path.name)) and runs.setdefault(match[1], path) != path:
             raise IncompatibleInputError(f"'{runs[match[1]]}' and '{path}' have the same run name. Move one.")
     if not runs:
-        is_raw = any(
-            is_vendor_folder(path) or path.suffix.lower() in (".raw", ".wiff") for path in folder.iterdir()
-        )
-        advice = (
-            "Convert the raw files: msconvert FILE --mzML --filter peakPicking"
-            if is_raw
-            else "Check the path."
-        )
+        advice = "Check the path."
+        if any(map(is_vendor_data, folder.iterdir())):
+            advice = "Convert the raw files: msconvert FILE --mzML --filter peakPicking"
         raise InputNotFoundError(f"'{folder}' holds no mzML or mzXML files. {advice}")
     return runs
 
@@ -100,7 +96,7 @@ def find_identifications(folder: Path) -> list[Path]:
     for name in _TABLE_NAMES:
         if (folder / name).is_file():
             return [folder / name]
-    found = [path for path in _counted(folder) if _SEARCH_FILE.fullmatch(path.name)]
+    found = [path for path in _in_natural_order(folder) if _SEARCH_FILE.fullmatch(path.name)]
     if len({Path(path.name.lower().removesuffix(".gz")).suffix for path in found}) > 1:
         raise IncompatibleInputError(
             f"'{folder}' holds identifications in several formats. Choose with --ids."
@@ -108,14 +104,14 @@ def find_identifications(folder: Path) -> list[Path]:
     return found
 
 
-def _counted(folder: Path) -> list[Path]:
+def _in_natural_order(folder: Path) -> list[Path]:
     def key(path: Path) -> list[int | str]:
         return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
 
     return sorted(folder.iterdir(), key=key)
 
 
-def _find_features(request: Request, run: Path, target: Path) -> int:
+def _find_features(request: argparse.Namespace, run: Path, target: Path) -> int:
     """A note beside the features says what made them, so that only a change repeats the work."""
     check_readable(run)
     status, note = run.stat(), target.with_suffix(".made_from.json")

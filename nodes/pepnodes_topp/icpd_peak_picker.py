@@ -1,11 +1,9 @@
 """ICPDPeakPicker: quick peptide detection in an LC-MS run, from isotope patterns summed over scans."""
 
-import sys
-
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes_topp.finding import FEATURE_OUTPUTS, RUN_INPUT, find_in_run
 from pepnodes_topp.runtime.node import Job, Node
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 _MANUAL = """\
 Finds the peptides in an LC-MS run without sampling. A peptide's isotope pattern is summed over all its \
@@ -41,8 +39,4 @@ NODE = Node(
     run=run,
     dois=("10.1186/1471-2164-11-S3-S8",),
 )
-
-
-def main() -> None:
-    """The console script."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -1,12 +1,11 @@
 """LCMSSimulator: an LC-MS run or a MALDI spectrum, with the list of ions that are in it."""
 
-import sys
 from dataclasses import replace
 
 from pepnodes.provenance import Provenance
 from pepnodes.simulation.parameters import CleanRunParameters, SimulatorParameters
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 _MANUAL = """\
 Simulates the MS1 scans of a protein digest, for testing feature finders against known truth. Without a \
@@ -56,7 +55,7 @@ def run(job: Job[SimulatorParameters]) -> None:
 
 
 def _without_unused_options(job: Job[SimulatorParameters]) -> Provenance:
-    """A clean run's files list a clean run's parameters. Any other run's list them all."""
+    """The parameters that roughen a run are recorded only if one of them is not at its default."""
     clean = {one.name for one in CleanRunParameters.declarations()}
     options = [one for one in SimulatorParameters.declarations() if one.name not in clean]
     if any(getattr(job.parameters, one.name) != one.default for one in options):
@@ -82,8 +81,4 @@ NODE = Node(
     parameters=SimulatorParameters,
     run=run,
 )
-
-
-def main() -> None:
-    """The console script."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

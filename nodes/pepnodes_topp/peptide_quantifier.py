@@ -1,12 +1,11 @@
 """PeptideQuantifier: one table of peptide ions by runs."""
 
 import logging
-import sys
 
 from pepnodes.identification_formats import FORMATS
 from pepnodes.quantification.parameters import QuantificationParameters
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 _log = logging.getLogger(__name__)
 
@@ -73,8 +72,4 @@ NODE = Node(
     parameters=QuantificationParameters,
     run=run,
 )
-
-
-def main() -> None:
-    """The executable."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -1,8 +1,9 @@
-"""All nodes, and the scripts through which a host starts one."""
+"""All nodes, the scripts through which a host starts one, and the files that are shipped for hosts."""
 
 import importlib
 import shlex
 import sys
+from pathlib import Path
 from typing import Any
 
 from pepnodes_topp.runtime.node import Node
@@ -29,6 +30,13 @@ def load_node(name: str) -> Node[Any]:
 def all_nodes() -> list[Node[Any]]:
     """The declarations of all nodes."""
     return [load_node(name) for name in MODULES]
+
+
+def shipped(folder: str, pattern: str = "*") -> dict[str, bytes]:
+    """The files of one of the repository's top folders, by name. A wheel carries them in `files/`."""
+    in_wheel = Path(__file__).parent / "files"
+    root = in_wheel if in_wheel.is_dir() else Path(__file__).parents[3]
+    return {path.name: path.read_bytes() for path in sorted((root / folder).glob(pattern)) if path.is_file()}
 
 
 def shell_launcher(name: str) -> str:

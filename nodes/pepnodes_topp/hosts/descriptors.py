@@ -31,13 +31,6 @@ class Item:
     def is_file(self) -> bool:
         return self.type.endswith("-file")
 
-    @property
-    def formats(self) -> list[str]:
-        """The extensions that a port takes or can write, in the tool's own order."""
-        return [
-            pattern.removeprefix("*.") for pattern in self.details.get("supported_formats", "").split(",")
-        ]
-
 
 @dataclass(frozen=True)
 class Descriptor:
@@ -51,8 +44,9 @@ class Descriptor:
         return [item.key for item in self.items if item.type == f"{direction}-file"]
 
     def formats(self, port: str) -> list[str]:
-        """Those of the port with this key."""
-        return next(item.formats for item in self.items if item.key == port)
+        """The extensions that a port takes or can write, in the tool's own order."""
+        details = next(item.details for item in self.items if item.key == port)
+        return [pattern.removeprefix("*.") for pattern in details.get("supported_formats", "").split(",")]
 
     def configured(self, settings: Mapping[str, str]) -> list[Item]:
         """The items, with `settings` in place of their defaults."""
@@ -63,7 +57,7 @@ class Descriptor:
 
 @functools.cache
 def describe(tool: str) -> Descriptor:
-    """A stock tool must be on PATH."""
+    """The descriptor of one of our nodes, or of a stock tool, which must be on PATH."""
     root = etree.fromstring(ini_document(load_node(tool), {}) if tool in MODULES else _stock_ini(tool))
     version, instance = root[0]
     release = version.get("value", "").partition("-")[0]  # without the day on which it was built
@@ -71,7 +65,7 @@ def describe(tool: str) -> Descriptor:
 
 
 def format_of(pipeline: Pipeline, link: Link) -> str:
-    """What travels along an edge. A stock tool that can write several formats writes the one that it read."""
+    """The format of an edge's files. A stock tool that can write several writes the one that it read."""
     vertex = pipeline.vertices[link.vertex]
     if isinstance(vertex, Files):
         return vertex.format

@@ -23,18 +23,19 @@ from pepnodes.spectra import Spectrum
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime.runner import run_node
 
+# The made-up runs. They test hosts, not methods, so any values that are easy for a finder would do.
 _PEPTIDES = 24
 _CHARGE = 3
 _RUN_SECONDS = 60
 _MARGIN_SECONDS = 12  # four sigmas, so that no peak is cut off
 _PEAK_SIGMA_SECONDS = 3
-_DRIFT_SECONDS = 2  # of the second run
+_DRIFT_SECONDS = 2  # the second run elutes this much later
 _NOISE_LEVEL = 100.0
-_APEX_HEIGHT = 1000 * _NOISE_LEVEL  # every peptide is plain to see: these test hosts, not methods
+_APEX_HEIGHT = 1000 * _NOISE_LEVEL  # every peptide is plain to see
 
 
 @dataclass(frozen=True)
-class Example:
+class ExampleCall:
     """File names by input port, a regular expression that each output must contain, and parameters by key.
 
     The names of a port's several files are joined by commas, as Galaxy has them.
@@ -49,10 +50,10 @@ _FEATURES = {"out": r'<featureList count="[1-9][0-9]+"', "out_tsv": r"\t3\t"}
 _REPORT = {"out_html": "</html>"}
 
 EXAMPLES = {
-    "BPDA2dFeatureFinder": Example({"in": "run.mzML"}, _FEATURES, {"algorithm:max_charge": 4}),
-    "BPDAFeatureFinder": Example({"in": "run.mzML"}, _FEATURES),
-    "ICPDPeakPicker": Example({"in": "run.mzML"}, _FEATURES),
-    "ETDDeNovoScorer": Example(
+    "BPDA2dFeatureFinder": ExampleCall({"in": "run.mzML"}, _FEATURES, {"algorithm:max_charge": 4}),
+    "BPDAFeatureFinder": ExampleCall({"in": "run.mzML"}, _FEATURES),
+    "ICPDPeakPicker": ExampleCall({"in": "run.mzML"}, _FEATURES),
+    "ETDDeNovoScorer": ExampleCall(
         {"in": "etd.mgf"},
         {
             "out": r'<VariableModification name="Gln-(&gt;|>)pyro-Glu',
@@ -62,18 +63,20 @@ EXAMPLES = {
         },
         {"algorithm:variable_modifications": ("Oxidation (M)", "Gln->pyro-Glu (N-term Q)")},
     ),
-    "ETDScoreTrainer": Example(
+    "ETDScoreTrainer": ExampleCall(
         {"in": "etd.mgf"}, {"out": f'"spectra": {_PEPTIDES}', **_REPORT}, {"algorithm:folds": 0}
     ),
-    "FeatureEvaluator": Example(
+    "FeatureEvaluator": ExampleCall(
         {"in": "features.featureXML", "truth": "truth.tsv"},
         {"out": r'"recall": (1|0\.[89])', "out_features": _FEATURES["out"], **_REPORT},
     ),
-    "DeNovoEvaluator": Example(
+    "DeNovoEvaluator": ExampleCall(
         {"in": "de_novo.idXML", "truth": "etd.mgf"}, {"out": r'"accuracy_i": (1|0\.[5-9])', **_REPORT}
     ),
-    "LCMSSimulator": Example({}, {"out": "</spectrum>", "out_truth": _FEATURES["out"], "out_id": r"\t2\t"}),
-    "PeptideQuantifier": Example(
+    "LCMSSimulator": ExampleCall(
+        {}, {"out": "</spectrum>", "out_truth": _FEATURES["out"], "out_id": r"\t2\t"}
+    ),
+    "PeptideQuantifier": ExampleCall(
         {"in": "features.featureXML,later.featureXML", "in_id": "ids.tsv", "in_design": "design.tsv"},
         {
             "out": '<element map="1"',
@@ -88,18 +91,18 @@ EXAMPLES = {
 def write_example_files(folder: Path) -> None:
     """Two short runs and ETD spectra of the same random peptides, their truth, and our results for them."""
     folder.mkdir(parents=True, exist_ok=True)
-    chance = np.random.default_rng(0)
-    sequences = ["".join(chance.choice(list("ADEFGHLNQSTVY"), 11)) + "K" for _ in range(_PEPTIDES)]
+    rng = np.random.default_rng(0)
+    sequences = ["".join(rng.choice(list("ADEFGHLNQSTVY"), 11)) + "K" for _ in range(_PEPTIDES)]
     peptides = [parse_peptide(sequence) for sequence in sequences]
     apex_seconds = np.linspace(_MARGIN_SECONDS, _RUN_SECONDS - _MARGIN_SECONDS, _PEPTIDES)
-    write_mzml(folder / "run.mzML", _scans(peptides, apex_seconds, chance))
+    write_mzml(folder / "run.mzML", _scans(peptides, apex_seconds, rng))
     mz = [mz_of(peptide.mass, _CHARGE) for peptide in peptides]
     ions = {"mz": mz, "charge": [_CHARGE] * _PEPTIDES, "rt": apex_seconds.tolist()}
     write_tsv(folder / "truth.tsv", ions)
     write_tsv(folder / "ids.tsv", {"sequence": sequences, **ions, "run": ["features"] * _PEPTIDES})
     write_tsv(folder / "design.tsv", {"run": ["features", "later"], "condition": ["control", "treated"]})
-    write_mzml(folder / "later.mzML", _scans(peptides, apex_seconds + _DRIFT_SECONDS, chance))
-    (folder / "etd.mgf").write_text("".join(_etd_spectrum(peptide, chance) for peptide in peptides))
+    write_mzml(folder / "later.mzML", _scans(peptides, apex_seconds + _DRIFT_SECONDS, rng))
+    (folder / "etd.mgf").write_text("".join(_etd_spectrum(peptide, rng) for peptide in peptides))
     for name, source, result in (
         ("BPDA2dFeatureFinder", "run.mzML", "features.featureXML"),
         ("BPDA2dFeatureFinder", "later.mzML", "later.featureXML"),
@@ -109,25 +112,23 @@ def write_example_files(folder: Path) -> None:
             raise RuntimeError(f"{name} failed on {source}.")
 
 
-def _scans(
-    peptides: Sequence[Peptide], apex_seconds: Floats, chance: np.random.Generator
-) -> Iterator[Spectrum]:
+def _scans(peptides: Sequence[Peptide], apex_seconds: Floats, rng: np.random.Generator) -> Iterator[Spectrum]:
     masses = np.array([peptide.mass for peptide in peptides])
     table, rows = averagine_table(masses.max()), np.round(masses / MASS_STEP).astype(int)
     isotope_mz = mz_of(masses[:, None] + table.offset[rows], _CHARGE)
     for second in range(_RUN_SECONDS):
         elution = _APEX_HEIGHT * np.exp(-0.5 * ((second - apex_seconds) / _PEAK_SIGMA_SECONDS) ** 2)
-        mz = np.append(isotope_mz, chance.uniform(350, 900, 50))
+        mz = np.append(isotope_mz, rng.uniform(350, 900, 50))
         height = np.append(elution[:, None] * table.abundance[rows], np.full(50, 1.5 * _NOISE_LEVEL))
-        mz, height = mz * chance.normal(1, 1e-6, len(mz)), height * chance.lognormal(0, 0.05, len(mz))
+        mz, height = mz * rng.normal(1, 1e-6, len(mz)), height * rng.lognormal(0, 0.05, len(mz))
         seen = [peak for peak in np.argsort(mz) if height[peak] > _NOISE_LEVEL]
         yield Spectrum(mz[seen], height[seen], float(second))
 
 
-def _etd_spectrum(peptide: Peptide, chance: np.random.Generator) -> str:
+def _etd_spectrum(peptide: Peptide, rng: np.random.Generator) -> str:
     ions = np.concatenate([ION_TYPES[name].mz(peptide.masses) for name in ("c", "z.")])
-    peaks = [(mz + chance.normal(0, 0.05), chance.uniform(300, 1000)) for mz in ions]
-    peaks += [(chance.uniform(100, peptide.mass), chance.uniform(10, 100)) for _ in range(40)]
+    peaks = [(mz + rng.normal(0, 0.05), rng.uniform(300, 1000)) for mz in ions]
+    peaks += [(rng.uniform(100, peptide.mass), rng.uniform(10, 100)) for _ in range(40)]
     head = f"TITLE={peptide}\nSEQ={peptide}\nPEPMASS={mz_of(peptide.mass, _CHARGE):.5f}\nCHARGE={_CHARGE}+\n"
     body = "".join(f"{mz:.3f} {height:.0f}\n" for mz, height in sorted(peaks))
     return f"BEGIN IONS\n{head}{body}END IONS\n"

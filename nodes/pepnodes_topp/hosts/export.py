@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from pepnodes.errors import OutputError
+from pepnodes_topp.hosts.catalogue import shipped
 from pepnodes_topp.hosts.knime.plugin import export_knime
-from pepnodes_topp.hosts.shipped import shipped
 
 HOSTS = {
     "ctd": "a CTD for each node",
@@ -16,7 +16,7 @@ HOSTS = {
 
 
 def export(host: str, folder: Path, force: bool = False) -> None:
-    """A file that differs from ours may hold the user's changes, and is replaced only with `force`."""
+    """Write a host's files. One that differs may hold the user's changes, and only `force` replaces it."""
     if host == "knime":
         export_knime(folder)
         return

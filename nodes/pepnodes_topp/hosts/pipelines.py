@@ -21,6 +21,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Files:
+    """Input files, one for each round."""
+
     cell: Cell
     format: str
     examples: tuple[str, ...]

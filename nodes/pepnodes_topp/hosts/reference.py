@@ -41,13 +41,12 @@ def _section(node: Node[Any]) -> Iterator[str]:
 def _parameter_table(options: Sequence[Option]) -> Iterator[str]:
     yield "\n| Option | Default | Values | Meaning |\n|---|---|---|---|"
     for option in options:
-        default = (
-            "off" if option.is_flag else ", ".join(f"`{word}`" for word in spell(option.default) if word)
-        )
+        words = ", ".join(f"`{word}`" for word in spell(option.default) if word)
+        default = "off" if option.is_flag else words or "none"
         kind = {"int": "whole number", "double": "number", "bool": "flag"}.get(option.topp_type, "text")
         facts = ("list" if option.is_list else "" if option.choices else kind, allowed_values(option))
         meaning = _escaped(option.description) + (" *Advanced.*" if option.declaration.advanced else "")
-        yield _row(f"`-{option.key}`", default or "none", ", ".join(filter(None, facts)), meaning)
+        yield _row(f"`-{option.key}`", default, ", ".join(filter(None, facts)), meaning)
 
 
 def _escaped(text: str) -> str:

@@ -9,7 +9,6 @@ from pepnodes.parameters import Value
 from pepnodes_topp.runtime.options import Option, closest_key
 
 _OPTION = re.compile(r"--?[A-Za-z]")  # so -1 and -.5 are values
-_FOLDER_IS_OPTIONAL = "write_ctd"  # without one, TOPP writes into the current folder
 _log = logging.getLogger(__name__)
 
 
@@ -38,12 +37,10 @@ def _groups(arguments: Sequence[str]) -> Iterator[tuple[str, Sequence[str]]]:
 
 
 def _value(option: Option, words: Sequence[str]) -> Value:
-    if not words and option.key == _FOLDER_IS_OPTIONAL:
-        return "."
-    if (
-        not words and option.is_file and not option.is_list
-    ):  # a host dropped the empty value of an unused port
-        return ""
+    if not words and option.key == "write_ctd":
+        return "."  # without a folder, TOPP writes into the current one
+    if not words and option.is_file and not option.is_list:
+        return ""  # a host dropped the empty value of an unused port
     if not option.is_flag:
         return option.parse(words)
     if words:

@@ -13,7 +13,7 @@ from typing import Any, TextIO
 from pepnodes.errors import OutputError
 
 _OUR_LOGGERS = ("pepnodes", "pepnodes_topp", "__main__")
-_SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BETWEEN_LINES = 10.0  # of progress, where there is no terminal to draw a bar on
 _log = logging.getLogger(__name__)
 
 

@@ -126,21 +126,14 @@ ACTIONS = tuple(
 
 def options_of(node: Node[Any]) -> tuple[Option, ...]:
     """Everything that an INI of this node holds, in its order."""
-    inputs = (
-        Option(
-            "input",
-            Declaration(port.name, () if port.multiple else "", port.help),
-            port.formats,
-            port.required,
-        )
-        for port in node.inputs
-    )
-    outputs = (
-        Option("output", Declaration(port.name, "", port.help), (port.format,), port.required)
-        for port in node.outputs
-    )
+    files = []
+    for port in node.inputs:
+        default = () if port.multiple else ""
+        files.append(Option("input", Declaration(port.name, default, port.help), port.formats, port.required))
+    for out in node.outputs:
+        files.append(Option("output", Declaration(out.name, "", out.help), (out.format,), out.required))
     parameters = (Option("algorithm", declaration) for declaration in node.parameters.declarations())
-    return (*inputs, *outputs, *COMMON, *parameters)
+    return (*files, *COMMON, *parameters)
 
 
 def spell(value: Value) -> tuple[str, ...]:

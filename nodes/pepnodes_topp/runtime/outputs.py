@@ -1,4 +1,4 @@
-"""Outputs are written to drafts beside their targets, and moved into place once all of them are whole."""
+"""Outputs go to temporary files (drafts) beside their targets, and move into place once all are whole."""
 
 import contextlib
 import os
@@ -8,12 +8,13 @@ import stat
 import tempfile
 import time
 import zlib
+from collections import UserDict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pepnodes.errors import OutputError, ParameterError
-from pepnodes_topp.runtime.stopping import Stop, stoppable
+from pepnodes.errors import OutputError, ParameterError, PepnodesError
+from pepnodes_topp.runtime.stopping import StopHandler, stoppable
 
 # OpenMS ignores write errors, so a full disk shows only as a document without its end.
 _ENDINGS = {
@@ -26,7 +27,7 @@ _TAIL_BYTES = 256  # room for an ending and the blanks after it
 
 
 @dataclass(frozen=True)
-class Draft:
+class OutputDraft:
     """Where one output is written (`path`) until it becomes `target`.
 
     `destination` is the file that is replaced, after following links; None for a device or pipe.
@@ -63,48 +64,36 @@ def check_distinct(read: Sequence[tuple[str, Path]], written: Sequence[tuple[str
             )
 
 
-def plan_draft(target: Path, format: str) -> Draft:
+def plan_draft(target: Path, format: str) -> OutputDraft:
     """Choose the draft for `target` and prove that it can be written. Nothing stays on disk."""
-    try:
+    with _errors_of(target):
         if is_stream(target):
             path = Path(tempfile.gettempdir()) / _draft_name(target, secrets.token_hex(6))
             _check_replaceable(target)
-            return Draft(target, format, path, None, _probe(path))
+            return OutputDraft(target, format, path, None, _try_writing(path))
         destination = Path(os.path.realpath(target))
         path = destination.parent / _draft_name(destination, secrets.token_hex(6))
-        mode = _probe(path)
+        mode = _try_writing(path)
         with contextlib.suppress(FileNotFoundError):
             mode = stat.S_IMODE(destination.stat().st_mode)
             _check_replaceable(target)
-        return Draft(target, format, path, destination, mode)
-    except FileNotFoundError:
-        raise OutputError(f"Cannot write '{target}': its folder does not exist. Create it first.") from None
-    except OSError as error:
-        raise _unwritable(target, error) from None
+        return OutputDraft(target, format, path, destination, mode)
 
 
-class _DraftPaths(Mapping[str, Path]):
-    """By port. No draft exists until its path has been asked for."""
+class _DraftPaths(UserDict[str, Path]):
+    """The drafts' paths by port. Once one has been asked for, a signal to stop has a file to remove."""
 
-    def __init__(self, drafts: Mapping[str, Draft], stop: Stop) -> None:
-        self._drafts, self._stop = drafts, stop
+    def __init__(self, drafts: Mapping[str, OutputDraft], stop: StopHandler) -> None:
+        super().__init__({port: draft.path for port, draft in drafts.items()})
+        self._stop = stop
 
     def __getitem__(self, port: str) -> Path:
         self._stop.take_over()
-        return self._drafts[port].path
-
-    def __contains__(self, port: object) -> bool:
-        return port in self._drafts
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._drafts)
-
-    def __len__(self) -> int:
-        return len(self._drafts)
+        return self.data[port]
 
 
 @contextlib.contextmanager
-def publishing(by_port: Mapping[str, Draft]) -> Iterator[Mapping[str, Path]]:
+def publishing(by_port: Mapping[str, OutputDraft]) -> Iterator[Mapping[str, Path]]:
     """Give the drafts' paths. Publish them if the block succeeds; remove them if it fails or is stopped."""
     drafts = list(by_port.values())
     started = time.time()
@@ -113,18 +102,24 @@ def publishing(by_port: Mapping[str, Draft]) -> Iterator[Mapping[str, Path]]:
             stop.leave_to_the_system()
             yield _DraftPaths(by_port, stop)
             for draft in drafts:
-                with _blaming(draft):
+                with _errors_of(draft.target):
                     _finish(draft)
             for draft in drafts:
                 if draft.destination is None:
-                    with _blaming(draft), draft.path.open("rb") as source, draft.target.open("ab") as sink:
+                    target = draft.target
+                    with _errors_of(target), draft.path.open("rb") as source, target.open("ab") as sink:
                         shutil.copyfileobj(source, sink)
             stop.ignore_from_now_on()  # finish the few renames, so that the outputs belong to one run
             for draft in drafts:
                 if draft.destination is not None:
-                    with _blaming(draft):
+                    with _errors_of(draft.target):
                         draft.path.replace(draft.destination)
                     _remove_abandoned_drafts(draft.destination, started)
+        except PepnodesError as error:
+            message = str(error)
+            for draft in drafts:  # the user knows only the targets' names
+                message = message.replace(str(draft.path), str(draft.target))
+            raise type(error)(message) from error
         finally:
             _discard(drafts)
 
@@ -132,15 +127,8 @@ def publishing(by_port: Mapping[str, Draft]) -> Iterator[Mapping[str, Path]]:
 def write_whole(target: Path, content: bytes) -> None:
     """Write one file with the same guarantees as a node's output."""
     draft = plan_draft(target, "")
-    with publishing({"out": draft}) as paths, _blaming(draft):
+    with publishing({"out": draft}) as paths, _errors_of(target):
         paths["out"].write_bytes(content)
-
-
-def name_targets(message: str, drafts: Mapping[str, Draft]) -> str:
-    """`message` with the names that the user gave in place of the drafts'."""
-    for draft in drafts.values():
-        message = message.replace(str(draft.path), str(draft.target))
-    return message
 
 
 def _identity(path: Path) -> tuple[int, int] | str:
@@ -152,11 +140,11 @@ def _identity(path: Path) -> tuple[int, int] | str:
 
 
 def _draft_name(target: Path, token: str) -> str:
-    """Hidden, short whatever the target's name, and with an extension that no tool takes for a result."""
+    """The name is hidden, always short, and has an extension that no tool takes for a result."""
     return f".pepnodes-{zlib.crc32(os.fsencode(target.name)):08x}-{token}.part"
 
 
-def _probe(path: Path) -> int:
+def _try_writing(path: Path) -> int:
     """Write a byte to `path` and remove it. Returns the permissions that a new file gets there."""
     try:
         with path.open("xb") as file:
@@ -174,7 +162,7 @@ def _check_replaceable(target: Path) -> None:
         raise OutputError(f"Cannot write '{target}': it is read-only. Choose another name.")
 
 
-def _finish(draft: Draft) -> None:
+def _finish(draft: OutputDraft) -> None:
     """Check that the draft is whole and on disk, and give it its permissions."""
     if not draft.path.exists():
         raise OutputError(f"'{draft.target}' was not written. Check the free space and the folder.")
@@ -187,7 +175,7 @@ def _finish(draft: Draft) -> None:
         draft.path.chmod(draft.mode)
 
 
-def _discard(drafts: Sequence[Draft]) -> None:
+def _discard(drafts: Sequence[OutputDraft]) -> None:
     for draft in drafts:
         with contextlib.suppress(OSError):
             draft.path.unlink()
@@ -201,13 +189,12 @@ def _remove_abandoned_drafts(destination: Path, started: float) -> None:
                 path.unlink()
 
 
-def _unwritable(target: Path, error: OSError) -> OutputError:
-    return OutputError(f"Cannot write '{target}': {error.strerror}. Choose another place for it.")
-
-
 @contextlib.contextmanager
-def _blaming(draft: Draft) -> Iterator[None]:
+def _errors_of(target: Path) -> Iterator[None]:
+    """Report an `OSError` as a failure to write `target`."""
     try:
         yield
+    except FileNotFoundError:
+        raise OutputError(f"Cannot write '{target}': its folder does not exist. Create it first.") from None
     except OSError as error:
-        raise _unwritable(draft.target, error) from None
+        raise OutputError(f"Cannot write '{target}': {error.strerror}. Choose another place.") from None

@@ -10,46 +10,45 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, cast
 
 from pepnodes import __version__
-from pepnodes.errors import MissingParameterError, ParameterError, PepnodesError
+from pepnodes.errors import MissingParameterError, ParameterError
+from pepnodes.io.text.sources import check_readable
 from pepnodes.parameters import Value
 from pepnodes.progress import silent
 from pepnodes.provenance import Provenance
 from pepnodes_topp.runtime import exit_codes
 from pepnodes_topp.runtime.command_line import parse_command_line
 from pepnodes_topp.runtime.console import Console, write_line
+from pepnodes_topp.runtime.extensions import check_extension
 from pepnodes_topp.runtime.ini.reader import read_ini
 from pepnodes_topp.runtime.ini.writer import ctd_document, ini_document
-from pepnodes_topp.runtime.inputs import check_extension, check_readable, is_vendor_folder
 from pepnodes_topp.runtime.node import Job, Node
 from pepnodes_topp.runtime.options import ACTIONS, Option, options_of, spell
-from pepnodes_topp.runtime.outputs import (
-    Draft,
-    check_distinct,
-    name_targets,
-    plan_draft,
-    publishing,
-    write_whole,
-)
+from pepnodes_topp.runtime.outputs import OutputDraft, check_distinct, plan_draft, publishing, write_whole
 from pepnodes_topp.runtime.usage import usage
 
 Settings = Mapping[str, Value]
 
 _TEST_TIME = datetime(1999, 12, 31, 23, 59, 59)  # as in OpenMS
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # for Python's garbage collector; far above its default, by judgement
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _log = logging.getLogger(__name__)
+
+
+def console_script(node: Node[Any]) -> Callable[[], None]:
+    """The `main` of a node's module: it runs the node on the process's arguments, and exits."""
+    return lambda: sys.exit(run_node(node))
 
 
 def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
     """Do what `arguments` (by default the process's own) ask of `node`, and return the TOPP exit code."""
     if arguments is None:
-        _spare_the_collector()
+        _collect_garbage_rarely()
     with Console() as console:
         try:
             _dispatch(node, sys.argv[1:] if arguments is None else arguments, console)
@@ -65,7 +64,7 @@ def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
     return exit_codes.SUCCESS
 
 
-def _spare_the_collector() -> None:
+def _collect_garbage_rarely() -> None:
     """The libraries make many objects that live to the end, and each full collection visits them all."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(_skip_the_last_collections)
@@ -94,19 +93,15 @@ def _dispatch(node: Node[Any], arguments: Sequence[str], console: Console) -> No
     stored: Settings = {}
     if given.get("ini"):
         stored = read_ini(Path(str(given["ini"])), node.name, instance, options, lenient="write_ini" in given)
-    if given.get("write_ini") == "-":
-        _print_document(ini_document(node, stored, instance))
-        return
-    if "write_ini" in given:
+    if "write_ini" not in given:
+        defaults = {option.key: option.default for option in (*options, *ACTIONS)}
+        _execute(node, {**defaults, **stored, **given}, console)
+    elif given["write_ini"] == "-":
+        # With character references, the text is right in any encoding of the terminal.
+        text = ini_document(node, stored, instance).decode().rstrip()
+        write_line(sys.stdout, text.encode("ascii", "xmlcharrefreplace").decode())
+    else:
         write_whole(Path(str(given["write_ini"])), ini_document(node, stored, instance))
-        return
-    defaults = {option.key: option.default for option in (*options, *ACTIONS)}
-    _execute(node, {**defaults, **stored, **given}, console)
-
-
-def _print_document(document: bytes) -> None:
-    """As character references, the text is right in any encoding of the terminal."""
-    write_line(sys.stdout, document.decode().rstrip().encode("ascii", "xmlcharrefreplace").decode())
 
 
 def _execute(node: Node[Any], settings: Settings, console: Console) -> None:
@@ -129,10 +124,7 @@ def _execute(node: Node[Any], settings: Settings, console: Console) -> None:
             progress=silent if settings["no_progress"] else console.progress,
             provenance=_provenance(node, options, settings),
         )
-        try:
-            node.run(job)
-        except PepnodesError as error:
-            raise type(error)(name_targets(str(error), drafts)) from error
+        node.run(job)
     wrote = [("Wrote", str(draft.target)) for draft in drafts.values()]
     console.summarize([*job.summary, *wrote, ("Took", f"{time.monotonic() - started:.1f} s")])
 
@@ -162,7 +154,7 @@ def _open_log(options: Sequence[Option], settings: Settings, console: Console) -
 
 def _check_files(
     options: Sequence[Option], settings: Settings
-) -> tuple[dict[str, tuple[Path, ...]], dict[str, Draft]]:
+) -> tuple[dict[str, tuple[Path, ...]], dict[str, OutputDraft]]:
     for option in options:
         if option.required and not _paths(settings, option.key):
             formats = " or ".join(option.formats)
@@ -174,8 +166,7 @@ def _check_files(
                 check_extension(path, option)
                 drafts[option.key] = plan_draft(path, option.formats[0])
                 continue
-            if not is_vendor_folder(path):
-                check_readable(path)
+            check_readable(path)
             if not settings["force"]:
                 check_extension(path, option)
             inputs[option.key] = _paths(settings, option.key)

@@ -22,8 +22,8 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 _SHELL_OFFSET = 128  # a shell reports death by signal N as 128 + N
 
 
-class Stop:
-    """Tidies up and dies of the signal, unless the job has passed its point of no return."""
+class StopHandler:
+    """Tidies up and ends the process by the signal, unless the outputs are being moved into place."""
 
     def __init__(self, tidy: Callable[[], None]) -> None:
         self._tidy = tidy
@@ -59,9 +59,9 @@ class Stop:
 
 
 @contextlib.contextmanager
-def stoppable(tidy: Callable[[], None] = lambda: None) -> Iterator[Stop]:
+def stoppable(tidy: Callable[[], None] = lambda: None) -> Iterator[StopHandler]:
     """While this lasts, a signal to stop calls `tidy` and ends the process. Ignored signals stay ignored."""
-    stop = Stop(tidy)
+    stop = StopHandler(tidy)
     if threading.current_thread() is not threading.main_thread():  # only that one may take signals
         yield stop
         return
@@ -75,7 +75,7 @@ def stoppable(tidy: Callable[[], None] = lambda: None) -> Iterator[Stop]:
 
 
 @contextlib.contextmanager
-def _watched(heeded: list[int], stop: Stop) -> Iterator[None]:
+def _watched(heeded: list[int], stop: StopHandler) -> Iterator[None]:
     def watch() -> None:
         while arrived := receiver.recv(1):
             if arrived[0] in heeded:
@@ -96,14 +96,14 @@ def _watched(heeded: list[int], stop: Stop) -> Iterator[None]:
 
 
 def _set_action(number: int, action: int | None) -> int | None:
-    """C's `signal`, as Python lets only the main thread do this. None is the default action."""
+    """Call C's `signal`, since Python's works only in the main thread. None is the default action."""
     function = ctypes.CDLL(None).signal
     function.argtypes, function.restype = (ctypes.c_int, ctypes.c_void_p), ctypes.c_void_p
     return function(number, action)
 
 
 def _die_of(number: int) -> None:
-    """So that the parent sees the signal, and a shell's loop over files ends too."""
+    """End by the signal itself, so that the parent sees it, and a shell's loop over files ends too."""
     if sys.platform != "win32":
         _set_action(number, None)
         os.kill(os.getpid(), number)

@@ -8,7 +8,7 @@ from pepnodes import __version__
 from pepnodes_topp.runtime.node import Node
 from pepnodes_topp.runtime.options import ACTIONS, Option, options_of, spell
 
-_INDENT = 34
+_INDENT = 34  # the column at which an option's description starts
 _PLACEHOLDERS = {"ini": "file", "log": "file", "write_ini": "file", "write_ctd": "folder"}
 _SECTIONS = {
     "Files (* = required)": ("input", "output"),

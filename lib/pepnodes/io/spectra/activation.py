@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from pepnodes.spectra import Activation
 
-ACCESSIONS = {
+ACCESSIONS = {  # the dissociation methods of the PSI-MS vocabulary, and their abbreviations
     "MS:1000598": "etd",
     "MS:1002631": "ethcd",
     "MS:1003182": "etcid",
@@ -32,9 +32,7 @@ ACCESSIONS = {
     "MS:1001880": "incid",
     "MS:1002000": "lift",
 }
-"""Dissociation methods of the PSI-MS vocabulary, by their abbreviations."""
-
-_PHRASES = (
+_PHRASES = (  # the same methods in words; an earlier pattern goes before a later one
     (r"negative electron transfer", "netd"),
     (r"electron transfer", "etd"),
     (r"electron (?:capture|activated)", "ecd"),
@@ -66,7 +64,7 @@ _SYNONYMS = {
     "sori": "cid",  # slow heating by collisions, in an ICR cell
     "pqd": "cid",  # a trap's CID with no low-mass cut-off
 }
-_OTHER = {"pd", "psd", "sid", "lift", "ptr", "bird", "incid"}
+_OTHER = {"pd", "psd", "sid", "lift", "ptr", "bird", "incid"}  # methods that we do not tell apart
 
 
 @functools.lru_cache(maxsize=256)

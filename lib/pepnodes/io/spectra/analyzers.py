@@ -2,9 +2,8 @@
 
 import re
 
-from pepnodes.io.spectra.records import Record
-from pepnodes.io.text.sources import FilePath, Kind, require
-from pepnodes.io.text.xml import Element, elements, local_name
+from pepnodes.io.text.sources import FilePath, Kind, identify
+from pepnodes.io.text.xml import elements, local_name
 from pepnodes.spectra import Analyzer
 
 _HIGH_RESOLUTION = re.compile(
@@ -14,38 +13,33 @@ _ION_TRAP = re.compile(r"itms|ion.?trap|MS:(?:1000264|1000082|1000291|1000078|10
 
 
 def analyzer_named(text: str) -> Analyzer:
-    """Unknown if the text names both kinds, or neither."""
-    sharp, trap = bool(_HIGH_RESOLUTION.search(text)), bool(_ION_TRAP.search(text))
-    return Analyzer.UNKNOWN if sharp == trap else Analyzer.ION_TRAP if trap else Analyzer.HIGH_RESOLUTION
+    """The analyzer that a text names; unknown if it names both kinds, or neither."""
+    high, trap = bool(_HIGH_RESOLUTION.search(text)), bool(_ION_TRAP.search(text))
+    return Analyzer.UNKNOWN if high == trap else Analyzer.ION_TRAP if trap else Analyzer.HIGH_RESOLUTION
 
 
-class Analyzers:
-    """Those of one file, from its head."""
-
-    def __init__(self, path: FilePath) -> None:
-        self._by_instrument: dict[str, Analyzer] = {}
-        self._default = Analyzer.UNKNOWN
-        if require(path, Kind.MZML, Kind.MZXML, Kind.MGF) is Kind.MGF:
-            return
-        for element in elements(path, "instrumentConfiguration", "msInstrument", "spectrum", "peaks"):
-            if local_name(element) in ("spectrum", "peaks"):
-                run = next(element.iterancestors("{*}run"), None)
-                named = None if run is None else run.get("defaultInstrumentConfigurationRef")
-                kinds = set(self._by_instrument.values())
-                only = kinds.pop() if len(kinds) == 1 else Analyzer.UNKNOWN
-                self._default = self._by_instrument.get(f"instrument={named}", only)
-                break
-            name = element.get("id") or element.get("msInstrumentID")
-            self._by_instrument[f"instrument={name}"] = analyzer_named(_description(element))
-
-    def of(self, record: Record) -> Analyzer:
-        """Of one of the file's scans."""
-        if record.scan_type.startswith("instrument="):
-            return self._by_instrument.get(record.scan_type, Analyzer.UNKNOWN)
-        by_filter = analyzer_named(record.scan_type)
-        return self._default if by_filter is Analyzer.UNKNOWN else by_filter
+def instrument_analyzers(path: FilePath) -> dict[str, Analyzer]:
+    """The analyzer of each instrument in a file's head, by `Record.scan_type`. The default has the key ""."""
+    analyzers: dict[str, Analyzer] = {}
+    if identify(path) not in (Kind.MZML, Kind.MZXML):
+        return analyzers
+    for element in elements(path, "instrumentConfiguration", "msInstrument", "spectrum", "peaks"):
+        if local_name(element) in ("spectrum", "peaks"):
+            run = next(element.iterancestors("{*}run"), None)
+            default = None if run is None else run.get("defaultInstrumentConfigurationRef")
+            kinds = set(analyzers.values())
+            only = kinds.pop() if len(kinds) == 1 else Analyzer.UNKNOWN
+            return analyzers | {"": analyzers.get(f"instrument={default}", only)}
+        terms = [*element.iterfind(".//{*}analyzer/{*}cvParam"), *element.iterfind("{*}msMassAnalyzer")]
+        description = " ".join(term.get("accession") or term.get("value", "") for term in terms)
+        name = element.get("id") or element.get("msInstrumentID")
+        analyzers[f"instrument={name}"] = analyzer_named(description)
+    return analyzers
 
 
-def _description(instrument: Element) -> str:
-    terms = [*instrument.iterfind(".//{*}analyzer/{*}cvParam"), *instrument.iterfind("{*}msMassAnalyzer")]
-    return " ".join(term.get("accession") or term.get("value", "") for term in terms)
+def analyzer_of(scan_type: str, instruments: dict[str, Analyzer]) -> Analyzer:
+    """The analyzer of one scan, given the `instrument_analyzers` of its file."""
+    if scan_type.startswith("instrument="):
+        return instruments.get(scan_type, Analyzer.UNKNOWN)
+    by_filter = analyzer_named(scan_type)
+    return instruments.get("", by_filter) if by_filter is Analyzer.UNKNOWN else by_filter

@@ -8,20 +8,18 @@ import pybase64
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-MAX_ARRAY_BYTES = 400 * 10**6
-# Measured m/z values pack to no less than a tenth. An array that swells far more holds no spectrum, and a few
-# kilobytes of such arrays would fill the memory. Small arrays can do no harm, and may swell as they like.
-MAX_SWELLING = 50
-HARMLESS_BYTES = 16 * 10**6
-
 Buffer = bytes | bytearray
 
-_WIDEST_NUMBER_BYTES = 8
-_DICTIONARY_HEADER_BYTES = 16
+# These limits keep a few kilobytes of packed data from filling the memory. They were chosen by judgement.
+MAX_ARRAY_BYTES = 400 * 10**6  # unpacked: 50 million points in 64 bits
+_MAX_COMPRESSION_RATIO = 50  # measured m/z values pack to no less than a tenth
+_HARMLESS_BYTES = 16 * 10**6  # an array up to this size may have any compression ratio
+_MAX_BYTES_PER_POINT = 16  # of an array that goes with m/z values: twice the widest number type
+_DICTIONARY_HEADER_BYTES = 16  # two 64-bit numbers
 
 
 class Coding(NamedTuple):
-    """What was done to the numbers, from last to first."""
+    """How an array's numbers were laid out as bytes, and how those were then packed."""
 
     packer: str = ""  # zlib or zstd
     layout: str = ""  # shuffled or dictionary; or numpress's LINEAR, PIC or SLOF
@@ -35,17 +33,18 @@ class EncodedArray(NamedTuple):
     coding: Coding = Coding()
     stated_length: int = 0  # not always true
 
-    def decode(self, beside: int | None = None) -> NDArray[Any]:
+    def decode(self, points: int | None = None) -> NDArray[Any]:
         """The values, or `ValueError` with the reason why there are none.
 
-        Give `beside`, the number of m/z values, for the arrays that go with them: those may be all zeros.
+        For intensities or mobilities give `points`, the number of m/z values. These arrays may be all zeros,
+        so their compression ratio is no guide to their size.
         """
         if len(self.text) * 3 // 4 > MAX_ARRAY_BYTES:
             raise _too_large(MAX_ARRAY_BYTES)
         data, (packer, layout) = _from_base64(self.text), self.coding
         if data and packer:
-            expected = MAX_SWELLING * len(data) if beside is None else 2 * _WIDEST_NUMBER_BYTES * beside
-            limit = min(max(expected, HARMLESS_BYTES), MAX_ARRAY_BYTES)
+            expected = _MAX_COMPRESSION_RATIO * len(data) if points is None else _MAX_BYTES_PER_POINT * points
+            limit = min(max(expected, _HARMLESS_BYTES), MAX_ARRAY_BYTES)
             data = (_from_zlib if packer == "zlib" else _from_zstd)(data, limit)
         if not data:
             return np.empty(0)
@@ -105,13 +104,13 @@ def _numbers(data: Buffer, dtype: str) -> NDArray[Any]:
 
 
 def _unshuffled(data: Buffer, dtype: str) -> NDArray[Any]:
-    """Stored are the first bytes of all numbers, then all second bytes, and so on."""
+    """Shuffled data hold the first bytes of all numbers, then all second bytes, and so on."""
     planes = _numbers(data, dtype).view(np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return planes.T.copy().view(dtype).ravel()
 
 
 def _from_dictionary(data: Buffer, dtype: str, stated_length: int) -> NDArray[Any]:
-    """Stored are where the indices start, the count of distinct values, those, and an index for each point.
+    """The data are: where the indices start, the count of distinct values, the values, and the indices.
 
     Values and indices are shuffled. Indices are as narrow as the count allows; at exactly 256 and 65,536
     values writers differ, and the stated length settles it.

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,21 +22,19 @@ _ACTIVATION_KEYS = (
     "FRAGMENTATION_MODE",
     "FRAGMETHOD",
 )
-_INHERITED_KEYS = {"CHARGE", "INSTRUMENT", "IONMODE", *_ACTIVATION_KEYS}
+_INHERITED_KEYS = {
+    "CHARGE",
+    "INSTRUMENT",
+    "IONMODE",
+    *_ACTIVATION_KEYS,
+}  # a file's head sets these for all spectra
 _CHARGE = re.compile(r"([+-]?)(\d{1,3})(?:\.0+)?([+-]?)")
-_DIGIT_KEY = re.compile(r"\S+\s*=")  # as 1/K0, which a peak with a note is not
+_DIGIT_KEY = re.compile(r"\S+\s*=")  # a key such as 1/K0, which starts with a digit like a peak
 _RANGE_DASH = re.compile(r"(?<=[\d.])\s*-\s*")
 _DECIMAL_COMMAS = re.compile(r"\d+(?:,\d+)?(?: \d+,\d+)?")  # one time, or one range
-_WIDEST_SPAN = 1.2  # last over first of two whole times that are a list, as 600,610, and no decimal, as 12,5
+_MAX_LIST_RATIO = 1.2  # last time over first, by judgement: 600,610 is a list, but 12,5 is a decimal
 _FILTER_ANALYZER = re.compile(r"\b(?:FTMS|ITMS|ASTMS|TOFMS)\b")
 _log = logging.getLogger(__name__)
-
-
-@dataclass(slots=True)
-class MgfRecord(Record):
-    """With the scans that were summed, as in `1280-1284,1290`."""
-
-    scans: str = ""
 
 
 def mgf_records(path: FilePath, progress: Progress = silent) -> Iterator[Record]:
@@ -81,7 +78,7 @@ def mgf_records(path: FilePath, progress: Progress = silent) -> Iterator[Record]
 
 def _record(index: int, fields: dict[str, str], rows: list[str]) -> Record:
     level = number(fields.get("MSLEVEL") or fields.get("MSORDER")) or 2
-    record = MgfRecord(index, f"index={index}", int(level), scans=fields.get("SCANS", ""))
+    record = Record(index, f"index={index}", int(level), scans=fields.get("SCANS", ""))
     record.title, record.sequence = fields.get("TITLE", ""), fields.get("SEQ", "")
     if analyzer := _FILTER_ANALYZER.search(record.title):
         record.scan_type = analyzer[0]
@@ -120,7 +117,7 @@ def _charges(text: str) -> tuple[int, ...]:
 
 
 def _rt_seconds(fields: dict[str, str]) -> float | None:
-    """A summed spectrum has a range, or a list of times and ranges: the middle of their whole span."""
+    """A summed spectrum has a range, or a list of times and ranges. It gets the middle of their span."""
     for key, scale in (("RTINSECONDS", 1), ("RTINMINUTES", 60)):
         text = fields.get(key, "")
         times = [time for time in map(number, _times(text)) if time is not None]
@@ -138,16 +135,16 @@ def _times(text: str) -> list[str]:
     if ";" in text or ", " in text:
         return _cells(text)
     values = [number(word) or 0.0 for word in whole]
-    near = values == sorted(values) and values[-1] <= _WIDEST_SPAN * values[0]
+    near = values == sorted(values) and values[-1] <= _MAX_LIST_RATIO * values[0]
     return text.split() if _DECIMAL_COMMAS.fullmatch(text) and not near else whole
 
 
 def _activation(fields: dict[str, str]) -> Activation:
     activation = activation_of([fields.get(key, "") for key in _ACTIVATION_KEYS], fields.get("TITLE", ""))
     instrument = activation_named(fields.get("INSTRUMENT", ""))  # Mascot's ETD-TRAP and FTMS-ECD
-    return (
-        instrument if activation is Activation.UNKNOWN and instrument in ELECTRON_ACTIVATIONS else activation
-    )
+    if activation is Activation.UNKNOWN and instrument in ELECTRON_ACTIVATIONS:
+        return instrument
+    return activation
 
 
 def _peaks(rows: list[str]) -> Peaks:
@@ -160,5 +157,5 @@ def _peaks(rows: list[str]) -> Peaks:
         table = np.array(cells, np.float64)
     if table.shape[1] == 0 or (table.shape[1] == 1 and any("," in row for row in rows)):
         raise ValueError("a decimal comma cannot be told from a separator")
-    intensity = table[:, 1] if table.shape[1] == 2 else np.ones(len(table))  # they are optional
+    intensity = table[:, 1] if table.shape[1] == 2 else np.ones(len(table))  # intensities are optional
     return table[:, 0], intensity

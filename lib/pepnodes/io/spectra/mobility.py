@@ -19,7 +19,7 @@ from pepnodes.signal.counting.merging import merged_centroids
 
 _FRAME = re.compile(r"\bframe=(\d+)")
 _HIGHEST_INVERSE_K0 = 3.0  # V s/cm2; instruments end near 2, and drift times run to tens of ms
-_PEAKS_TO_VARY = 20  # this many peaks of one mobility are no frame: the separation was off
+_MIN_PEAKS_TO_VARY = 20  # if this many peaks all have one mobility, the separation was off; by judgement
 _log = logging.getLogger(__name__)
 
 
@@ -52,11 +52,11 @@ def summed_frames(path: FilePath, records: Iterable[Record]) -> Iterator[Record]
 
 
 def frame_peaks(record: Record) -> PeakList:
-    """The centroids of a record that has a mobility for each point; without it if it does not vary."""
+    """The centroids of a frame, with their mobilities unless those are unknown or all the same."""
     mz, intensity = record.decode()
     mobility = record.mobilities(len(mz))
     known = mobility[np.isfinite(mobility)]
-    if len(mz) and (not len(known) or (len(known) >= _PEAKS_TO_VARY and known.min() == known.max())):
+    if len(mz) and (not len(known) or (len(known) >= _MIN_PEAKS_TO_VARY and known.min() == known.max())):
         return PeakList(*finite_and_sorted(*_summed(record)))
     profile = record.profile is not False and bool(is_profile_frame(mz, intensity, mobility))
     return clean_frame(mz, intensity, mobility, profile)

@@ -5,16 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.io.spectra.analyzers import Analyzers
-from pepnodes.io.spectra.mgf import MgfRecord, mgf_records
-from pepnodes.io.spectra.mobility import merged_centroids
-from pepnodes.io.spectra.mzml import mzml_records
-from pepnodes.io.spectra.mzxml import mzxml_records
-from pepnodes.io.spectra.peak_types import judged
-from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record
-from pepnodes.io.text.sources import FilePath, Kind, require
+from pepnodes.io.spectra.analyzers import analyzer_of, instrument_analyzers
+from pepnodes.io.spectra.peak_types import with_peak_types
+from pepnodes.io.spectra.readers import read_records
+from pepnodes.io.spectra.records import Record, level_name
+from pepnodes.io.text.sources import FilePath
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding.picking import clean_centroids
+from pepnodes.signal.counting.merging import merged_centroids
 from pepnodes.spectra import Activation, Analyzer, FragmentSpectra, FragmentSpectrum, Skipped
 
 _log = logging.getLogger(__name__)
@@ -34,21 +32,22 @@ def read_fragment_spectra(
 
     def skip(record: Record, reason: str) -> None:
         skipped[reason] += 1
+        if record.fault:
+            faults.append(record)
         if record.level == 2:
-            listed.append(Skipped(record.index, record.native_id, record.title, _scans(record), reason))
+            listed.append(Skipped(record.index, record.native_id, record.title, record.scans, reason))
 
     def wanted() -> Iterator[Record]:
-        for record in _records(path, progress):
+        for record in read_records(path, 2, progress):
             if reason := _reason_to_skip(record, activations):
                 skip(record, reason)
-                if record.fault:
-                    faults.append(record)
             else:
                 yield record
 
-    spectra, analyzers = [], Analyzers(path)
-    for record in judged(wanted()):
-        spectrum = _spectrum(record, analyzers.of(record))
+    spectra = []
+    instruments = instrument_analyzers(path)
+    for record in with_peak_types(wanted()):
+        spectrum = _spectrum(record, analyzer_of(record.scan_type, instruments))
         if len(spectrum.mz):
             spectra.append(spectrum)
         else:
@@ -63,16 +62,9 @@ def read_fragment_spectra(
     return FragmentSpectra(spectra, dict(skipped.most_common()), sorted(listed))
 
 
-def _records(path: FilePath, progress: Progress) -> Iterator[Record]:
-    kind = require(path, Kind.MZML, Kind.MZXML, Kind.MGF)
-    if kind is Kind.MGF:
-        return mgf_records(path, progress)
-    return (mzml_records if kind is Kind.MZML else mzxml_records)(path, 2, progress)
-
-
 def _reason_to_skip(record: Record, activations: Collection[Activation] | None) -> str:
     if record.level != 2:
-        return "UV or calibration" if record.level == NOT_A_MASS_SPECTRUM else f"MS{record.level}"
+        return level_name(record.level)
     if record.fault:
         return record.fault
     if activations is not None and record.activation not in activations:
@@ -81,10 +73,6 @@ def _reason_to_skip(record: Record, activations: Collection[Activation] | None) 
     if record.precursor_mz is None or record.precursor_mz <= 0:
         return "with no precursor m/z"
     return ""
-
-
-def _scans(record: Record) -> str:
-    return record.scans if isinstance(record, MgfRecord) else ""
 
 
 def _spectrum(record: Record, analyzer: Analyzer) -> FragmentSpectrum:
@@ -103,16 +91,14 @@ def _spectrum(record: Record, analyzer: Analyzer) -> FragmentSpectrum:
         index=record.index,
         rt_seconds=record.rt_seconds,
         sequence=record.sequence,
-        scans=_scans(record),
+        scans=record.scans,
         analyzer=analyzer,
     )
 
 
 def _nothing_left(path: FilePath, activations: Collection[Activation] | None, skipped: Counter[str]) -> str:
-    names = [
-        kind.value for kind in Activation if kind in (activations or ()) and kind is not Activation.UNKNOWN
-    ]
-    wanted = "/".join(names) or "MS2"
+    named = set(activations or ()) - {Activation.UNKNOWN}
+    wanted = "/".join(kind for kind in Activation if kind in named) or "MS2"
     held = ", ".join(f"{count} {reason}" for reason, count in skipped.most_common()) or "no spectra at all"
     advice = "Give a file that has some"
     if any(kind.value in skipped for kind in Activation):

@@ -15,13 +15,13 @@ from pepnodes.io.spectra.activation import ACCESSIONS, activation_of
 from pepnodes.io.spectra.binary_arrays import Coding, EncodedArray
 from pepnodes.io.spectra.mzml_arrays import INTENSITY, MZ, Terms
 from pepnodes.io.spectra.mzml_shortcut import MARKER, ArrayLifter, LiftedArray
-from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record, number
+from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Record, decoded, number
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements, local_name
 from pepnodes.progress import Progress, silent
 
-_SECONDS = {  # in each unit, by its accession or else its name
+_SECONDS_PER_UNIT = {  # in each unit of time, by its accession or else its name
     **dict.fromkeys(("UO:0000028", "millisecond", "milliseconds", "ms"), 1e-3),
     **dict.fromkeys(("UO:0000010", "MS:1000039", "second", "seconds", "sec", "s"), 1),
     **dict.fromkeys(("UO:0000031", "MS:1000038", "minute", "minutes", "min"), 60),
@@ -49,7 +49,7 @@ def mzml_records(path: FilePath, level: int, progress: Progress = silent) -> Ite
         elif name == "referenceableParamGroup":
             reader.groups[element.get("id")] = reader.terms(element)
         elif name == "chromatogram":
-            reader.lifted_arrays(element)  # to let them go
+            reader.lifted_arrays(element)  # this frees them
         discard(element)
 
 
@@ -57,9 +57,9 @@ class _ArrayKind(NamedTuple):
     """What an array's terms say."""
 
     key: str = ""  # of the term that tells what it holds; empty if we have no use for it
-    coding: tuple[str, Coding] = ("", Coding())  # with the number type before it
-    mobility_unit: tuple[str, float] | None = None  # with the factor to it
-    is_foreign: bool = False  # it shows that this is no mass spectrum
+    coding: tuple[str, Coding] = ("", Coding())  # the number type and the coding
+    mobility_unit: tuple[str, float] | None = None  # our unit, and the factor that converts to it
+    is_foreign: bool = False  # the array, of wavelengths for example, shows that this is no mass spectrum
 
 
 class _Reader:
@@ -103,9 +103,8 @@ class _Reader:
             windows = [(_number(limit, "MS:1000501"), _number(limit, "MS:1000500")) for limit in limits]
             record.windows = tuple((low, high) for low, high in windows if low is not None and high)
         _describe(record, terms, spectrum.get("spotID", ""))
-        record.collision_energy = _first_number(
-            terms | self.first_terms(spectrum, "{*}activation"), _COLLISION_ENERGY
-        )
+        activation = self.first_terms(spectrum, "{*}activation")
+        record.collision_energy = _number(terms | activation, *_COLLISION_ENERGY)
         if wanted > 1:
             self.add_precursor(record, spectrum, _text(terms, "MS:1000512"))
         self.add_arrays(record, spectrum, lifted)
@@ -137,7 +136,7 @@ class _Reader:
     def arrays(
         self, spectrum: Element, lifted: list[LiftedArray]
     ) -> Iterator[tuple[_ArrayKind, str | bytes]]:
-        """Each with its base64."""
+        """The kind and the base64 text of each array of a spectrum."""
         for terms, text in lifted:
             if terms not in self.kinds:
                 self.kinds[terms] = self.array_kind(terms)
@@ -150,30 +149,30 @@ class _Reader:
         key = mzml_arrays.kind_of(terms)
         if key in (MZ, INTENSITY):
             return _ArrayKind(key, mzml_arrays.coding_of(self.path, terms, key))
-        if not key or not _NOT_MASS_SPECTRA.isdisjoint(terms):
-            return _ArrayKind(is_foreign=not _NOT_MASS_SPECTRA.isdisjoint(terms))
-        return _ArrayKind(
-            key, mzml_arrays.coding_of(self.path, terms, key), mzml_arrays.mobility_unit(key, terms[key])
-        )
+        if not _NOT_MASS_SPECTRA.isdisjoint(terms):
+            return _ArrayKind(is_foreign=True)
+        if not key:
+            return _ArrayKind()
+        unit = mzml_arrays.mobility_unit(key, terms[key])
+        return _ArrayKind(key, mzml_arrays.coding_of(self.path, terms, key), unit)
 
     def add_arrays(self, record: Record, spectrum: Element, lifted: list[LiftedArray]) -> None:
         arrays = {}
-        promised = int(number(spectrum.get("defaultArrayLength")) or 0)
+        checked = functools.partial(decoded, self.path, record.native_id)
+        stated_length = int(number(spectrum.get("defaultArrayLength")) or 0)
         for kind, text in self.arrays(spectrum, lifted):
             if kind.is_foreign:
                 record.level = NOT_A_MASS_SPECTRUM
                 return
             if kind.mobility_unit:
                 record.mobility, (record.mobility_unit, factor) = True, kind.mobility_unit
-                values = EncodedArray(text, *kind.coding, promised)
+                values = EncodedArray(text, *kind.coding, stated_length)
                 record.decode_mobility = functools.partial(
-                    mzml_arrays.decode_mobility, self.path, record.native_id, values, factor
+                    checked, mzml_arrays.decode_mobility, values, factor
                 )
             elif kind.key:
-                arrays[kind.key] = EncodedArray(text, *kind.coding, promised)
-        record.decode = functools.partial(
-            mzml_arrays.decode_peaks, self.path, record.native_id, arrays, promised
-        )
+                arrays[kind.key] = EncodedArray(text, *kind.coding, stated_length)
+        record.decode = functools.partial(checked, mzml_arrays.decode_peaks, arrays, stated_length)
 
 
 def _level(spectrum: Element, terms: Terms) -> int:
@@ -190,11 +189,11 @@ def _describe(record: Record, terms: Terms, spot: str) -> None:
     value = _number(terms, time)
     if value is not None and value != -1:  # OpenMS writes -1 for none
         unit = terms[time][2]
-        seconds = _SECONDS.get(unit) or _SECONDS.get(unit.lower())
+        seconds = _SECONDS_PER_UNIT.get(unit) or _SECONDS_PER_UNIT.get(unit.lower())
         record.rt_seconds, record.rt_lacks_unit = value * (seconds or 1), seconds is None
     record.polarity = -1 if "MS:1000129" in terms else 1 if "MS:1000130" in terms else 0
     record.profile = True if "MS:1000128" in terms else False if "MS:1000127" in terms else None
-    record.faims_volts = _first_number(terms, _FAIMS_VOLTAGE)
+    record.faims_volts = _number(terms, *_FAIMS_VOLTAGE)
     for key in _MOBILITY_OF_SCAN:
         if key in terms and not record.mobility:
             record.mobility, value = True, _number(terms, key)
@@ -219,11 +218,8 @@ def _text(terms: Terms, key: str) -> str:
     return terms[key][1] if key in terms else ""
 
 
-def _number(terms: Terms, key: str) -> float | None:
-    return number(terms[key][1]) if key in terms else None
-
-
-def _first_number(terms: Terms, keys: tuple[str, ...]) -> float | None:
+def _number(terms: Terms, *keys: str) -> float | None:
+    """The value of the first of these terms that is there."""
     for key in keys:
         if key in terms:
             return number(terms[key][1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.binary_arrays import Coding, EncodedArray
-from pepnodes.io.spectra.records import DRIFT_TIME, INVERSE_K0, Peaks, damaged, no_peaks
+from pepnodes.io.spectra.records import DRIFT_TIME, INVERSE_K0, Peaks, no_peaks
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
 from pepnodes.numerics.arrays import Floats
@@ -15,8 +15,9 @@ from pepnodes.numerics.arrays import Floats
 Term = tuple[str, str, str]  # name, value, unit
 Terms = dict[str, Term]  # by accession; user parameters by name
 
-MZ, INTENSITY = "MS:1000514", "MS:1000515"
-
+# All accessions are those of the PSI-MS vocabulary, or of the Unit Ontology (UO).
+MZ = "MS:1000514"
+INTENSITY = "MS:1000515"
 _DTYPES = {
     "MS:1000521": "<f4",
     "MS:1000523": "<f8",
@@ -41,7 +42,7 @@ _CODINGS = {
     "MS:1003784": Coding("zstd", "PIC"),
     "MS:1003785": Coding("zstd", "SLOF"),
 }
-_UNREAD_CODINGS = {"MS:1003089", "MS:1003090", "MS:1003826"}  # the rest of the vocabulary's
+_UNREAD_CODINGS = {"MS:1003089", "MS:1003090", "MS:1003826"}  # the vocabulary's other codings
 _NAME_OF_A_CODING = re.compile(r"compress|encod|coding", re.IGNORECASE)
 _NAME_OF_A_MOBILITY = re.compile(r"ion mobility|drift time", re.IGNORECASE)
 _INVERSE_K0_TERMS = {"MS:1002815", "MS:1003006", "MS:1003008", "MS:1003155"}
@@ -76,16 +77,16 @@ def mobility_unit(key: str, term: Term) -> tuple[str, float]:
 
 
 def coding_of(path: FilePath, terms: Terms, kind: str) -> tuple[str, Coding]:
-    """An array's number type and coding. One that is not known is refused, lest it be read as numbers.
+    """An array's number type and coding. One that is not known is refused, not read as plain numbers.
 
-    Every array must name its coding. So where none that we know is named, any strange term may be it.
+    Every array must name its coding. So where none that we know is named, any unknown term may be it.
     """
     if "IMS:1000101" in terms:
         raise IncompatibleInputError(f"'{path}' is imzML. Export its spectra as mzML.")
     codings = [_CODINGS[key] for key in terms if key in _CODINGS]
     for key, (name, _, _) in terms.items():
-        is_strange = key.startswith("MS:") and key != kind and key not in _DTYPES and key not in _CODINGS
-        if is_strange and (not codings or key in _UNREAD_CODINGS or _NAME_OF_A_CODING.search(name)):
+        is_unknown = key.startswith("MS:") and key != kind and key not in _DTYPES and key not in _CODINGS
+        if is_unknown and (not codings or key in _UNREAD_CODINGS or _NAME_OF_A_CODING.search(name)):
             raise IncompatibleInputError(
                 f"'{path}' codes its arrays with {quoted(name)} ({key}), which cannot be read. "
                 "Convert it with msconvert --zlib."
@@ -96,31 +97,25 @@ def coding_of(path: FilePath, terms: Terms, kind: str) -> tuple[str, Coding]:
     return dtypes[-1] if dtypes else "", Coding(packer, layout)
 
 
-def decode_peaks(path: FilePath, native_id: str, arrays: Mapping[str, EncodedArray], promised: int) -> Peaks:
-    """The m/z and intensity arrays of a spectrum that says it has `promised` points."""
+def decode_peaks(arrays: Mapping[str, EncodedArray], stated_length: int) -> Peaks:
+    """The m/z and intensity arrays of a spectrum, or `ValueError` with what is wrong."""
     if MZ not in arrays or INTENSITY not in arrays:
-        if promised:
-            raise damaged(path, native_id, "it lacks an m/z or an intensity array")
+        if stated_length:
+            raise ValueError("it lacks an m/z or an intensity array")
         return no_peaks()
-    try:
-        mz = arrays[MZ].decode()
-        intensity = arrays[INTENSITY].decode(len(mz))
-    except ValueError as error:
-        raise damaged(path, native_id, error) from None
+    mz = arrays[MZ].decode()
+    intensity = arrays[INTENSITY].decode(len(mz))
     if len(mz) != len(intensity):
-        raise damaged(path, native_id, f"{len(mz)} m/z values for {len(intensity)} intensities")
-    if promised and not len(mz):
-        raise damaged(path, native_id, f"it has 0 of its {promised} points")
+        raise ValueError(f"{len(mz)} m/z values for {len(intensity)} intensities")
+    if stated_length and not len(mz):
+        raise ValueError(f"it has 0 of its {stated_length} points")
     return mz, intensity
 
 
-def decode_mobility(path: FilePath, native_id: str, array: EncodedArray, factor: float, count: int) -> Floats:
-    """The mobilities of a spectrum's `count` points, as float32."""
-    try:
-        values = array.decode(count)
-    except ValueError as error:
-        raise damaged(path, native_id, error) from None
+def decode_mobility(array: EncodedArray, factor: float, count: int) -> Floats:
+    """The mobilities of a spectrum's `count` points as float32, or `ValueError` with what is wrong."""
+    values = array.decode(count)
     if len(values) != count:
-        raise damaged(path, native_id, f"{count} m/z values for {len(values)} mobilities")
+        raise ValueError(f"{count} m/z values for {len(values)} mobilities")
     with np.errstate(over="ignore", invalid="ignore"):
         return (values * factor).astype(np.float32)

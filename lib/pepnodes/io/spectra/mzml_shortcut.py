@@ -16,12 +16,14 @@ from pepnodes.io.text.xml import Element
 
 MARKER = "pepnodesLiftedArrays"
 
-_OPENING, _CLOSING = b"<binaryDataArrayList", b"</binaryDataArrayList>"
+_OPENING = b"<binaryDataArrayList"
+_CLOSING = b"</binaryDataArrayList>"
 _LIST_TAG = re.compile(rb'<binaryDataArrayList(?: count="\d+")?>')
 _ARRAY_TAG = re.compile(rb'\s*<binaryDataArray(?: \w+="[\w .:-]*")* ?>')
 _ARRAY_END = re.compile(rb"</binary>\s*</binaryDataArray>(\s*</binaryDataArrayList>)?")
 _BINARY = b"<binary>"
-_LONGEST_TERMS_BYTES = 4096
+# Beyond these limits, chosen by judgement, arrays go to the parser. They change only the speed.
+_LONGEST_TERMS_BYTES = 4096  # of the terms of one array
 _LONGEST_LIST_BYTES = 1 << 24  # a longer one takes its time in decoding anyway
 _MOST_KINDS = 256  # of arrays; a file with more has terms that change with every spectrum
 
@@ -42,7 +44,7 @@ class ArrayLifter:
         self._kinds: dict[bytes, Element] = {}
 
     def arrays_at(self, marker: Element) -> list[LiftedArray]:
-        """Those of earlier markers are let go."""
+        """The arrays that a marker stands for. Those of earlier markers are freed."""
         number = marker.get("number")
         while self._lifted:
             if (entry := self._lifted.popleft())[0] == number:

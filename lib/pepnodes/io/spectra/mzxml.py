@@ -8,39 +8,40 @@ from collections.abc import Iterator
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.activation import activation_of
 from pepnodes.io.spectra.binary_arrays import Coding, EncodedArray
-from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Peaks, Record, damaged, number
+from pepnodes.io.spectra.records import NOT_A_MASS_SPECTRUM, Peaks, Record, decoded, number
 from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements, local_name
 from pepnodes.progress import Progress, silent
 
 _DURATION = re.compile(r"(-?)P(?:0+Y)?(?:0+M)?(?:0+D)?T(?:([\d.,]+)H)?(?:([\d.,]+)M)?(?:([\d.,eE+-]+)S)?")
-_TRUTH = {"1": True, "true": True, "0": False, "false": False}
+_BOOLEANS = {"1": True, "true": True, "0": False, "false": False}
 _log = logging.getLogger(__name__)
 
 
 def mzxml_records(path: FilePath, level: int, progress: Progress = silent) -> Iterator[Record]:
     """Every spectrum; those of another MS level than `level` come with their index, id and level only."""
-    index = unlevelled = 0
+    index = level_0_scans = 0
     all_centroided = False
     # MS2 scans may nest inside their MS1 scan, so a scan is taken when its peaks end, which keeps the order.
     for element in elements(path, "peaks", "scan", "dataProcessing", "offset", progress=progress):
         name = local_name(element)
         if name == "dataProcessing":
-            all_centroided |= _TRUTH.get(element.get("centroided"), False)
+            all_centroided |= _BOOLEANS.get(element.get("centroided"), False)
         elif name == "peaks":
             scan = element.getparent()
             record = Record(index, f"scan={scan.get('num', index + 1)}", _level(scan))
             if record.level == level:
-                unlevelled += number(scan.get("msLevel")) == 0
+                level_0_scans += number(scan.get("msLevel")) == 0
                 _describe(record, scan, all_centroided)
-                record.decode = functools.partial(_decode, path, record.native_id, _encoded(path, element))
+                array = _encoded(path, element)
+                record.decode = functools.partial(decoded, path, record.native_id, _decode_pairs, array)
             yield record
             index += 1
         discard(element)
-    if unlevelled:
+    if level_0_scans:
         why = "no precursor" if level == 1 else "a precursor"
-        _log.warning(f"'{path}': {unlevelled} scans have msLevel 0 and {why}, and were read as MS{level}.")
+        _log.warning(f"'{path}': {level_0_scans} scans have msLevel 0 and {why}, and were read as MS{level}.")
 
 
 def _level(scan: Element) -> int:
@@ -57,7 +58,7 @@ def _describe(record: Record, scan: Element, all_centroided: bool) -> None:
     record.rt_seconds, record.rt_lacks_unit = _seconds(time), number(time) is not None
     record.collision_energy = number(scan.get("collisionEnergy"))
     record.polarity = {"+": 1, "-": -1}.get(scan.get("polarity"), 0)
-    centroided = _TRUTH.get(scan.get("centroided"), all_centroided or None)
+    centroided = _BOOLEANS.get(scan.get("centroided"), all_centroided or None)
     record.profile = None if centroided is None else not centroided
     record.faims_volts = number(scan.get("compensationVoltage"))
     if instrument := scan.get("msInstrumentID"):
@@ -96,16 +97,12 @@ def _encoded(path: FilePath, peaks: Element) -> EncodedArray:
     empty = peaks.getparent().get("peaksCount") == "0"  # some converters write one pair of zeros even so
     order = "<" if peaks.get("byteOrder", "").startswith("little") else ">"
     dtype = order + ("f8" if peaks.get("precision") == "64" else "f4")
-    return EncodedArray(
-        "" if empty else peaks.text or "", dtype, Coding("zlib" if compression == "zlib" else "")
-    )
+    coding = Coding("zlib") if compression == "zlib" else Coding()
+    return EncodedArray("" if empty else peaks.text or "", dtype, coding)
 
 
-def _decode(path: FilePath, native_id: str, array: EncodedArray) -> Peaks:
-    try:
-        values = array.decode()
-    except ValueError as error:
-        raise damaged(path, native_id, error) from None
+def _decode_pairs(array: EncodedArray) -> Peaks:
+    values = array.decode()
     if len(values) % 2:
-        raise damaged(path, native_id, "an m/z value lacks its intensity")
+        raise ValueError("an m/z value lacks its intensity")
     return values[0::2], values[1::2]

@@ -1,4 +1,4 @@
-"""Whether scans are profile or centroid data. Labels are often wrong or missing, so the data vote."""
+"""Whether scans are profile or centroid data. Labels are often wrong or missing, so the data decide."""
 
 import logging
 from collections import Counter, deque
@@ -10,15 +10,46 @@ from pepnodes.signal.centroiding.picking import is_profile
 
 PEAK_TYPES = ("auto", "profile", "centroid")
 
-_VOTERS = 16  # this many scans vote before any of them is decided
-_POINTS_OF_VOTERS = 20 * 10**6  # or fewer scans, once they take 240 MB
-# A blank profile scan can look like centroids, but hardly the reverse, so few votes for profile are enough.
-_SHARE_FOR_PROFILE = 0.25
-_SHARE_AGAINST_A_LABEL = 0.75  # where the file says centroid
+# All chosen by judgement. A blank profile scan can look like centroids, but hardly the reverse.
+_BATCH_SCANS = 16  # this many scans are examined before the type of any of them is set
+_BATCH_POINTS = 20 * 10**6  # a batch ends early at this many points, which take 240 MB
+_PROFILE_SHARE = 0.25  # if more of the scans than this look like profile data, all are read as that
+_PROFILE_SHARE_AGAINST_LABEL = 0.75  # the same, where the file says that they are centroids
 _log = logging.getLogger(__name__)
 
 
-def judged(records: Iterable[Record], peak_type: str = "auto") -> Iterator[Record]:
+class _Tally:
+    """How many of the scans that share a label and a scan type look like profile data."""
+
+    def __init__(self, label: bool | None) -> None:
+        self.label = label  # whether the file calls them profile data; None if it does not say
+        self.scans = 0
+        self.counts: Counter[bool] = Counter()
+        self.latest: deque[bool] = deque(maxlen=_BATCH_SCANS)
+
+    def add(self, record: Record) -> int:
+        """Examine a scan, and return how many points were decoded for that."""
+        self.scans += 1
+        label_is_confirmed = self.label is not None and self.latest.count(self.label) == _BATCH_SCANS
+        if label_is_confirmed and self.scans % _BATCH_SCANS:  # then one scan a batch is enough
+            return 0
+        if (looks_like_profile := is_profile(*record.peaks())) is not None:
+            self.counts[looks_like_profile] += 1
+            self.latest.append(looks_like_profile)
+        return len(record.peaks()[0])
+
+    def says_profile(self) -> bool:
+        """The latest scans also count on their own, so that a long blank start cannot outweigh them."""
+        if not self.latest:
+            return bool(self.label)
+        share = max(self.counts[True] / self.counts.total(), sum(self.latest) / len(self.latest))
+        return share > (_PROFILE_SHARE_AGAINST_LABEL if self.label is False else _PROFILE_SHARE)
+
+
+_Tallies = dict[tuple[bool | None, str], _Tally]  # one run can hold both types, from two analyzers
+
+
+def with_peak_types(records: Iterable[Record], peak_type: str = "auto") -> Iterator[Record]:
     """The same records, with `profile` set to what they really are. Ion mobility scans keep their label."""
     if peak_type not in PEAK_TYPES:
         raise ParameterError(f"The peak type must be one of {', '.join(PEAK_TYPES)}, not {peak_type!r}.")
@@ -27,14 +58,13 @@ def judged(records: Iterable[Record], peak_type: str = "auto") -> Iterator[Recor
             record.profile = peak_type == "profile"
             yield record
         return
-    ballots: dict[tuple[bool | None, str], _Ballot] = {}  # one run can hold both types, from two analyzers
+    tallies: _Tallies = {}
     warned = False
     stream = iter(records)
-    while batch := _next_to_vote(stream, ballots):
-        voters = [record for record in batch if not record.mobility]
-        for record in voters:
+    while batch := _examine_batch(stream, tallies):
+        for record in (one for one in batch if not one.mobility):
             label = record.profile
-            record.profile = ballots[label, record.scan_type].says_profile()
+            record.profile = tallies[label, record.scan_type].says_profile()
             if label not in (None, record.profile) and not warned:
                 warned = True
                 said, seen = ("profile", "centroid") if label else ("centroid", "profile")
@@ -42,44 +72,16 @@ def judged(records: Iterable[Record], peak_type: str = "auto") -> Iterator[Recor
         yield from batch
 
 
-def _next_to_vote(
-    stream: Iterator[Record], ballots: "dict[tuple[bool | None, str], _Ballot]"
-) -> list[Record]:
+def _examine_batch(stream: Iterator[Record], tallies: _Tallies) -> list[Record]:
+    """Take the next records from the stream, and add each to its tally."""
     batch, points = [], 0
     for record in stream:
         batch.append(record)
         if not record.mobility:
             key = record.profile, record.scan_type
-            if key not in ballots:
-                ballots[key] = _Ballot(record.profile)
-            points += ballots[key].vote(record)
-        if len(batch) == _VOTERS or points > _POINTS_OF_VOTERS:
+            if key not in tallies:
+                tallies[key] = _Tally(record.profile)
+            points += tallies[key].add(record)
+        if len(batch) == _BATCH_SCANS or points > _BATCH_POINTS:
             break
     return batch
-
-
-class _Ballot:
-    """The verdicts on scans that have the same label."""
-
-    def __init__(self, label: bool | None) -> None:
-        self.label = label
-        self.scans = 0
-        self.verdicts: Counter[bool] = Counter()
-        self.latest: deque[bool] = deque(maxlen=_VOTERS)
-
-    def vote(self, record: Record) -> int:
-        """Returns how many points it decoded. Once the label is borne out, a sample of scans is enough."""
-        self.scans += 1
-        if self.latest.count(bool(self.label)) == _VOTERS and self.label is not None and self.scans % _VOTERS:
-            return 0
-        if (verdict := is_profile(*record.peaks())) is not None:
-            self.verdicts[verdict] += 1
-            self.latest.append(verdict)
-        return len(record.peaks()[0])
-
-    def says_profile(self) -> bool:
-        """The latest scans count on their own too, lest a long blank start outvote the peptides after it."""
-        if not self.latest:
-            return bool(self.label)
-        share = max(self.verdicts[True] / self.verdicts.total(), sum(self.latest) / len(self.latest))
-        return share > (_SHARE_AGAINST_A_LABEL if self.label is False else _SHARE_FOR_PROFILE)

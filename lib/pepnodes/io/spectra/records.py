@@ -1,9 +1,10 @@
-"""A spectrum as any file records it, before anything has been judged, cleaned or even decoded."""
+"""A spectrum as any file records it, before it is cleaned or even decoded."""
 
 import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,11 @@ from pepnodes.spectra import Activation
 Peaks = tuple[Floats, Floats]
 Window = tuple[float, float]
 
-NOT_A_MASS_SPECTRUM = 0
-"""The MS level given to UV and calibration spectra."""
+NOT_A_MASS_SPECTRUM = 0  # the MS level given to UV and calibration spectra
+INVERSE_K0 = "1/K0"  # mobility in V s / cm2
+DRIFT_TIME = "ms"  # mobility as milliseconds of drift
 
-INVERSE_K0, DRIFT_TIME = "1/K0", "ms"
-"""The units of mobility: V s / cm2, and milliseconds of drift."""
-
+# The parts of a Thermo filter string, such as "FTMS + p NSI cv=-45.00 Full ms [350.00-1500.00]".
 _ANALYZER = re.compile(r"\b(?:FTMS|ITMS|ASTMS|TOFMS|TQMS|SQMS)\b")
 _SOURCE_FRAGMENTATION = re.compile(r"\bsid=[\d.]+")
 _VOLTAGE = re.compile(r"\bcv=(-?\d+(?:\.\d+)?)")
@@ -43,7 +43,7 @@ class Record:
     level: int
     decode: Callable[[], Peaks] = no_peaks
     rt_seconds: float | None = None
-    rt_lacks_unit: bool = False  # and was taken as seconds
+    rt_lacks_unit: bool = False  # if so, it was taken as seconds
     polarity: int = 0
     profile: bool | None = None
     scan_type: str = ""  # analyzer or acquisition function
@@ -51,8 +51,8 @@ class Record:
     faims_volts: float | None = None
     mobility: bool = False  # one step of an ion mobility frame, or a frame with a mobility for each peak
     mobility_unit: str = ""  # INVERSE_K0 or DRIFT_TIME
-    scan_mobility: float | None = None  # of all its peaks, if it is one step
-    decode_mobility: Callable[[int], Floats] | None = None  # of each peak, given their number
+    scan_mobility: float | None = None  # the mobility of all its peaks, if it is one step
+    decode_mobility: Callable[[int], Floats] | None = None  # one for each peak, given their number
     collision_energy: float | None = None  # in eV or normalised, as the file has it
     spot: str = ""
     precursor_mz: float | None = None
@@ -60,7 +60,8 @@ class Record:
     activation: Activation = Activation.UNKNOWN
     title: str = ""
     sequence: str = ""
-    fault: str = ""  # why it cannot be used, to follow a count
+    scans: str = ""  # MGF's list of the scans that were summed, as in 1280-1284,1290
+    fault: str = ""  # why it cannot be used, worded to follow a count: "with no END IONS"
     _peaks: Peaks | None = None
 
     def peaks(self) -> Peaks:
@@ -101,7 +102,7 @@ def finite_and_sorted(mz: Floats, intensity: Floats) -> Peaks:
 
 
 def _as_plain_array(values: Floats, dtype: type) -> Floats:
-    """Contiguous and writable too, as any other array makes a kernel compile again."""
+    """The result is contiguous and writable, because any other array makes a kernel compile again."""
     if values.dtype == dtype and values.flags.carray:
         return values
     with np.errstate(over="ignore", invalid="ignore"):
@@ -117,8 +118,16 @@ def number(text: str | None) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def damaged(path: FilePath, native_id: str, reason: object) -> InputCorruptError:
-    """The error for a spectrum whose arrays cannot be decoded."""
-    return InputCorruptError(
-        f"'{path}': spectrum {quoted(native_id)} is damaged ({reason}). Convert the run again."
-    )
+def level_name(level: int) -> str:
+    """An MS level as messages name it."""
+    return "UV or calibration" if level == NOT_A_MASS_SPECTRUM else f"MS{level}"
+
+
+def decoded(path: FilePath, native_id: str, decode: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `decode`, and report a `ValueError` from it as damage to this spectrum of this file."""
+    try:
+        return decode(*arguments)
+    except ValueError as error:
+        raise InputCorruptError(
+            f"'{path}': spectrum {quoted(native_id)} is damaged ({error}). Convert the run again."
+        ) from None

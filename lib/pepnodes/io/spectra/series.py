@@ -13,15 +13,14 @@ from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.centroiding.peak_lists import PeakList
 from pepnodes.signal.scans import Scans
 
-MIN_SCANS = 3
-"""Fewer retention times than this show no elution."""
-
+MIN_SCANS = 3  # fewer retention times than this show no elution
+# These three were chosen by judgement.
 _PEAKS_OF_A_BUSY_SCAN = 50  # with this many peaks in a typical scan, none is empty by chance
-_METHODICAL_SHARE = 0.9  # of the scans have a recurring window where the method, not the converter, sets it
+_RECURRING_SHARE = 0.9  # if this share of scans have recurring windows, the method set them, not a converter
 _ZOOM_FACTOR = 10  # a window this many times narrower than the widest is a zoom scan's
 
 
-class Scan(NamedTuple):
+class CentroidScan(NamedTuple):
     """One centroided MS1 scan, and how it was acquired."""
 
     rt_seconds: float
@@ -31,14 +30,14 @@ class Scan(NamedTuple):
     faims_volts: float | None
     scan_type: str
     windows: tuple[Window, ...]
-    peak_width: float | None  # full width at half height of its tallest profile peak, in m/z
+    fwhm_mz: float | None  # of its tallest profile peak; None if it came as centroids
     mobility: Floats | None = None  # this and what follows are as in `Scans`
     mobility_fwhm: Floats | None = None
     mobility_unit: str = ""
     ion_height: float = 0.0
 
 
-class Setting(NamedTuple):
+class Acquisition(NamedTuple):
     """What the scans of one series share."""
 
     polarity: int
@@ -55,25 +54,25 @@ class ScanSeries:
     labels: Mapping[str, str | float]
 
 
-def group_scans(scans: Sequence[Scan]) -> dict[Setting, list[Scan]]:
-    """The scans by setting: positive ones first, then by falling voltage, scan type and window."""
+def group_scans(scans: Sequence[CentroidScan]) -> dict[Acquisition, list[CentroidScan]]:
+    """The scans by acquisition: positive ones first, then by falling voltage, scan type and window."""
     unstated_polarity = -1 if {scan.polarity for scan in scans} - {0} == {-1} else 1
-    groups: dict[Setting, list[Scan]] = defaultdict(list)
+    groups: dict[Acquisition, list[CentroidScan]] = defaultdict(list)
     for scan in scans:
         volts = None if scan.faims_volts is None else round(scan.faims_volts, 2)
-        groups[Setting(scan.polarity or unstated_polarity, volts, scan.scan_type, ())].append(scan)
+        groups[Acquisition(scan.polarity or unstated_polarity, volts, scan.scan_type, ())].append(scan)
     series = {
-        setting._replace(windows=windows): part
-        for setting, group in groups.items()
+        acquisition._replace(windows=windows): part
+        for acquisition, group in groups.items()
         for windows, part in _by_window(group).items()
     }
     order = sorted(
         series, key=lambda key: (-key.polarity, -(key.faims_volts or 0), key.scan_type, key.windows)
     )
-    return {setting: series[setting] for setting in order}
+    return {acquisition: series[acquisition] for acquisition in order}
 
 
-def _by_window(scans: list[Scan]) -> dict[tuple[Window, ...], list[Scan]]:
+def _by_window(scans: list[CentroidScan]) -> dict[tuple[Window, ...], list[CentroidScan]]:
     """Split scans whose windows alternate.
 
     Windows that only follow one another in time stay together, and so do limits that wander from scan to
@@ -81,11 +80,11 @@ def _by_window(scans: list[Scan]) -> dict[tuple[Window, ...], list[Scan]]:
     """
     counts = Counter(scan.windows for scan in scans)
     recurring = {windows for windows, count in counts.items() if windows and count >= MIN_SCANS}
-    methodical = sum(counts[windows] for windows in recurring) >= _METHODICAL_SHARE * len(scans)
+    set_by_method = sum(counts[windows] for windows in recurring) >= _RECURRING_SHARE * len(scans)
     widest = max(map(_width, counts))
-    parts: dict[tuple[Window, ...], list[Scan]] = defaultdict(list)
+    parts: dict[tuple[Window, ...], list[CentroidScan]] = defaultdict(list)
     for scan in scans:
-        apart = methodical or 0 < _width(scan.windows) < widest / _ZOOM_FACTOR
+        apart = set_by_method or 0 < _width(scan.windows) < widest / _ZOOM_FACTOR
         parts[scan.windows if apart else ()].append(scan)
     spans = sorted((min(times), max(times)) for times in ([s.rt_seconds for s in p] for p in parts.values()))
     if all(earlier[1] < later[0] for earlier, later in itertools.pairwise(spans)):
@@ -97,16 +96,15 @@ def _width(windows: tuple[Window, ...]) -> float:
     return sum(high - low for low, high in windows)
 
 
-def without_dropouts(scans: list[Scan]) -> list[Scan]:
-    """Among busy scans an empty one is a failure to record, not a sign that every ion has gone."""
+def without_dropouts(scans: list[CentroidScan]) -> list[CentroidScan]:
+    """Drop the empty scans among busy ones: they failed to record, and do not show that the ions left."""
     recorded = [scan for scan in scans if len(scan.mz)]
-    busy = (
-        len(recorded) >= MIN_SCANS and np.median([len(scan.mz) for scan in recorded]) >= _PEAKS_OF_A_BUSY_SCAN
-    )
-    return recorded if busy else scans
+    if len(recorded) >= MIN_SCANS and np.median([len(scan.mz) for scan in recorded]) >= _PEAKS_OF_A_BUSY_SCAN:
+        return recorded
+    return scans
 
 
-def joined(scans: Sequence[Scan], polarity: int) -> Scans:
+def as_scans(scans: Sequence[CentroidScan], polarity: int) -> Scans:
     """Flat arrays of scans that are in order of time, and clean already."""
     peaks = [PeakList(scan.mz, scan.intensity, scan.mobility, scan.mobility_fwhm) for scan in scans]
     unit = max(scan.mobility_unit for scan in scans)
@@ -114,15 +112,15 @@ def joined(scans: Sequence[Scan], polarity: int) -> Scans:
     return replace(flat, ion_height=scans[-1].ion_height)
 
 
-def labels_of(setting: Setting, settings: Sequence[Setting]) -> dict[str, str | float]:
+def labels_of(acquisition: Acquisition, acquisitions: Sequence[Acquisition]) -> dict[str, str | float]:
     """The FAIMS voltage where the run has any, and whatever else differs between its series."""
     labels: dict[str, str | float] = {}
-    if len({other.polarity for other in settings}) > 1:
-        labels["scan_polarity"] = "positive" if setting.polarity > 0 else "negative"
-    if any(other.faims_volts is not None for other in settings):
-        labels["FAIMS_CV"] = np.nan if setting.faims_volts is None else setting.faims_volts
-    if len({other.scan_type for other in settings}) > 1:
-        labels["scan_type"] = setting.scan_type
-    if len({other.windows for other in settings}) > 1:
-        labels["scan_window"] = " ".join(f"{low:g}-{high:g}" for low, high in setting.windows)
+    if len({other.polarity for other in acquisitions}) > 1:
+        labels["scan_polarity"] = "positive" if acquisition.polarity > 0 else "negative"
+    if any(other.faims_volts is not None for other in acquisitions):
+        labels["FAIMS_CV"] = np.nan if acquisition.faims_volts is None else acquisition.faims_volts
+    if len({other.scan_type for other in acquisitions}) > 1:
+        labels["scan_type"] = acquisition.scan_type
+    if len({other.windows for other in acquisitions}) > 1:
+        labels["scan_window"] = " ".join(f"{low:g}-{high:g}" for low, high in acquisition.windows)
     return labels

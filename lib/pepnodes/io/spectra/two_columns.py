@@ -27,8 +27,9 @@ _COLUMNS = {
     ),
     "rt": ("rt", "rtseconds", "rtmin", "retentiontime", "sec", "min"),
 }
-_SAMPLED_ROWS = 500
-_SAMPLED_CHARACTERS = 1 << 18
+# The numbers here were chosen by judgement.
+_SAMPLED_ROWS = 500  # the separator is told from this many rows
+_SAMPLED_CHARACTERS = 1 << 18  # and from at most this much text
 _RESTART_SHARE = 0.5  # a fall by this much of the m/z range begins another spectrum
 _DISORDER_SHARE = 0.01  # with more falls than this among the rows, they are simply not sorted
 _LEADING_DECIMAL = re.compile(r"\d+[.,]\d+")
@@ -69,7 +70,7 @@ def _table(path: FilePath, text: str) -> Table:
         pass
     try:
         separator = max(SEPARATORS, key=lambda separator: _numeric_rows(text, separator))
-        rows = [row for row in map(_filled, rows_of(text, separator)) if not is_remark(row[1][0])]
+        rows = [row for row in map(_nonempty_cells, rows_of(text, separator)) if not is_remark(row[1][0])]
     except csv.Error:
         rows = []
     rows = _without_description(rows)
@@ -114,7 +115,7 @@ def _is_damaged_point(cells: list[str], lowest_mz: float, highest_mz: float) -> 
     )
 
 
-def _filled(row: Row) -> Row:
+def _nonempty_cells(row: Row) -> Row:
     return row[0], [cell for cell in row[1] if cell]
 
 
@@ -124,7 +125,7 @@ def _is_numeric(cells: list[str]) -> bool:
 
 def _numeric_rows(text: str, separator: str) -> int:
     rows = itertools.islice(rows_of(text[:_SAMPLED_CHARACTERS], separator), _SAMPLED_ROWS)
-    return sum(_is_numeric(_filled(row)[1]) for row in rows)
+    return sum(_is_numeric(_nonempty_cells(row)[1]) for row in rows)
 
 
 def _check_two_columns(path: FilePath, rows: list[Row], separator: str) -> None:

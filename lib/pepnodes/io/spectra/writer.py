@@ -8,7 +8,6 @@ import hashlib
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -61,20 +60,16 @@ def write_mzml(
             offsets.append(f'<offset idRef="{native_id}">{file.tell()}</offset>\n')
             file.write(_spectrum(spectrum, index, native_id, compress).encode())
         file.write(b"</spectrumList>\n</run>\n</mzML>\n")
-        _write_index(file, offsets)
+        index_position = file.tell()
+        file.write(
+            f'<indexList count="1">\n<index name="spectrum">\n{"".join(offsets)}</index>\n</indexList>\n'
+            f"<indexListOffset>{index_position}</indexListOffset>\n<fileChecksum>".encode()
+        )
         file.seek(count_position)
         file.write(f'"{len(offsets)}"'.encode())
         file.seek(0)
         checksum = hashlib.file_digest(file, "sha1").hexdigest()
         file.write(f"{checksum}</fileChecksum>\n</indexedmzML>\n".encode())
-
-
-def _write_index(file: BinaryIO, offsets: list[str]) -> None:
-    position = file.tell()
-    file.write(
-        f'<indexList count="1">\n<index name="spectrum">\n{"".join(offsets)}</index>\n</indexList>\n'
-        f"<indexListOffset>{position}</indexListOffset>\n<fileChecksum>".encode()
-    )
 
 
 def _term(accession: int, name: str, value: object = "", unit: str = "") -> str:

@@ -17,7 +17,7 @@ _MOST_DIGITS = 12  # so that scaling to a whole number errs by less than 2e-4
 _NEARLY_HALF = 0.499  # nearer a tie than this, that error might decide the rounding
 _SMALLEST_PLAIN_EXPONENT = -4  # below it, the format "g" writes an exponent
 _POWERS = np.array([float(f"1e{power}") for power in range(_SMALLEST_PLAIN_EXPONENT, 17)])
-_ZERO, _POINT, _MINUS = b"0.-"
+_ZERO, _POINT, _MINUS = b"0.-"  # their ASCII codes
 
 
 class Column(NamedTuple):
@@ -31,7 +31,7 @@ class Column(NamedTuple):
         return Column(self.data, self.first[rows], self.last[rows])
 
     def only_where(self, wanted: Bools) -> "Column":
-        """The other rows become empty."""
+        """The same column, with the rows that are not wanted made empty."""
         return Column(self.data, self.first, np.where(wanted, self.last, self.first))
 
 
@@ -67,7 +67,7 @@ def _numbers(values: Floats | Ints, precision: int, is_fixed: bool, spell: Calla
 
 @kernel
 def _write_numbers(values: Floats, precision: int, is_fixed: bool, data: Bytes, first: Ints) -> None:
-    """Each at the right end of its own `_WIDTH` bytes."""
+    """Write each number at the right end of its own `_WIDTH` bytes, and set `first` to where it starts."""
     for row in range(len(values)):
         size, first[row] = abs(values[row]), (row + 1) * _WIDTH
         decimals = precision if is_fixed else _decimals(size, precision)
@@ -91,7 +91,7 @@ def _power(exponent: int) -> float:
 
 @step
 def _decimals(size: float, digits: int) -> int:
-    """How many give this many significant digits; -1 if it takes an exponent."""
+    """The decimals that give this many significant digits; -1 if the number needs an exponent."""
     for exponent in range(digits - 1, _SMALLEST_PLAIN_EXPONENT - 1, -1):
         if size >= _power(exponent):
             return digits - 1 - exponent
@@ -100,7 +100,7 @@ def _decimals(size: float, digits: int) -> int:
 
 @step
 def _write_digits(whole: np.uint64, decimals: int, keep_zeros: bool, data: Bytes, end: int) -> int:
-    """From right to left, ending before `end`. Returns where they start."""
+    """Write the digits from right to left, ending before `end`, and return where they start."""
     at, ten = end, np.uint64(10)
     while decimals >= 0 or whole > 0:
         if decimals == 0 and at < end:
@@ -115,7 +115,7 @@ def _write_digits(whole: np.uint64, decimals: int, keep_zeros: bool, data: Bytes
 
 
 def joined(*parts: str | Column) -> Column:
-    """The parts of each row one after the other, and the rows too. A string is the same in every row."""
+    """Join the parts within each row, and lay the rows end to end. A string is the same in every row."""
     lengths = sum(len(part.encode()) if isinstance(part, str) else part.last - part.first for part in parts)
     start = pointers(np.asarray(lengths))
     data, cursor = np.empty(start[-1], np.uint8), start[:-1].copy()
@@ -126,14 +126,14 @@ def joined(*parts: str | Column) -> Column:
 
 
 def joined_in_groups(rows: Column, group_start: Ints) -> Column:
-    """One row for each run of the rows that `joined` gave."""
+    """Join consecutive rows of a result of `joined`; group i starts at row `group_start[i]`."""
     start = np.append(rows.first, len(rows.data))[group_start]
     return Column(rows.data, start[:-1], start[1:])
 
 
 @kernel
 def _append(data: Bytes, cursor: Ints, source: Bytes, first: Ints, last: Ints) -> None:
-    """To each row its own text, or to all the only one."""
+    """Append to each row its own text. If there is only one text, every row gets that."""
     for row in range(len(cursor)):
         own = min(row, len(first) - 1)
         to, origin, length = np.uint64(cursor[row]), np.uint64(first[own]), last[own] - first[own]

@@ -8,11 +8,11 @@ from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.text.sources import FilePath, encoding_of, head_of, opened
 from pepnodes.progress import Progress, silent
 
-MAX_TEXT_CHARACTERS = 10**9
-MAX_LINE_CHARACTERS = 10**7
+MAX_TEXT_CHARACTERS = 10**9  # of a file that is read whole; a limit chosen by judgement
+MAX_LINE_CHARACTERS = 10**7  # no table, MGF or FASTA file has longer lines
 
-_BLOCK_CHARACTERS = 1 << 20
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_BLOCK_CHARACTERS = 1 << 20  # read at a time
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))  # byte-order, zero-width and direction marks
 _log = logging.getLogger(__name__)
 
 
@@ -29,8 +29,8 @@ def blocks(path: FilePath, progress: Progress = silent) -> Iterator[str]:
                     raise InputCorruptError(
                         f"'{path}' has a line of over 10 million characters. Check the path."
                     )
-                block, legacy = _mended(block + rest)
-                if legacy and not warned:
+                block, not_utf8 = _cleaned(block + rest)
+                if not_utf8 and not warned:
                     warned = True
                     _log.warning(
                         f"'{path}' is not UTF-8 and was read as Windows-1252. "
@@ -44,20 +44,20 @@ def blocks(path: FilePath, progress: Progress = silent) -> Iterator[str]:
             ) from None
 
 
-def _mended(block: str) -> tuple[str, bool]:
+def _cleaned(block: str) -> tuple[str, bool]:
     """The text without invisible marks, and whether it had bytes that are not UTF-8."""
     block = block.rstrip("\x1a\0")  # the end-of-file mark of DOS, and padding
     if block.isascii():
         return block, False
     lines = block.split("\n")
-    legacy = False
+    not_utf8 = False
     for number, line in enumerate(lines):
         try:
             line.encode()
         except UnicodeEncodeError:
             lines[number] = line.encode(errors="surrogateescape").decode("cp1252", "replace")
-            legacy = True
-    return "\n".join(lines).translate(_INVISIBLE), legacy
+            not_utf8 = True
+    return "\n".join(lines).translate(_INVISIBLE), not_utf8
 
 
 def read_text(path: FilePath) -> str:

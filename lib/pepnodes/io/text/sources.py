@@ -26,8 +26,8 @@ from pepnodes.errors import (
 
 FilePath = str | Path
 
-MAX_FILE_BYTES = 100 * 10**9
-HEAD_BYTES = 1 << 18
+MAX_FILE_BYTES = 100 * 10**9  # on disk; a limit chosen by judgement
+_HEAD_BYTES = 1 << 18  # the start of a file, from which its kind and encoding are told
 _PIECE_BYTES = 1 << 19  # small enough to stay in the processor's cache
 
 
@@ -53,7 +53,7 @@ _PACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
 }
 _MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert FILE --mzML --filter peakPicking"
 _SAVE_AS_TEXT = "Save a workbook as tab-separated text or CSV."
-_FOREIGN_BYTES = {
+_UNREAD_SIGNATURES = {
     b"\x01\xa1F\x00i\x00n\x00n\x00": f"a Thermo raw file. {_MSCONVERT}, or with ThermoRawFileParser.",
     b"\xd0\xcf\x11\xe0": f"a Sciex or Shimadzu raw file, or a workbook. {_MSCONVERT}. {_SAVE_AS_TEXT}",
     b"SQLite format 3": f"a database, such as Bruker's analysis.tdf or an mzDB file. {_MSCONVERT}.",
@@ -63,19 +63,9 @@ _FOREIGN_BYTES = {
     b"\x1f\x8b": "packed twice. Unpack it once.",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch the file with: git lfs pull",
 }
-_VENDOR_SUFFIXES = {
-    ".raw",
-    ".d",
-    ".wiff",
-    ".wiff2",
-    ".scan",
-    ".baf",
-    ".yep",
-    ".tdf",
-    ".tdf_bin",
-    ".lcd",
-    ".t2d",
-}
+_BRUKER_SUFFIXES = {".d", ".baf", ".yep", ".tdf", ".tdf_bin"}
+_SCIEX_SUFFIXES = {".wiff", ".wiff2", ".scan", ".t2d"}
+_VENDOR_SUFFIXES = _BRUKER_SUFFIXES | _SCIEX_SUFFIXES | {".raw", ".lcd"}  # Thermo or Waters, and Shimadzu
 _ROOTS = {
     "mzML": Kind.MZML,
     "indexedmzML": Kind.MZML,
@@ -86,7 +76,7 @@ _ROOTS = {
     "MzIdentML": Kind.MZIDENTML,
     "msms_pipeline_analysis": Kind.PEPXML,
 }
-_FOREIGN_ROOTS = {
+_UNREAD_ROOTS = {
     "mzData": "mzData. Convert it to mzML with OpenMS's FileConverter.",
     "consensusXML": "consensusXML. Give the featureXML files that were linked.",
     "html": "a web page, perhaps from a download that failed. Fetch the file again.",
@@ -94,7 +84,7 @@ _FOREIGN_ROOTS = {
 _PROLOG = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!DOCTYPE\s+)?(?:[\w.-]+:)?([\w.-]+)[\s>/\[]", re.IGNORECASE)
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19]")
-_FEW = 3  # control characters, which make a text damaged rather than binary
+_MAX_STRAYS = 3  # control characters in a damaged text; with more, the file is taken for binary
 
 
 @dataclass(frozen=True)
@@ -136,10 +126,22 @@ def pieces_of(source: Source) -> Generator[bytes, None, None]:
             yield piece
 
 
+def check_readable(path: FilePath) -> None:
+    """Raise the fitting error unless `path` is a regular file that opens and holds something."""
+    with opened(path):
+        pass
+
+
+def is_vendor_data(path: Path) -> bool:
+    """Whether a file or folder is named like raw data. Bruker's flex instruments write files called fid."""
+    is_flex = path.name == "fid" or any(path.glob("fid")) or any(path.glob("*/*/fid"))
+    return is_flex or path.suffix.lower() in _VENDOR_SUFFIXES
+
+
 def _checked_size(path: Path) -> int:
     status = path.stat()
     if stat.S_ISDIR(status.st_mode):
-        if path.suffix.lower() in _VENDOR_SUFFIXES or any(path.glob("fid")) or any(path.glob("*/*/fid")):
+        if is_vendor_data(path):
             raise IncompatibleInputError(f"'{path}' is a vendor's raw data folder. {_MSCONVERT}.")
         raise InputUnreadableError(f"'{path}' is a folder. Name a file in it.")
     if not stat.S_ISREG(status.st_mode):
@@ -157,7 +159,7 @@ def _checked_size(path: Path) -> int:
 def head_of(path: FilePath) -> bytes:
     """The first unpacked bytes of a file."""
     with opened(path) as source:
-        return source.stream.read(HEAD_BYTES)
+        return source.stream.read(_HEAD_BYTES)
 
 
 def encoding_of(head: bytes) -> str:
@@ -175,7 +177,7 @@ def encoding_of(head: bytes) -> str:
 def identify(path: FilePath) -> Kind:
     """What a file is. One that no reader takes is refused, with advice on converting it."""
     head = head_of(path)
-    for magic, what in _FOREIGN_BYTES.items():
+    for magic, what in _UNREAD_SIGNATURES.items():
         if head.startswith(magic):
             raise IncompatibleInputError(f"'{path}' is {what}")
     if head[257:262] == b"ustar":
@@ -186,10 +188,10 @@ def identify(path: FilePath) -> Kind:
         raise InputEmptyError(f"'{path}' holds nothing but blanks. Check the step that made it.")
     if text.startswith("<"):
         return _xml_kind(path, text)
-    if controls := list(islice(_CONTROL_CHARACTERS.finditer(text.rstrip("\0") or text), _FEW + 1)):
-        if Path(path).suffix.lower() in _VENDOR_SUFFIXES or Path(path).name == "fid":
+    if controls := list(islice(_CONTROL_CHARACTERS.finditer(text.rstrip("\0") or text), _MAX_STRAYS + 1)):
+        if is_vendor_data(Path(path)):
             raise IncompatibleInputError(f"'{path}' is a vendor's raw file. {_MSCONVERT}.")
-        if len(controls) <= _FEW:
+        if len(controls) <= _MAX_STRAYS:
             line = len(re.findall(r"\r\n?|\n", whole[: whole.index(controls[0][0])])) + 1
             raise InputCorruptError(
                 f"'{path}', line {line}: the control character {controls[0][0]!r} is not text. Remove it."
@@ -206,7 +208,7 @@ def _xml_kind(path: FilePath, text: str) -> Kind:
     if tag is None:
         raise InputCorruptError(f"'{path}' is truncated or malformed XML. Copy or convert it again.")
     doctype, root = tag.groups()
-    if foreign := _FOREIGN_ROOTS.get(root) or _FOREIGN_ROOTS.get(root.lower()):
+    if foreign := _UNREAD_ROOTS.get(root) or _UNREAD_ROOTS.get(root.lower()):
         raise IncompatibleInputError(f"'{path}' is {foreign}")
     if doctype:
         raise InputCorruptError(

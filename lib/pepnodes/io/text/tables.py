@@ -24,10 +24,10 @@ Row = tuple[int, list[str]]  # line number and cells
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
-_ROWS_ABOVE_HEADER = 200
+_ROWS_ABOVE_HEADER = 200  # the header is looked for in this many rows; chosen by judgement
 _OPEN_QUOTE = "a quotation mark that does not close. Remove it."
 _REMARK = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)|(?:Grand )?(?:[Tt]otal|TOTAL|Sum|Summe):?$")
-_FORMULA = re.compile(r"""[\s"]*[=+@-]""")
+_FORMULA = re.compile(r"""[\s"]*[=+@-]""")  # a spreadsheet would evaluate a cell that starts like this
 _LINE_BREAKING = re.compile("[\x00-\x1f\x7f\x85\u2028\u2029]")
 _YES = {"1", "1.0", "1,0", "true", "yes", "y", "t", "x", "+", "wahr", "vrai", "decoy"}
 _NO = {"0", "0.0", "0,0", "false", "no", "n", "f", "falsch", "faux", "target", "target+decoy"} | MISSING
@@ -95,7 +95,7 @@ class Table:
         return self.cells.get(name, [""] * len(self))
 
     def _decimal_mark(self, name: str) -> str:
-        """From the column itself, else from the other columns; a lone 1,234 is never guessed at."""
+        """The mark that this column shows, or else the others. A lone 1,234 is refused, never guessed at."""
         cells = self._column(name)
         if mark := proven_decimal_mark(cells):
             return mark
@@ -149,10 +149,10 @@ def table_in(
         rows = rows_of(text, separator)
         try:
             for _, header in itertools.islice(rows, _ROWS_ABOVE_HEADER):
-                places = _places(header, columns)
-                lacking = min(lacking, [name for name in required if name not in places], key=len)
+                positions = _column_positions(header, columns)
+                lacking = min(lacking, [name for name in required if name not in positions], key=len)
                 if not lacking:
-                    return _table(path, header, places, list(_body(path, header, rows, separator)))
+                    return _table(path, header, positions, list(_body(path, header, rows, separator)))
         except csv.Error:
             if not lacking:
                 raise InputCorruptError(f"'{path}' has {_OPEN_QUOTE}") from None
@@ -162,10 +162,10 @@ def table_in(
     )
 
 
-def _places(header: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
+def _column_positions(header: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
     names = [simplified(cell) for cell in header]
     found = {name: [names.index(a) for a in aliases if a in names] for name, aliases in columns.items()}
-    return {name: places[0] for name, places in found.items() if places}
+    return {name: positions[0] for name, positions in found.items() if positions}
 
 
 def _body(path: FilePath, header: list[str], rows: Iterator[Row], separator: str) -> Iterator[Row]:
@@ -187,15 +187,15 @@ def is_remark(first_cell: str) -> bool:
     return bool(_REMARK.match(first_cell))
 
 
-def _table(path: FilePath, header: list[str], places: Mapping[str, int], rows: list[Row]) -> Table:
+def _table(path: FilePath, header: list[str], positions: Mapping[str, int], rows: list[Row]) -> Table:
     names = [simplified(cell) for cell in header]
-    for place in places.values():
-        if names.count(names[place]) > 1:
-            raise InputCorruptError(f"'{path}' has two columns named {quoted(header[place])}. Remove one.")
+    for position in positions.values():
+        if names.count(names[position]) > 1:
+            raise InputCorruptError(f"'{path}' has two columns named {quoted(header[position])}. Remove one.")
     return Table(
         path,
-        headers={name: header[place] for name, place in places.items()},
-        cells={name: [cells[place] for _, cells in rows] for name, place in places.items()},
+        headers={name: header[position] for name, position in positions.items()},
+        cells={name: [cells[position] for _, cells in rows] for name, position in positions.items()},
         lines=[line for line, _ in rows],
     )
 
@@ -225,7 +225,7 @@ def _cell(value: Any) -> str:
 
 
 def _guarded(text: str) -> str:
-    """On one line, behind an apostrophe if it looks like a formula, and in quotes if it holds any."""
+    """A cell on one line, behind an apostrophe if it looks like a formula, and quoted if it has quotes."""
     text = _LINE_BREAKING.sub(" ", text)
     if _FORMULA.match(text):
         text = "'" + text

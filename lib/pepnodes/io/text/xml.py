@@ -15,8 +15,7 @@ from pepnodes.progress import Progress, silent
 
 Element = Any  # lxml's stubs type every attribute as text or bytes; it is always text
 
-LARGEST_INT = 2**31 - 1
-"""OpenMS reads whole numbers in 32 bits; larger ones are written as text."""
+LARGEST_INT = 2**31 - 1  # OpenMS reads whole numbers in 32 bits; larger ones are written as text
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""")
 _CODE_PAGES = ("cp", "iso8859", "mac", "koi8", "tis", "shift_jis", "euc", "gb", "big5")
@@ -74,18 +73,21 @@ def elements(
 def _true_encoding(head: bytes) -> str:
     """The bytes count for more than the declaration, which editors and converters leave untrue."""
     encoding = encoding_of(head)
-    if encoding != "utf-8-sig":
-        return encoding
+    return (declared_code_page(head) or "utf-8") if encoding == "utf-8-sig" else encoding
+
+
+def declared_code_page(head: bytes) -> str:
+    """The code page that a document declares; empty for none, or a Western one, which is often untrue."""
     if declared := _DECLARED_ENCODING.match(head):
         with suppress(LookupError):
             name = codecs.lookup(declared[1].decode()).name
             if name.startswith(_CODE_PAGES) and name not in _WESTERN:
                 return name
-    return "utf-8"
+    return ""
 
 
 def _utf8_chunks(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
-    """In UTF-8, stray bytes are taken as Windows-1252.
+    """The pieces as UTF-8. If they claim to be that already, stray bytes are taken as Windows-1252.
 
     OpenMS 2 declares Latin-1 and writes UTF-8; some converters declare UTF-8 and write the Windows code page.
     """

@@ -13,7 +13,7 @@ from pepnodes import __version__
 from pepnodes_topp.hosts.examples import EXAMPLES
 from pepnodes_topp.runtime.ini.writer import serialize
 from pepnodes_topp.runtime.node import InputPort, Node
-from pepnodes_topp.runtime.options import Option, options_of, spell
+from pepnodes_topp.runtime.options import COMMON, Option, options_of, spell
 
 EXTRA_OUTPUTS = "extra_outputs"
 _OPENMS_DOI = "10.1038/nmeth.3959"
@@ -31,10 +31,8 @@ def tool_id(name: str) -> str:
 
 def form_options(node: Node[Any]) -> list[Option]:
     """The options that the form offers. Galaxy sets the other common ones itself."""
-    options = options_of(node)
-    return [one for one in options if one.role == "algorithm"] + [
-        one for one in options if one.key == "force"
-    ]
+    algorithm = [option for option in options_of(node) if option.role == "algorithm"]
+    return algorithm + [option for option in COMMON if option.key == "force"]
 
 
 def section_of(option: Option) -> str:
@@ -173,9 +171,8 @@ def _field(option: Option) -> etree._Element:
 def _add_outputs(outputs: etree._Element, node: Node[Any]) -> None:
     for port in node.outputs:
         is_first = next(one for one in node.outputs if one.format == port.format) is port
-        label = (
-            f"${{tool.name}} on ${{on_string}}: {port.format if is_first else port.name.removeprefix('out_')}"
-        )
+        name = port.format if is_first else port.name.removeprefix("out_")
+        label = "${tool.name} on ${on_string}: " + name
         data = _add(outputs, "data", name=port.name, format=_datatypes([port.format])[0], label=label)
         if not port.required:
             _add(data, "filter").text = f"'{port.name}' in ({EXTRA_OUTPUTS} or [])"
@@ -199,7 +196,7 @@ def _add_test(tests: etree._Element, node: Node[Any]) -> None:
 
 
 def _help(node: Node[Any]) -> Iterator[str]:
-    """reStructuredText."""
+    """The lines of the tool's help, in reStructuredText."""
 
     def plain(text: str) -> str:
         return "".join(f"\\{letter}" if letter in "\\*`|_" else letter for letter in " ".join(text.split()))

@@ -9,7 +9,7 @@ from pepnodes_topp.hosts.galaxy.tool import EXTRA_OUTPUTS, form_options, section
 from pepnodes_topp.hosts.pipelines import Collect, Files, Folder, Link, Pipeline, Tool
 from pepnodes_topp.runtime.options import spell
 
-_CELL_WIDTH, _CELL_HEIGHT = 300, 160
+_CELL_WIDTH, _CELL_HEIGHT = 300, 160  # pixels on Galaxy's canvas
 
 
 def galaxy_workflow(pipeline: Pipeline) -> bytes:
@@ -42,11 +42,9 @@ def galaxy_workflow(pipeline: Pipeline) -> bytes:
 def _input_step(files: Files, pipeline: Pipeline) -> dict[str, Any]:
     """A pipeline that collects its rounds takes lists, which Galaxy maps over and collects by itself."""
     is_list = any(isinstance(vertex, Collect) for vertex in pipeline.vertices.values())
-    state = {
-        "optional": False,
-        "format": [files.format.lower()],
-        **({"collection_type": "list"} if is_list else {}),
-    }
+    state = {"optional": False, "format": [files.format.lower()]}
+    if is_list:
+        state["collection_type"] = "list"
     kind = "data_collection_input" if is_list else "data_input"
     return {"type": kind, "tool_state": json.dumps(state), "input_connections": {}}
 
@@ -79,9 +77,7 @@ def _tool_state(tool: Tool, used_outputs: set[str]) -> dict[str, Any]:
     """A value for every field of the form: Galaxy will not start a workflow that lacks one."""
     node = load_node(tool.name)
     connected = {"__class__": "ConnectedValue"}
-    state: dict[str, Any] = {
-        port.name: connected if port.name in tool.inputs else None for port in node.inputs
-    }
+    state: dict[str, Any] = {one.name: connected if one.name in tool.inputs else None for one in node.inputs}
     for option in form_options(node):
         text = tool.settings.get(option.key, "\n".join(spell(option.default)))
         value = text == "true" if isinstance(option.default, bool) else text

@@ -17,10 +17,10 @@ from pepnodes_topp.runtime.ini.writer import serialize
 
 Config = Mapping[str, Any]
 
-LOOP_PORTS = 4
+_LOOP_PORTS = 4  # of GenericKnimeNodes' ZipLoopStart and ZipLoopEnd
 _NAMESPACE = "http://www.knime.org/2008/09/XMLConfig"
 _GENERIC = "com.genericworkflownodes.knime"
-_LIST_SEPARATOR = "@@@__@@@"
+_LIST_SEPARATOR = "@@@__@@@"  # GenericKnimeNodes ends each item of a list with this
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,8 @@ def _fill(parent: etree._Element, config: Config) -> None:
 def tool_node(tool: Tool, written: Mapping[str, str]) -> KnimeNode:
     """One of our nodes, or a stock one. `written` gives the format by output; the others are switched off."""
     descriptor = describe(tool.name)
-    is_ours = tool.name in MODULES
-    plugin = Plugin(
-        *((PLUGIN_NAME, PLUGIN_PACKAGE) if is_ours else ("OpenMS", "de.openms")), descriptor.version
-    )
+    name, package = (PLUGIN_NAME, PLUGIN_PACKAGE) if tool.name in MODULES else ("OpenMS", "de.openms")
+    plugin = Plugin(name, package, descriptor.version)
     model: dict[str, Any] = {f"{tool.name}.version": descriptor.version}
     for item in descriptor.configured(tool.settings):
         if not item.is_file:
@@ -112,7 +110,7 @@ def tool_node(tool: Tool, written: Mapping[str, str]) -> KnimeNode:
     for index, port in enumerate(outputs):
         kind = descriptor.formats(port).index(written[port]) if port in written else 0
         choices = {"outtype": kind, "active": port in written, "linkedinput": 0, "custombasename": ""}
-        model.update({f"GENERIC_KNIME_NODES_{name}#{index}": value for name, value in choices.items()})
+        model.update({f"GENERIC_KNIME_NODES_{key}#{index}": value for key, value in choices.items()})
     factory = f"{plugin.package}.knime.nodes.{tool.name}.{tool.name}NodeFactory"
     return KnimeNode(tool.name, factory, len(outputs), model, plugin)
 
@@ -199,8 +197,8 @@ def _in_workspace(path: str) -> Config:
 LOOP_START = KnimeNode(
     "ZipLoopStart",
     f"{_GENERIC}.nodes.flow.listzip.ListZipLoopStartNodeFactory",
-    LOOP_PORTS,
+    _LOOP_PORTS,
     {**_internals("recycle_1st_port", "SMID_boolean"), "recycle_1st_port": False},
 )
-LOOP_END = KnimeNode("ZipLoopEnd", f"{_GENERIC}.nodes.flow.listzip.ListZipLoopEndNodeFactory", LOOP_PORTS)
+LOOP_END = KnimeNode("ZipLoopEnd", f"{_GENERIC}.nodes.flow.listzip.ListZipLoopEndNodeFactory", _LOOP_PORTS)
 PORT_MERGER = KnimeNode("Port Merger", f"{_GENERIC}.nodes.flow.merger.FileMergerNodeFactory", 1)

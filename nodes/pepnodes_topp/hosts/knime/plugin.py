@@ -3,13 +3,13 @@
 import importlib.metadata
 import io
 import os
+import stat
+import zipfile
 from pathlib import Path
 
 from pepnodes import __version__
 from pepnodes.errors import OutputError
-from pepnodes_topp.hosts.archives import zip_bytes
-from pepnodes_topp.hosts.catalogue import MODULES, all_nodes, batch_launcher, shell_launcher
-from pepnodes_topp.hosts.shipped import shipped
+from pepnodes_topp.hosts.catalogue import MODULES, all_nodes, batch_launcher, shell_launcher, shipped
 from pepnodes_topp.runtime.ini.writer import ctd_document
 from pepnodes_topp.runtime.options import options_of
 
@@ -67,6 +67,18 @@ def _plugin_files() -> dict[str, bytes]:
         "payload/binaries_mac_64.zip": posix_payload,
         "payload/binaries_win_64.zip": zip_bytes({"binaries.ini": b"PATH=$ROOT/bin;${PATH}\n", **windows}),
     }
+
+
+def zip_bytes(files: dict[str, bytes]) -> bytes:
+    """A reproducible archive: uncompressed, because zlib builds differ. Files under `bin/` are executable."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 3  # Unix, so that the permissions count
+            entry.external_attr = (stat.S_IFREG | (0o755 if name.startswith("bin/") else 0o644)) << 16
+            archive.writestr(entry, content)
+    return buffer.getvalue()
 
 
 def _mime_types() -> str:

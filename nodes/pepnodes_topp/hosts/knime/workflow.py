@@ -6,10 +6,10 @@ rounds, to be collected or exported, passes its end.
 
 from dataclasses import dataclass
 
-from pepnodes_topp.hosts.archives import zip_bytes
 from pepnodes_topp.hosts.descriptors import describe, format_of
 from pepnodes_topp.hosts.knime import nodes as knime_nodes
 from pepnodes_topp.hosts.knime.nodes import Config, KnimeNode, config_document
+from pepnodes_topp.hosts.knime.plugin import zip_bytes
 from pepnodes_topp.hosts.pipelines import Collect, Files, Folder, Link, Merge, Pipeline, Tool, Vertex
 
 _WORKFLOW_PACKAGE = "org.knime.core.node.workflow"
@@ -22,7 +22,7 @@ _NODE_WIDTH, _NODE_HEIGHT = 150, 85
 
 @dataclass(frozen=True)
 class _Port:
-    """Nodes and file ports both count from 1."""
+    """An output port of a KNIME node. Nodes and file ports both count from 1."""
 
     node: int
     index: int
@@ -67,9 +67,8 @@ class _Graph:
             self.connections.append((self._after_loop(vertex.source), exporter, 1))
 
     def _add_tool(self, name: str, tool: Tool) -> None:
-        written = {
-            port: format_of(self.pipeline, Link(name, port)) for port in self.pipeline.used_outputs(name)
-        }
+        used = self.pipeline.used_outputs(name)
+        written = {port: format_of(self.pipeline, Link(name, port)) for port in used}
         node = self._add(knime_nodes.tool_node(tool, written))
         descriptor = describe(tool.name)
         for port, link in tool.inputs.items():

@@ -5,6 +5,7 @@ copied into PREFIX/libexec/pepnodes/bin, among links to the stock tools and laun
 links to all of these, and scripts that start the two copies with our nodes in the palette.
 """
 
+import contextlib
 import os
 import shlex
 import shutil
@@ -33,8 +34,11 @@ def install_toppas(prefix: Path, openms: Path | None = None) -> list[str]:
     if public.resolve() == stock:
         raise OutputError(f"'{public}' holds the stock tools themselves. Choose another --prefix.")
     wanted = [name for name in names if not _is_console_script(public / name)]
-    for name in wanted:
-        _check_ours(public / name, private)
+    for path in (public / name for name in wanted):
+        if os.path.lexists(path) and not _is_ours(path, private):
+            raise OutputError(
+                f"'{path}' exists and is not from pepnodes. Remove it, or choose another --prefix."
+            )
 
     _remove_earlier(private, public)
     _build_private_folder(private, stock, tools)
@@ -60,12 +64,10 @@ def _find_stock_folder(given: Path | None, private: Path) -> Path:
 
 
 def _head(path: Path) -> bytes:
-    try:
+    with contextlib.suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
                 return file.read(_HEAD_BYTES)
-    except OSError:
-        pass
     return b""
 
 
@@ -87,11 +89,6 @@ def _is_ours(path: Path, private: Path) -> bool:
     if path.is_symlink():
         return path.readlink().is_relative_to(private)
     return path.name in _HOSTS and _is_our_script(path)
-
-
-def _check_ours(path: Path, private: Path) -> None:
-    if os.path.lexists(path) and not _is_ours(path, private):
-        raise OutputError(f"'{path}' exists and is not from pepnodes. Remove it, or choose another --prefix.")
 
 
 def _remove_earlier(private: Path, public: Path) -> None:

@@ -10,7 +10,7 @@ from pepnodes_topp.hosts.pipelines import Files, Folder, Merge, Pipeline, Tool, 
 from pepnodes_topp.runtime.ini.writer import PARAMETERS_VERSION, serialize
 
 _FILE_VERSION = "2.0.0"  # Debian's 2.6 takes 2.6.0 for a later release
-_CELL_WIDTH, _CELL_HEIGHT = 220.0, 200.0
+_CELL_WIDTH, _CELL_HEIGHT = 220.0, 200.0  # pixels on the TOPPAS canvas
 _NO_PORT = "__no_name__"
 
 
@@ -54,7 +54,7 @@ def _add_vertex(section: etree._Element, name: str, vertex: Vertex, pipeline: Pi
 
 
 def _stored_items(tool: Tool, outputs: set[str]) -> list[Item]:
-    """All of ours. Of a stock tool only what the pipeline needs, as releases differ in the rest."""
+    """All items of our nodes. For a stock tool only those needed, as its releases differ in the rest."""
     items = describe(tool.name).configured({"no_progress": "true", **tool.settings})
     if tool.name in MODULES:
         return items

@@ -1,6 +1,5 @@
 """Settings from an INI or a CTD, complete or partial. Only values are taken, never types or bounds."""
 
-import codecs
 import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,15 +9,15 @@ from lxml import etree
 
 from pepnodes import __version__
 from pepnodes.errors import InputCorruptError, ParameterError
+from pepnodes.io.text.sources import check_readable, encoding_of
+from pepnodes.io.text.xml import declared_code_page
 from pepnodes.parameters import Value
-from pepnodes_topp.runtime.inputs import check_readable
 from pepnodes_topp.runtime.options import Option, closest_key
 
 Items = Mapping[str, tuple[str, ...]]
 
-_LARGEST_BYTES = 16 * 2**20
+_LARGEST_BYTES = 16 * 2**20  # an INI has some kilobytes; this keeps a run given by mistake out of memory
 _XML_DECLARATION = re.compile(r"\A\s*(<\?xml\s[^>]*\?>)?")
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _log = logging.getLogger(__name__)
 
 
@@ -34,7 +33,9 @@ def read_ini(
     values: dict[str, Value] = {}
     for key, words in _applicable(items, tool, instance, known, path).items():
         try:
-            values[key] = _known(key, known).parse(words)
+            if key not in known:
+                raise _unknown(key, known)
+            values[key] = known[key].parse(words)
         except ParameterError as error:
             if not lenient:
                 raise ParameterError(f"In '{path}': {error}") from None
@@ -63,18 +64,10 @@ def read_items(path: Path) -> Items:
 
 def _decode(data: bytes) -> str:
     """UTF-8 comes before the declared encoding, because OpenMS and editors write it under a Latin-1 label."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    declared = _DECLARED_ENCODING.match(data)
-    candidates = ["utf-8-sig", *([declared[1].decode()] if declared else []), "cp1252"]
-    if b"\0" in data[:2]:
-        candidates.insert(0, "utf-16-be" if data[0] == 0 else "utf-16-le")
-    for encoding in candidates:
-        try:
-            return data.decode(encoding)
-        except (UnicodeError, LookupError):
-            continue
-    return data.decode("latin-1")
+    try:
+        return data.decode(encoding_of(data))
+    except UnicodeError:
+        return data.decode(declared_code_page(data) or "cp1252", "replace")
 
 
 def _walk(parent: etree._Element, prefix: str, path: Path) -> Iterator[tuple[str, tuple[str, ...]]]:
@@ -112,12 +105,10 @@ def _applicable(items: Items, tool: str, instance: int, known: Mapping[str, Opti
     return merged
 
 
-def _known(key: str, known: Mapping[str, Option]) -> Option:
-    if key in known:
-        return known[key]
+def _unknown(key: str, known: Mapping[str, Option]) -> ParameterError:
     meant = closest_key(key, known)
     advice = f"Did you mean '{meant}'?" if meant else "-ini OLD -write_ini NEW updates an old file."
-    raise ParameterError(f"Unknown parameter {key!r}. {advice}")
+    return ParameterError(f"Unknown parameter {key!r}. {advice}")
 
 
 def _not_an_ini(path: Path, reason: str) -> InputCorruptError:

@@ -1,6 +1,6 @@
 """A node described in OpenMS's parameter XML 1.7: as an INI, and as a Common Tool Descriptor (CTD)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from lxml import etree
@@ -35,16 +35,6 @@ def ctd_document(node: Node[Any]) -> bytes:
     return serialize(tool)
 
 
-def add_items(section: etree._Element, options: Iterable[Option], values: Mapping[str, Value]) -> None:
-    """Fill the `NODE` of one instance."""
-    algorithm = etree.Element("NODE", name=ALGORITHM, description="Parameters of the method")
-    for option in options:
-        parent = algorithm if option.role == "algorithm" else section
-        parent.append(_item(option, values.get(option.key, option.default)))
-    if len(algorithm):
-        section.append(algorithm)
-
-
 def serialize(root: etree._Element) -> bytes:
     """Indented UTF-8, with the root element on the second line, where hosts look for it."""
     body = etree.tostring(root, encoding="unicode", pretty_print=True)
@@ -59,7 +49,12 @@ def _parameters(node: Node[Any], values: Mapping[str, Value], instance: int) -> 
         {"description": "Version of the tool that wrote this file.", "required": "false", "advanced": "true"}
     )
     section = etree.SubElement(tool, "NODE", name=str(instance), description=f"Settings of {node.name}")
-    add_items(section, options_of(node), values)
+    algorithm = etree.Element("NODE", name=ALGORITHM, description="Parameters of the method")
+    for option in options_of(node):
+        parent = algorithm if option.role == "algorithm" else section
+        parent.append(_item(option, values.get(option.key, option.default)))
+    if len(algorithm):
+        section.append(algorithm)
     return root
 
 

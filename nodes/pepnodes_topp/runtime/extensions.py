@@ -1,10 +1,8 @@
-"""Checks on files and their names that need no knowledge of what is inside."""
+"""Refusing a file whose name ends like another format than its port takes."""
 
-import os
-import stat
 from pathlib import Path
 
-from pepnodes.errors import InputEmptyError, InputNotFoundError, InputUnreadableError, ParameterError
+from pepnodes.errors import ParameterError
 from pepnodes_topp.runtime.options import Option
 
 _TABLES = {"tsv", "csv", "tab", "txt"}
@@ -15,33 +13,6 @@ _KNOWN = _TABLES | {
     *("featurexml", "consensusxml", "trafoxml", "traml", "idxml", "pepxml", "protxml", "mzid", "mztab"),
     *("json", "html", "png", "ini", "ctd", "toppas"),
 }
-
-
-def check_readable(path: Path) -> None:
-    """Raise the fitting error unless `path` is a regular file that opens and holds something."""
-    try:
-        status = path.stat()
-        if stat.S_ISREG(status.st_mode):
-            path.open("rb").close()
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputNotFoundError(f"'{path}' does not exist. Check the name and the folder.") from None
-    except OSError as error:
-        raise InputUnreadableError(f"'{path}' cannot be read: {error.strerror}.") from None
-    if stat.S_ISDIR(status.st_mode):
-        raise InputUnreadableError(f"'{path}' is a folder. Give a file.")
-    if not stat.S_ISREG(status.st_mode):
-        raise InputUnreadableError(
-            f"'{path}' is a pipe or a device. Save its content to a file and give that."
-        )
-    if status.st_size == 0:
-        raise InputEmptyError(f"'{path}' is empty (0 bytes). Copy or convert it again.")
-
-
-def is_vendor_folder(path: Path) -> bool:
-    """Bruker, Agilent and Waters runs are folders; the readers say how to convert them."""
-    return os.path.isdir(path) and (  # noqa: PTH112 (Path.is_dir raises where it may not look)
-        path.suffix.lower() in (".d", ".raw") or any(path.glob("fid")) or any(path.glob("*/*/fid"))
-    )
 
 
 def check_extension(path: Path, option: Option) -> None:

@@ -1,0 +1,21 @@
+"""Which reader turns which kind of file into records."""
+
+from collections.abc import Iterator
+
+from pepnodes.io.spectra.mgf import mgf_records
+from pepnodes.io.spectra.mzml import mzml_records
+from pepnodes.io.spectra.mzxml import mzxml_records
+from pepnodes.io.spectra.records import Record
+from pepnodes.io.spectra.two_columns import text_record
+from pepnodes.io.text.sources import FilePath, Kind, require
+from pepnodes.progress import Progress
+
+RUN_READERS = {Kind.MZML: mzml_records, Kind.MZXML: mzxml_records}  # the formats that hold whole runs
+
+
+def read_records(path: FilePath, level: int, progress: Progress) -> Iterator[Record]:
+    """A record for every spectrum of a file. Only those of MS level `level` are sure to be filled in."""
+    kind = require(path, *RUN_READERS, Kind.TEXT if level == 1 else Kind.MGF)
+    if kind in RUN_READERS:
+        return RUN_READERS[kind](path, level, progress)
+    return mgf_records(path, progress) if kind is Kind.MGF else iter([text_record(path)])
