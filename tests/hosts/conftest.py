@@ -1,3 +1,4 @@
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,13 @@ from pepnodes_topp.hosts.examples import EXAMPLES, write_example_files
 @pytest.fixture(scope="session")
 def repository():
     return Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def our_variables():
+    """What a bare environment must keep to run the code under test, without compiling its kernels again."""
+    names = ("PYTHONPATH", "PEPNODES_KERNELS", "NUMBA_CACHE_DIR")
+    return {name: os.environ[name] for name in names if name in os.environ}
 
 
 @pytest.fixture(scope="session")

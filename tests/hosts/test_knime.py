@@ -1,5 +1,6 @@
 """What can be checked without KNIME: the launchers, and the workflows against CTDs and a real workflow."""
 
+import functools
 import subprocess
 import zipfile
 
@@ -43,12 +44,14 @@ def knime_parameters(declared, settings):
     return etree.tostring(tool, encoding="UTF-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODULES)
-def test_a_launcher_runs_as_a_node_calls_it(name, payload, example_call, tmp_path):
+def test_a_launcher_runs_as_a_node_calls_it(name, payload, example_call, our_variables, tmp_path):
     settings, check = example_call(load_node(name), tmp_path)
     (tmp_path / "params.ini").write_bytes(knime_parameters(load_node(name), settings))
     command = [payload / "bin" / name, "-ini", tmp_path / "params.ini"]
-    done = subprocess.run(command, cwd=tmp_path, env={"PATH": str(tmp_path / "jre/bin")}, capture_output=True)
+    environment = {"PATH": str(tmp_path / "jre/bin"), **our_variables}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr
     check()
 
@@ -142,6 +145,7 @@ def ctd_items(plugin, topp, tmp_path_factory):
     """A tool's items by KNIME's key, from the CTD that its plugin is built from."""
     stock = tmp_path_factory.mktemp("stock")
 
+    @functools.cache
     def read(tool):
         if tool not in MODULES:
             topp(tool, "-write_ctd", stock)

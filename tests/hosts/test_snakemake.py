@@ -18,14 +18,12 @@ BIN = Path(sys.executable).parent
 
 
 @pytest.fixture
-def snakemake(repository, tmp_path, topp):
+def snakemake(repository, our_variables, tmp_path, topp):
     """Starts the workflow on the folder "my runs"."""
     topp("FeatureLinkerUnlabeledQT", "--help")
     (tmp_path / "my runs").mkdir()
     environment = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "HOME": str(tmp_path)}
-    environment |= {
-        name: os.environ[name] for name in ("NUMBA_CACHE_DIR", "PEPNODES_KERNELS") if name in os.environ
-    }
+    environment |= our_variables
 
     def start(*arguments, settings=()):
         command = [BIN / "snakemake", "--snakefile", repository / "snakemake/Snakefile", *arguments]
@@ -48,6 +46,7 @@ def finish(process, expect=0):
     return said
 
 
+@pytest.mark.slow
 def test_a_cohort_is_linked_after_an_interruption(snakemake, example_files, tmp_path):
     runs, results = tmp_path / "my runs", tmp_path / "results"
     shutil.copy(example_files / "run.mzML", runs / "day 1.mzML")
@@ -90,6 +89,7 @@ def test_the_table_needs_no_stock_tool(snakemake, tmp_path):
     assert "TextExporter" not in said and "-out_msstats" not in said and "''" not in said
 
 
+@pytest.mark.slow
 def test_jobs_go_through_a_cluster_executor(snakemake, example_files, tmp_path):
     for name in ("a", "b"):
         shutil.copy(example_files / "run.mzML", tmp_path / f"my runs/{name}.mzML")

@@ -20,7 +20,7 @@ def prefix(tmp_path_factory, node, topp):
 
 
 @pytest.fixture
-def execute(prefix, repository, tmp_path):
+def execute(prefix, repository, our_variables, tmp_path):
     """Runs a pipeline, on its own inputs or those given; returns a function from result folder to files."""
 
     def run(name, *inputs):
@@ -29,7 +29,7 @@ def execute(prefix, repository, tmp_path):
             (tmp_path / "inputs.trf").write_text(resource_file(inputs))
             command += ["-resource_file", tmp_path / "inputs.trf"]
         bare = {"HOME": str(tmp_path), "PATH": os.defpath, "OPENMS_DISABLE_UPDATE_CHECK": "ON"}
-        bare |= {name: value for name, value in os.environ.items() if name == "NUMBA_CACHE_DIR"}
+        bare |= our_variables
         done = subprocess.run([*command, "-out_dir", tmp_path], env=bare, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return lambda folder: sorted((tmp_path / "TOPPAS_out" / folder).iterdir())
@@ -50,6 +50,7 @@ def count(path, xpath):
     return int(etree.parse(path).xpath(f"count({xpath})"))
 
 
+@pytest.mark.slow
 def test_find_features(execute, shared):
     results = execute("find_features", shared / "data/runs/velos_yeast.mzML")
     [features], [scores], [report] = map(results, ("features", "scores", "report"))
@@ -58,6 +59,7 @@ def test_find_features(execute, shared):
     assert "</html>" in report.read_text()
 
 
+@pytest.mark.slow
 def test_label_free_quantification_of_the_bsa_runs(execute, openms_file):
     openms_file("BSA3.mzML")
     results = execute("label_free_quantification")
@@ -74,6 +76,7 @@ def test_label_free_quantification_of_the_bsa_runs(execute, openms_file):
     assert all(float(albumin[f"abundance_{run}"]) > 0 for run in (1, 2, 3))
 
 
+@pytest.mark.slow
 def test_peptide_table_of_the_bsa_runs(execute, openms_file):
     openms_file("BSA3.mzML")
     [table] = execute("peptide_table")("peptides")
@@ -82,6 +85,7 @@ def test_peptide_table_of_the_bsa_runs(execute, openms_file):
     assert len(rows[0]) == 12 and sum("ALBU_BOVIN" in row["proteins"] for row in complete) >= 20
 
 
+@pytest.mark.slow
 def test_compare_finders(execute, openms_file):
     openms_file("BSA1.mzML")
     [scores] = execute("compare_finders")("scores")
@@ -90,6 +94,7 @@ def test_compare_finders(execute, openms_file):
     assert all(result["features"] > 100 for result in results)
 
 
+@pytest.mark.slow
 def test_etd_de_novo(execute, shared):
     results = execute("etd_de_novo", shared / "data/msms/yeast_iontrap_etd.mzML")
     [best], [candidates] = results("best"), results("candidates")

@@ -7,6 +7,8 @@ import pytest
 
 from pepnodes_topp.hosts.catalogue import MODULES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def wheel(repository, tmp_path_factory):

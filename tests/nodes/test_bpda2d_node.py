@@ -1,6 +1,8 @@
+import pytest
 from lxml import etree
 
 
+@pytest.mark.slow
 def test_output_is_the_same_on_repeats_and_on_two_threads(node, shared, tmp_path):
     outputs = []
     for index, threads in enumerate([1, 1, 2]):
@@ -12,6 +14,7 @@ def test_output_is_the_same_on_repeats_and_on_two_threads(node, shared, tmp_path
     assert outputs[0][0].count(b"<feature ") > 4000
 
 
+@pytest.mark.slow
 def test_the_stock_id_mapper_maps_most_identifications_of_a_real_run(node, topp, openms_file, tmp_path):
     found, mapped = tmp_path / "found.featureXML", tmp_path / "mapped.featureXML"
     done = node("BPDA2dFeatureFinder", "-in", openms_file("BSA1.mzML"), "-out", found)

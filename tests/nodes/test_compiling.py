@@ -13,6 +13,8 @@ import pepnodes
 from pepnodes.kernels import store
 from pepnodes_topp import compiling
 
+pytestmark = pytest.mark.slow
+
 FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
 REAL_FILES = [
     *((finder, "runs/waters_qtof_nfdm.mzML") for finder in FINDERS),

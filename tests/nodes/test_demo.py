@@ -11,6 +11,7 @@ def demo(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_the_demo_finds_most_peptides_and_takes_a_given_run(tmp_path):
     done = demo(tmp_path)
     assert done.returncode == 0, done.stderr

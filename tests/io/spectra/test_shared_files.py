@@ -14,6 +14,7 @@ from pepnodes.io.spectra.mzml import mzml_records
 from pepnodes.io.spectra.mzxml import mzxml_records
 from pepnodes.io.spectra.runs import read_run
 from pepnodes.io.text.sources import Kind, identify
+from reference_files import ALL
 
 
 def records_of(path):
@@ -28,10 +29,10 @@ def records_of(path):
 
 def test_counts_and_sums_are_the_expected_ones(shared):
     folder = shared / "data/formats"
-    rows = list(csv.DictReader((folder / "expected.tsv").read_text().splitlines(), delimiter="\t"))
-    assert {row["file"] for row in rows} == {path.name for path in folder.iterdir()} - {"expected.tsv"}
-    for row in rows:
-        name = row["file"]
+    table = csv.DictReader((folder / "expected.tsv").read_text().splitlines(), delimiter="\t")
+    rows = {row["file"]: row for row in table}
+    for name in (name.removeprefix("formats/") for name in ALL if name.startswith("formats/")):
+        row = rows[name]
         peer = "pyopenms" if row["pyteomics_spectra"] == "NA" else "pyteomics"
         records = records_of(folder / name)
         if name == "bom_empty_first_spectrum.mgf":  # both peers lose its first spectrum
@@ -47,9 +48,10 @@ def test_counts_and_sums_are_the_expected_ones(shared):
         assert (records[0].rt_seconds if records else None) == expected_rt, name
 
 
+@pytest.mark.slow
 def test_every_peak_and_precursor_is_as_pyopenms_reads_it(shared, tmp_path):
-    paths = [path for path in sorted(shared.glob("data/*/*.mz*ML*")) if not path.name.startswith("uv_")]
-    paths = [path for path in paths if path.parent.name != "cases" or path.name.startswith("zstd")]
+    names = [name for name in ALL if not name.endswith(".mgf") and name != "formats/uv_mixed.mzML.gz"]
+    paths = [shared / "data" / name for name in (*names, "cases/zstd.mzML.gz")]
     assert len(paths) > 35
     for path in paths:
         plain = tmp_path / path.name.removesuffix(".gz")
