@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pepnodes import __version__
 from pepnodes.errors import PepnodesError
+from pepnodes_topp.compiling import compile_all
 from pepnodes_topp.folder import declare_quantify
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes
 from pepnodes_topp.hosts.export import HOSTS, export
@@ -31,12 +32,6 @@ def run_command(arguments: Sequence[str]) -> int:
     except OSError as error:
         print(f"Error: Cannot use '{error.filename}': {error.strerror}.", file=sys.stderr)
         return exit_codes.CANNOT_WRITE_OUTPUT
-
-
-def _compile(_: argparse.Namespace) -> int:
-    from pepnodes_topp.compiling import compile_all
-
-    return compile_all()
 
 
 def _install(chosen: argparse.Namespace) -> int:
@@ -67,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command")
     declare_quantify(commands.add_parser("quantify", help="quantify DIR: a table of peptides from its runs"))
     build = commands.add_parser("compile", help="compile every kernel now, so that no job has to")
-    build.set_defaults(run=_compile)
+    build.set_defaults(run=lambda _: compile_all())
     install = commands.add_parser("install", help="install toppas --prefix DIR: a TOPPAS with our nodes")
     install.add_argument("host", choices=["toppas"])
     install.add_argument("--prefix", type=Path, required=True, metavar="DIR", help="programs go to DIR/bin")

@@ -8,7 +8,6 @@ other spelling goes to the parser as it is.
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from lxml import etree
 
@@ -27,12 +26,7 @@ _LONGEST_TERMS_BYTES = 4096  # of the terms of one array
 _LONGEST_LIST_BYTES = 1 << 24  # a longer one takes its time in decoding anyway
 _MOST_KINDS = 256  # of arrays; a file with more has terms that change with every spectrum
 
-
-class LiftedArray(NamedTuple):
-    """One array: an element that holds its terms, shared with all arrays like it, and its base64."""
-
-    terms: Element
-    text: bytes
+LiftedArray = tuple[Element, bytes]  # an element with its terms, shared by all arrays like it, and its base64
 
 
 class ArrayLifter:
@@ -88,7 +82,7 @@ class ArrayLifter:
                 return None
             if (terms := self._parsed(data[tag.end() : terms_end])) is None:
                 return None
-            arrays.append(LiftedArray(terms, data[first:last]))
+            arrays.append((terms, data[first:last]))
             lines += data.count(b"\n", before.end(), first) + end[0].count(b"\n")
             if end[1]:
                 self._count += 1
