@@ -20,7 +20,7 @@ from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.run.plan import Planner
 from pepnodes.denovo.score.model import Model, no_match_odds
-from pepnodes.denovo.spectra.mass_errors import TRAP, USUAL, MassErrors
+from pepnodes.denovo.spectra.mass_errors import HIGH_RES, ION_TRAP, MassErrors
 from pepnodes.denovo.training.trainer import Trainer, answer_all, answer_of, assign_folds
 from pepnodes.evaluation.de_novo import Answer, evaluate
 from pepnodes.io.denovo.model import shipped_models
@@ -99,7 +99,7 @@ def trained() -> None:
     examples, start = examples_in("qexactive_hcd"), shipped_models()["HCD"]
     half = assign_folds(examples, 2)
     trainer, rows = (
-        Trainer(examples, Activation.HCD, parameters_for(USUAL), start=start),
+        Trainer(examples, Activation.HCD, parameters_for(HIGH_RES), start=start),
         np.flatnonzero(half == 0),
     )
     tried = [one for one, fold in zip(examples, half, strict=True) if fold]
@@ -123,7 +123,7 @@ def cid() -> None:
     last = first + [len(one.peptide) for one in examples]
     fold = np.searchsorted(np.quantile(first, [1 / 3, 2 / 3]), first)
     for name, space in CID_SPACES.items():
-        parameters, answers = parameters_for(TRAP, **space), []
+        parameters, answers = parameters_for(ION_TRAP, **space), []
         trainer = Trainer(examples, Activation.CID, parameters, start=models.blurred_model())
         for number in range(3):
             tried = (fold == number) & (first >= 0)
@@ -150,7 +150,7 @@ def counting_model(missing: float) -> Model:
 def etd() -> None:
     """Ion-trap ETD, leaving one peptide out at a time."""
     examples = examples_in(models.ETD_SET)
-    parameters = parameters_for(TRAP, enzyme="Lys-C", folds=len(examples))
+    parameters = parameters_for(ION_TRAP, enzyme="Lys-C", folds=len(examples))
     answers = Trainer(examples, Activation.ETD, parameters).cross_validate()
     for name, missing in (
         ("count of matched c and z ions", 0.0),
@@ -169,7 +169,7 @@ def etd() -> None:
 def hek() -> None:
     """Both forms of the score on 118 HCD spectra alone, in five folds."""
     examples = [one._replace(errors=MassErrors()) for one in examples_in("hek293_orbitrap_hcd")]
-    print_accuracy(Trainer(examples, Activation.HCD, parameters_for(USUAL)).cross_validate())
+    print_accuracy(Trainer(examples, Activation.HCD, parameters_for(HIGH_RES)).cross_validate())
 
 
 def few() -> None:

@@ -21,9 +21,9 @@ from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import CONTEXT, Model
-from pepnodes.denovo.spectra.mass_errors import TRAP, USUAL
+from pepnodes.denovo.spectra.mass_errors import HIGH_RES, ION_TRAP
 from pepnodes.denovo.training.examples import label_spectra, with_errors
-from pepnodes.denovo.training.observations import Example
+from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.denovo.training.trainer import Trainer
 from pepnodes.io.denovo.idxml import read_identified
 from pepnodes.io.denovo.model import write_model
@@ -39,18 +39,19 @@ TEST_SET = "qexactive_hcd"  # its peptides are kept out of training, so that all
 TRAP_SCATTER_DA = 0.1  # of an ion trap's m/z
 TRAP_CUT_OFF = 0.28  # of the precursor's m/z; a trap holds no lighter fragment
 FAINT_PEAKS_PER_DA = (0.015, 0.05)  # 20 to 70 peaks for a usual peptide
-FAINT_SCATTER, FAINT_SHARE = 0.3, 0.7  # of log intensity; and the most of its peaks that a copy may keep
+FAINT_SCATTER = 0.3  # of log intensity
+FAINT_SHARE = 0.7  # the most of its peaks that a faint copy may keep
 FEWER_COLLISIONS = -1.0  # log odds of a b or y ion in EThcD, against HCD
 
 
 @functools.cache
-def examples_in(name: str) -> list[Example]:
+def examples_in(name: str) -> list[LabelledSpectrum]:
     """A labelled MGF file, with the mass errors of each run in it. A title starts with its run's name."""
     spectra = read_fragment_spectra(DATA / "msms" / f"{name}.mgf")
     examples = []
     for _, run in itertools.groupby(sorted(spectra, key=run_of), run_of):
-        labelled = [Example(one, parse_peptide(one.sequence)) for one in run]
-        examples += with_errors(labelled, sharp="iontrap" not in name)[0]
+        labelled = [LabelledSpectrum(one, parse_peptide(one.sequence)) for one in run]
+        examples += with_errors(labelled, high_res="iontrap" not in name)[0]
     return examples
 
 
@@ -58,26 +59,25 @@ def run_of(spectrum) -> str:
     return spectrum.title.partition(".")[0].partition(" ")[0]
 
 
-def without(examples: list[Example], others: list[Example]) -> list[Example]:
+def without(examples: list[LabelledSpectrum], others: list[LabelledSpectrum]) -> list[LabelledSpectrum]:
     """Those of peptides that the others lack."""
     taken = {one.peptide.backbone for one in others}
     return [one for one in examples if one.peptide.backbone not in taken]
 
 
-def hcd_examples(names=HCD_SETS) -> list[Example]:
+def hcd_examples(names=HCD_SETS) -> list[LabelledSpectrum]:
     return without([one for name in names for one in examples_in(name)], examples_in(TEST_SET))
 
 
-def cid_examples() -> list[Example]:
+def cid_examples() -> list[LabelledSpectrum]:
     """All of OMSSA's identifications, which OpenMS filtered at a q-value of 0.05."""
     examples = []
     for number in (1, 2, 3):
         spectra = read_fragment_spectra(BSA / f"BSA{number}.mzML").spectra
         known = read_identified(BSA / f"BSA{number}_OMSSA.idXML")
         known = [one._replace(hits=[hit._replace(trusted=True) for hit in one.hits]) for one in known]
-        examples += with_errors(label_spectra(spectra, known, TrainingParameters(), Counter()), sharp=False)[
-            0
-        ]
+        labelled = label_spectra(spectra, known, TrainingParameters(), Counter())
+        examples += with_errors(labelled, high_res=False)[0]
     return examples
 
 
@@ -87,7 +87,7 @@ def parameters_for(tolerance, **more) -> TrainingParameters:
     )
 
 
-def as_in_a_trap(examples: list[Example]) -> list[Example]:
+def as_in_a_trap(examples: list[LabelledSpectrum]) -> list[LabelledSpectrum]:
     """HCD spectra with an ion trap's m/z error, and without the light fragments that it cannot hold."""
     random, blurred = np.random.default_rng(0), []
     for one in examples:
@@ -97,7 +97,7 @@ def as_in_a_trap(examples: list[Example]) -> list[Example]:
     return blurred
 
 
-def faint_copies(examples: list[Example]) -> list[Example]:
+def faint_copies(examples: list[LabelledSpectrum]) -> list[LabelledSpectrum]:
     """With only their highest peaks, as of a weak precursor. A database search identifies few such."""
     random, faint = np.random.default_rng(0), []
     for one in examples:
@@ -109,7 +109,7 @@ def faint_copies(examples: list[Example]) -> list[Example]:
     return faint
 
 
-def with_peaks(example: Example, mz: np.ndarray, intensity: np.ndarray) -> Example:
+def with_peaks(example: LabelledSpectrum, mz: np.ndarray, intensity: np.ndarray) -> LabelledSpectrum:
     return example._replace(spectrum=replace(example.spectrum, mz=mz, intensity=intensity))
 
 
@@ -128,27 +128,27 @@ def trained(examples, activation, parameters, source, start=None, copies=()) -> 
     return replace(model, training=training)
 
 
-def hcd_model(examples: list[Example]) -> Model:
+def hcd_model(examples: list[LabelledSpectrum]) -> Model:
     source = "Orbitrap HCD spectra from MetaMorpheus (MIT), Casanovo and Winnow (both Apache-2.0)"
-    return trained(examples, Activation.HCD, parameters_for(USUAL), source, copies=faint_copies(examples))
+    return trained(examples, Activation.HCD, parameters_for(HIGH_RES), source, copies=faint_copies(examples))
 
 
 def etd_model() -> Model:
     source = "ion-trap ETD spectra of yeast from galaxyproteomics/tools-galaxyp (MIT)"
-    return trained(examples_in(ETD_SET), Activation.ETD, parameters_for(TRAP, enzyme="Lys-C"), source)
+    return trained(examples_in(ETD_SET), Activation.ETD, parameters_for(ION_TRAP, enzyme="Lys-C"), source)
 
 
 @functools.cache
 def blurred_model() -> Model:
     """Where the CID model starts."""
-    return trained(as_in_a_trap(hcd_examples()), Activation.CID, parameters_for(TRAP), "")
+    return trained(as_in_a_trap(hcd_examples()), Activation.CID, parameters_for(ION_TRAP), "")
 
 
 def cid_model(start: Model) -> Model:
     source = (
         "ion-trap CID spectra of the BSA runs of OpenMS (BSD-3-Clause), on top of the HCD model's, blurred"
     )
-    return trained(cid_examples(), Activation.CID, parameters_for(TRAP), source, start)
+    return trained(cid_examples(), Activation.CID, parameters_for(ION_TRAP), source, start)
 
 
 def ethcd_model(etd: Model, hcd: Model) -> Model:
@@ -183,7 +183,9 @@ def ethcd_model(etd: Model, hcd: Model) -> Model:
         "peptides": 0,
         "peptide_list": " ".join(one.training["peptide_list"] for one in (etd, hcd)),
     }
-    return Model(Activation.ETHCD, USUAL, {"extended": score, "published": etd.scores["published"]}, training)
+    return Model(
+        Activation.ETHCD, HIGH_RES, {"extended": score, "published": etd.scores["published"]}, training
+    )
 
 
 def main() -> None:

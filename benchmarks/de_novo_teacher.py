@@ -11,13 +11,19 @@ from pathlib import Path
 import numpy as np
 
 from pepnodes.chemistry.residues import FREQUENCY, RESIDUE_MASS
-from pepnodes.denovo.rerank.bond_strengths import FACTS, FLOOR, IONS, LETTERS, SPAN, Network, first_layer
+from pepnodes.denovo.rerank.predicted_heights import FLOOR, INPUTS, IONS, LETTERS, SPAN, Network, first_layer
 
-PEPTIDES, HELD_OUT_BONDS = 24000, 10000
-WIDE, NARROW = 64, 32
-EPOCHS, BATCH, RATE = 14, 256, 0.004
-HCD_WITH_DOUBLE_CHARGES, COLLISION_ENERGY = 7, 30  # MS2PIP's model number, and its default energy
-TRYPTIC_SHARE, MISSED_SHARE = 0.85, 0.4
+PEPTIDES = 24000  # random ones, whose heights MS2PIP predicts
+HELD_OUT_BONDS = 10000  # on which the agreement with MS2PIP is measured
+WIDE = 64  # units in the first hidden layer
+NARROW = 32  # and in the second
+EPOCHS = 14
+BATCH = 256  # bonds
+RATE = 0.004  # of learning, at the start
+HCD_WITH_DOUBLE_CHARGES = 7  # MS2PIP's number for this model
+COLLISION_ENERGY = 30  # MS2PIP's default
+TRYPTIC_SHARE = 0.85  # of the peptides, as in the search's prior
+MISSED_SHARE = 0.4  # of the cleavage sites, likewise
 
 
 def load_ms2pip():
@@ -51,32 +57,32 @@ def random_peptides(random):
 
 
 def lessons(random):
-    """The facts of every bond, and the teacher's heights."""
-    teacher, unit = load_ms2pip(), np.eye(FACTS, dtype=np.float32)
-    facts, heights = [], []
+    """The inputs of every bond, and the teacher's heights."""
+    teacher, unit = load_ms2pip(), np.eye(INPUTS, dtype=np.float32)
+    inputs, heights = [], []
     for letters, charge in random_peptides(random):
         coded = np.r_[0, letters, 0].astype(np.uint16)
         told = teacher.get_predictions(coded, coded, charge, HCD_WITH_DOUBLE_CHARGES, "ch2", COLLISION_ENERGY)
         by_bond = np.array([row[::-1] if ion[0] == "y" else row for ion, row in zip(IONS, told, strict=True)])
-        facts.append(first_layer(unit, letters, charge).astype(np.int8))
+        inputs.append(first_layer(unit, letters, charge).astype(np.int8))
         heights.append(np.maximum(by_bond.T - np.log2(FLOOR), 0.0) / SPAN)
-    return np.concatenate(facts), np.concatenate(heights).astype(np.float32)
+    return np.concatenate(inputs), np.concatenate(heights).astype(np.float32)
 
 
-def forward(network, facts):
-    wide = np.maximum(facts @ network.first, 0.0)
+def forward(network, inputs):
+    wide = np.maximum(inputs @ network.first, 0.0)
     narrow = np.maximum(wide @ network.second[:-1] + network.second[-1], 0.0)
     return wide, narrow, narrow @ network.third[:-1] + network.third[-1]
 
 
-def gradients(network, facts, heights):
+def gradients(network, inputs, heights):
     """Of the mean squared error."""
-    wide, narrow, predicted = forward(network, facts)
-    at_end = (predicted - heights) / len(facts)
+    wide, narrow, predicted = forward(network, inputs)
+    at_end = (predicted - heights) / len(inputs)
     at_narrow = at_end @ network.third[:-1].T * (narrow > 0.0)
     at_wide = at_narrow @ network.second[:-1].T * (wide > 0.0)
     return (
-        facts.T @ at_wide,
+        inputs.T @ at_wide,
         np.vstack([wide.T @ at_narrow, at_narrow.sum(axis=0)]),
         np.vstack([narrow.T @ at_end, at_end.sum(axis=0)]),
     )
@@ -85,20 +91,20 @@ def gradients(network, facts, heights):
 def teach(path: Path) -> None:
     """Adam, with a rate that falls to 0."""
     random = np.random.default_rng(0)
-    facts, heights = lessons(random)
-    shapes = (FACTS, WIDE), (WIDE + 1, NARROW), (NARROW + 1, len(IONS))
+    inputs, heights = lessons(random)
+    shapes = (INPUTS, WIDE), (WIDE + 1, NARROW), (NARROW + 1, len(IONS))
     network = Network(*(random.normal(0.0, 0.1, shape).astype(np.float32) for shape in shapes))
     moments = [(np.zeros_like(layer), np.full_like(layer, 1e-4)) for layer in network]
-    taught = len(facts) - HELD_OUT_BONDS
+    taught = len(inputs) - HELD_OUT_BONDS
     order = np.concatenate([random.permutation(taught) for _ in range(EPOCHS)])
     for first in range(0, len(order), BATCH):
         rows, rate = order[first : first + BATCH], RATE * (1.0 - first / len(order))
-        slopes = gradients(network, facts[rows].astype(np.float32), heights[rows])
+        slopes = gradients(network, inputs[rows].astype(np.float32), heights[rows])
         for layer, slope, (mean, square) in zip(network, slopes, moments, strict=True):
             mean += 0.1 * (slope + 1e-6 * layer - mean)
             square += 0.01 * (slope * slope + 1e-14 - square)
             layer -= rate * mean / np.sqrt(square)
-    predicted = forward(network, facts[taught:].astype(np.float32))[2]
+    predicted = forward(network, inputs[taught:].astype(np.float32))[2]
     for column, ion in enumerate(IONS):
         agreement = np.corrcoef(predicted[:, column], heights[taught:, column])[0, 1]
         print(f"{ion}: correlation {agreement:.3f} with the teacher, on peptides that were not taught")

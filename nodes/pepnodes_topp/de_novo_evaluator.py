@@ -11,13 +11,12 @@ from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import run_node
 
-FORMAT, VERSION = "pepnodes de novo evaluation", 1
 _log = logging.getLogger(__name__)
 
 
 def run(job: Job[DeNovoEvaluationParameters]) -> None:
     """Load, pair by spectrum, measure, store."""
-    from pepnodes.denovo.identified import counted, from_labels, known_peptides, pair_answers
+    from pepnodes.denovo.identified import describe_left_out, from_labels, known_peptides, pair_answers
     from pepnodes.evaluation.de_novo import evaluate, headline
     from pepnodes.io.denovo.identifications import read_any_identified
     from pepnodes.io.spectra.ms2 import read_fragment_spectra
@@ -34,12 +33,14 @@ def run(job: Job[DeNovoEvaluationParameters]) -> None:
     known = known_peptides(truth, left_out)
     if not known:
         raise IncompatibleInputError(
-            f"'{path}' names no usable peptide{counted(left_out)}. Give confident identifications, or an MGF "
-            "with SEQ= lines."
+            f"'{path}' names no usable peptide{describe_left_out(left_out)}. "
+            "Give confident identifications, or an MGF with SEQ= lines."
         )
     answers = pair_answers(known, predictions, job.parameters.number_of_hits)
     result = evaluate(answers, tolerance)
-    job.report("Read", f"{len(predictions)} predictions; {len(known)} known spectra{counted(left_out)}")
+    job.report(
+        "Read", f"{len(predictions)} predictions; {len(known)} known spectra{describe_left_out(left_out)}"
+    )
     job.report("Answered", f"{result['answered']} of the known spectra")
     job.report("Measured", headline(result))
     if curve := result["precision_coverage"]:
@@ -51,8 +52,8 @@ def run(job: Job[DeNovoEvaluationParameters]) -> None:
         _log.warning("No prediction belongs to a known spectrum. Check that both files are of the same run.")
 
     document = {
-        "format": FORMAT,
-        "format_version": VERSION,
+        "format": "pepnodes de novo evaluation",
+        "format_version": 1,
         "made_by": f"{job.provenance.tool} {job.provenance.version}",
         "input": job.input("in").name,
         "truth": path.name,

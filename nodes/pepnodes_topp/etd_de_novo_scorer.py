@@ -11,10 +11,39 @@ PAPER = "10.1186/1471-2105-11-S1-S4"
 
 
 def run(job: Job[DeNovoParameters]) -> None:
-    """Load the heavy libraries only now."""
-    from pepnodes_topp.sequencing import score_spectra
+    """Load, sequence or rescore, store. An idXML file is rescored in place, so that it keeps all else."""
+    from pepnodes.api.sequencing import FileSequencer
+    from pepnodes.io.denovo.identifications import read_any_identified
+    from pepnodes.io.denovo.idxml import RESCORE_TYPE, SCORE_TYPE, RescoredIdXML, write_idxml
+    from pepnodes.io.denovo.tsv import HitTable, write_skipped
+    from pepnodes.io.text.sources import Kind, identify
+    from pepnodes.io.text.tables import write_tsv
 
-    score_spectra(job)
+    path, out = job.input("in"), job.outputs["out"]
+    model, features, in_id = (job.inputs.get(port, [None])[0] for port in ("model", "in_features", "in_id"))
+    original = RescoredIdXML(in_id) if in_id and identify(in_id) is Kind.IDXML else None
+    known = original.identifications if original else []
+    if in_id and not original:
+        known = read_any_identified(in_id, path, confident_only=False)
+    run = FileSequencer(path, job.parameters, model, features, job.threads, job.progress, bool(in_id))
+    run.table = HitTable() if "out_tsv" in job.outputs else None
+    settings = job.parameters, run.plan.widest_tolerance, job.provenance, path
+    if not in_id:
+        write_idxml(out, run.sequence(), SCORE_TYPE, *settings)
+    elif original:
+        original.write(out, (hits for _, hits in run.rescore(known, in_id)), job.provenance)
+    else:
+        write_idxml(out, run.rescore(known, in_id), RESCORE_TYPE, *settings)
+    job.summary.extend(run.summary)
+    if run.table:
+        write_tsv(job.outputs["out_tsv"], run.table.columns())
+    if "out_skipped" in job.outputs:
+        write_skipped(job.outputs["out_skipped"], run.skipped())
+    if "out_html" in job.outputs:
+        from pepnodes.reporting.denovo.hits import hit_report
+
+        page = hit_report(run.found, path.name, job.summary)
+        job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
 
 
 NODE = Node(

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from pepnodes.denovo.training.examples import Selection
 
 _log = logging.getLogger(__name__)
-_ENOUGH_SPECTRA, _ENOUGH_PEPTIDES = 100, 50
-_POOR_ACCURACY = 0.25
+_ENOUGH_SPECTRA = 100  # on Q Exactive HCD, as good as 852 (docs/de-novo-accuracy.md)
+_ENOUGH_PEPTIDES = 50  # among those spectra
+_POOR_ACCURACY = 0.25  # Accuracy I; about half of the lowest that a whole reference set reaches
 
 
 def run(job: Job[TrainingParameters]) -> None:
@@ -30,7 +31,7 @@ def run(job: Job[TrainingParameters]) -> None:
     selection = _load_examples(job)
     examples, activation, tolerance = selection
     peptides, warnings = len({example.peptide.backbone for example in examples}), []
-    name = selection.neighbour if job.parameters.start == "shipped" else None
+    name = selection.nearest_shipped if job.parameters.start == "shipped" else None
     if len(examples) < _ENOUGH_SPECTRA or peptides < _ENOUGH_PEPTIDES:
         warnings.append(
             f"Too few data: {len(examples)} spectra of {peptides} peptides. The model leans on its priors "
@@ -50,13 +51,9 @@ def run(job: Job[TrainingParameters]) -> None:
     origin = f", starting from the shipped {name} model" if name else ""
     job.report("Learned", f"{activation} at {model.tolerance} from {peptides} peptides{origin}; ions {ions}")
     if results and (known := int(trainer.known_to_start().sum())):
-        remedy = (
-            "starts from general priors" if results["extended"]["spectra"] == len(examples) else "omits them"
-        )
-        job.report(
-            "Overlap",
-            f"the shipped model knows the peptides of {known} spectra, so cross-validation {remedy}",
-        )
+        afresh = results["extended"]["spectra"] == len(examples)
+        overlap = f"the shipped model knows the peptides of {known} spectra, so cross-validation"
+        job.report("Overlap", f"{overlap} {'starts from general priors' if afresh else 'omits them'}")
     for form, result in results.items():
         job.report("Cross-validated", f"{form} score: {headline(result)}")
     if results and results["extended"]["accuracy_i"] < _POOR_ACCURACY:
@@ -65,7 +62,7 @@ def run(job: Job[TrainingParameters]) -> None:
         _log.warning(warning)
 
     settings = {
-        name: value for name, value in job.provenance.parameters.items() if name.startswith("algorithm:")
+        key: value for key, value in job.provenance.parameters.items() if key.startswith("algorithm:")
     }
     training = {
         "made_by": f"{job.provenance.tool} {job.provenance.version}",
@@ -86,7 +83,7 @@ def run(job: Job[TrainingParameters]) -> None:
 
 
 def _load_examples(job: Job[TrainingParameters]) -> "Selection":
-    from pepnodes.denovo.identified import counted, from_labels
+    from pepnodes.denovo.identified import describe_left_out, from_labels
     from pepnodes.denovo.training.examples import label_spectra, select_examples
     from pepnodes.io.denovo.identifications import read_any_identified
     from pepnodes.io.spectra.ms2 import read_fragment_spectra
@@ -103,12 +100,13 @@ def _load_examples(job: Job[TrainingParameters]) -> "Selection":
     left_out: Counter[str] = Counter()
     examples = label_spectra(spectra.spectra, identifications, job.parameters, left_out)
     selection = select_examples(examples, job.parameters, left_out) if examples else None
+    reasons = describe_left_out(left_out)
     if not selection or not selection.examples:
         raise IncompatibleInputError(
-            f"None of {len(identifications)} identifications can be learned from{counted(left_out)}. "
+            f"None of {len(identifications)} identifications can be learned from{reasons}. "
             f"Give confident ones of the spectra in '{job.input('in')}'."
         )
-    job.report("Identified", f"{len(selection.examples)} spectra{counted(left_out)}")
+    job.report("Identified", f"{len(selection.examples)} spectra{reasons}")
     return selection
 
 

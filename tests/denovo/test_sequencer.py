@@ -10,9 +10,9 @@ from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import DeNovoParameters
-from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST, build_alphabet
+from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST
 from pepnodes.denovo.score.ion_odds import position_class
-from pepnodes.denovo.search.candidates import Search
+from pepnodes.denovo.search.candidates import SequenceSearch
 from pepnodes.denovo.sequencer import Sequencer
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.errors import ParameterError
@@ -27,7 +27,7 @@ def sequencer(**parameters):
 
 def search_for(parameters, tolerance):
     score = shipped_models()["ETD"].scores[parameters.score]
-    return Search(score, tolerance, True, build_alphabet(parameters), parameters, by_graph=score.extended)
+    return SequenceSearch(score, tolerance, True, parameters, score.extended)
 
 
 def all_sequences(alphabet, target):
@@ -54,7 +54,7 @@ def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, cha
     search = search_for(DeNovoParameters(score=form, precursor_mass_tolerance=50.0), tolerance)
     spectrum = made_up(sequence, charge, ("c", "z.", "y"), noise=40, kept=0.6, seed=len(sequence) + charge)
     best, count = -np.inf, 0
-    for precursor in search.precursors(search.read(spectrum, charge)):
+    for precursor in search.precursors(search.prepare(spectrum, charge)):
         rows = all_sequences(search.alphabet, precursor.target)
         best, count = search.scored(precursor, rows).score.max(initial=best), count + len(rows)
     assert count > 10 * DeNovoParameters().beam_width
@@ -64,7 +64,7 @@ def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, cha
 def test_the_published_score_is_equation_one():
     spectrum, peptide = made_up("TRFELDELNK", noise=0, kept=0.7), parse_peptide("TRFELDELNK")
     score, tolerance = shipped_models()["ETD"].scores["published"], Tolerance(0.01, "Da")
-    peaks = search_for(DeNovoParameters(score="published"), tolerance).read(spectrum, 3).peaks
+    peaks = search_for(DeNovoParameters(score="published"), tolerance).prepare(spectrum, 3).peaks
     level, expected = peaks.features @ [0.22, 0.40, 0.05, 0.33], 0.0
     for row, ion in enumerate(score.ions):
         for bond, mz in enumerate(ion.mz(peptide.masses)):
@@ -176,12 +176,15 @@ def test_any_spectrum_gives_sound_hits_or_none(sequencers, precursor_mz, charge,
     random = np.random.default_rng(peaks)
     mz, intensity = np.sort(random.uniform(1, 4000, peaks)), random.integers(1, 5, peaks).astype(float)
     spectrum = FragmentSpectrum(mz, intensity, precursor_mz, (charge,) if charge else ())
-    rescored = sequencers[choice].rescore(
+    short, heavy = sequencers[choice].rescore(
         spectrum, [(parse_peptide(text), charge) for text in ("GG", "W" * 50)]
     )
-    for hit in filter(None, sequencers[choice].sequence(spectrum) + rescored):
+    assert short is None or np.isnan(short.probability)  # the search makes no peptide of two residues
+    hits = sequencers[choice].sequence(spectrum)
+    for hit in filter(None, [*hits, heavy]):
+        assert 0 <= hit.probability <= 1
+    for hit in filter(None, [*hits, short, heavy]):
         assert np.isfinite(hit.score)
-        assert not (hit.probability < 0 or hit.probability > 1)
         assert ((hit.confidence >= 0) & (hit.confidence <= 1)).sum() == len(hit.peptide)
         assert np.isin(hit.annotations.mz, mz).all()
 

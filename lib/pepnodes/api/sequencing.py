@@ -1,23 +1,27 @@
 """From a file of MS2 spectra to their sequences."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pepnodes.denovo.hits import Hit
+from pepnodes.denovo.hits import Hit, HitSummary
+from pepnodes.denovo.identified import Identified, SpectrumLookup, SpectrumReference, describe_left_out
 from pepnodes.denovo.parameters import DeNovoParameters
-from pepnodes.denovo.run.plan import Plan, Planner, scans_taken
-from pepnodes.denovo.score.model import Model
+from pepnodes.denovo.run.plan import Planner, scans_taken
+from pepnodes.denovo.score.alphabet import build_alphabet
 from pepnodes.denovo.search.candidates import CHARGES, reason_to_skip
-from pepnodes.denovo.spectra.precursors import precursor_advice
+from pepnodes.denovo.spectra.precursors import precursor_advice, with_feature_precursors
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.denovo.model import read_model, shipped_models
 from pepnodes.io.denovo.tsv import HitTable
+from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.io.text.sources import FilePath
 from pepnodes.progress import Progress, silent
-from pepnodes.spectra import FragmentSpectra, FragmentSpectrum, Skipped
+from pepnodes.spectra import FragmentSpectrum, Skipped
 
 if TYPE_CHECKING:
     import pandas
@@ -31,8 +35,8 @@ class Sequences:
 
     spectra: Sequence[FragmentSpectrum]
     hits: Sequence[Sequence[Hit]]
-    summary: Sequence[tuple[str, str]]  # what was read, and which models were chosen and why
-    skipped: Sequence[Skipped]
+    summary: Sequence[tuple[str, str]]  # what was read, which models were chosen and why, and what was found
+    skipped: Sequence[Skipped]  # every MS2 spectrum that has no hit, with the reason
 
     def __len__(self) -> int:
         return len(self.spectra)
@@ -44,7 +48,7 @@ class Sequences:
         return "\n".join(f"{label}: {text}" for label, text in self.summary)
 
     def columns(self) -> dict[str, list[Any]]:
-        """Those of ETDDeNovoScorer's TSV, one row a hit."""
+        """The columns of ETDDeNovoScorer's TSV, one row a hit."""
         table = HitTable()
         for spectrum, hits in self:
             table.add(spectrum, hits)
@@ -62,36 +66,122 @@ def sequence_spectra(
     parameters: DeNovoParameters | None = None,
     *,
     model: FilePath | None = None,
+    features: FilePath | None = None,
     threads: int = 1,
     progress: Progress = silent,
 ) -> Sequences:
     """Sequence the MS2 spectra of an mzML, mzXML or MGF file de novo, as ETDDeNovoScorer does.
 
     Each spectrum gets the shipped model that fits it, unless `model` names a file from ETDScoreTrainer.
+    `features` names a featureXML file of the same run, which corrects each precursor's m/z and charge.
     """
-    parameters, given = parameters or DeNovoParameters(), None if model is None else read_model(model)
-    read = read_fragment_spectra(path, activations=scans_taken(parameters, given), progress=progress)
-    usable = sequenceable(read, path)
-    plan = planned(usable.spectra, parameters, given, threads)
-    hits = list(plan.sequence_all(threads=threads, progress=progress))
-    return Sequences(usable.spectra, hits, [("Read", usable.description), *plan.summary], usable.listed)
+    run = FileSequencer(path, parameters or DeNovoParameters(), model, features, threads, progress)
+    hits = [hits for _, hits in run.sequence()]
+    return Sequences(run.plan.spectra, hits, run.summary, run.skipped())
 
 
-def sequenceable(read: FragmentSpectra, path: FilePath) -> FragmentSpectra:
-    """Those of a charge and mass that can be sequenced. A file with none is refused."""
-    usable = read.without([reason_to_skip(spectrum) for spectrum in read])
-    if not len(usable):
-        raise IncompatibleInputError(
-            f"'{path}' has nothing to sequence ({usable.description}). "
-            f"Give spectra of positive peptide ions, of charge {CHARGES[0]} to {CHARGES[-1]}."
-        )
-    return usable
+class FileSequencer:
+    """Reads one file and chooses its models. `sequence` or `rescore` then streams its hits, once."""
 
+    def __init__(
+        self,
+        path: FilePath,
+        parameters: DeNovoParameters,
+        model: FilePath | None,
+        features: FilePath | None,
+        threads: int,
+        progress: Progress,
+        rescoring: bool = False,
+    ) -> None:
+        """For `rescoring`, spectra of any charge are kept, since the hits bring their own."""
+        self._path, self._parameters = path, parameters
+        self._threads, self._progress = threads, progress
+        self._no_hit = "with no hit to rescore" if rescoring else "with no sequence that fits"
+        self._answered: set[int] = set()
+        self.found = HitSummary()
+        self.table: HitTable | None = None  # if a caller sets it, it receives every hit
+        self.summary: list[tuple[str, str]] = []
 
-def planned(
-    spectra: Sequence[FragmentSpectrum], parameters: DeNovoParameters, given: Model | None, threads: int
-) -> Plan:
-    """With the shipped models, and with a warning if the precursors cannot be trusted."""
-    if advice := precursor_advice(spectra, parameters.precursor_mass_tolerance):
-        _log.warning(advice)
-    return Planner(parameters, shipped_models(), given, threads).plan(spectra)
+        given = None if model is None else read_model(model)
+        build_alphabet(parameters)  # refuses senseless modifications before the spectra are read
+        read = read_fragment_spectra(path, activations=scans_taken(parameters, given), progress=progress)
+        if features is not None:
+            read = replace(read, spectra=self._with_features(read.spectra, features))
+        self._usable = read if rescoring else read.without([reason_to_skip(one) for one in read])
+        if not len(self._usable):
+            raise IncompatibleInputError(
+                f"'{path}' has nothing to sequence ({self._usable.description}). "
+                f"Give spectra of positive peptide ions, of charge {CHARGES[0]} to {CHARGES[-1]}."
+            )
+        self.summary.insert(0, ("Read", self._usable.description))
+        if advice := precursor_advice(self._usable.spectra, parameters.precursor_mass_tolerance):
+            _log.warning(advice)
+        self.plan = Planner(parameters, shipped_models(), given, threads).plan(self._usable.spectra)
+        for text in self.plan.reasons:
+            named = text.replace("given", f"'{Path(model).name}'", 1) if model else text
+            self.summary.append(("Model", named))
+
+    def _with_features(self, spectra: Sequence[FragmentSpectrum], path: FilePath) -> list[FragmentSpectrum]:
+        tolerance_ppm = self._parameters.precursor_mass_tolerance
+        spectra, count = with_feature_precursors(spectra, read_features(path), tolerance_ppm)
+        recorded = len(spectra) - count
+        self.summary.append(("Precursors", f"{count} taken from features, {recorded} as recorded"))
+        if not count:
+            _log.warning("No precursor lies on a feature. Check that the features are of the same run.")
+        return spectra
+
+    def sequence(self) -> Iterator[tuple[FragmentSpectrum, list[Hit]]]:
+        """Each spectrum with its de novo hits, best first."""
+        if pairs := len(self.plan.partners) // 2:
+            self.summary.append(("Paired", f"{pairs} precursors have two kinds of scan, sequenced together"))
+        found = self.plan.sequence_all(threads=self._threads, progress=self._progress)
+        for spectrum, hits in zip(self.plan.spectra, found, strict=True):
+            self._record(spectrum, hits)
+            yield spectrum, hits
+        self.summary.append(("Found", self.found.describe(len(self._usable))))
+        self._warn_of_result()
+
+    def rescore(
+        self, identifications: Sequence[Identified], source: FilePath
+    ) -> Iterator[tuple[FragmentSpectrum | None, list[Hit | None]]]:
+        """The spectrum and the new hits of each identification in `source`, in their old order."""
+        lookup = SpectrumLookup(map(SpectrumReference.of, self.plan.spectra))
+        tasks = [(lookup.find(one.reference), one) for one in identifications]
+        if tasks and all(row is None for row, _ in tasks):
+            raise IncompatibleInputError(
+                f"No identification in '{source}' belongs to a usable spectrum of '{self._path}'. "
+                "Give the spectra that were searched."
+            )
+        left_out: Counter[str] = Counter()
+        rescored = self.plan.rescore_all(tasks, self._threads, self._progress)
+        for (row, old), scored in zip(tasks, rescored, strict=True):
+            hits = sorted(filter(None, scored), key=lambda hit: -hit.score)
+            reason = "with no usable spectrum" if row is None else "of unreadable sequence or unusable charge"
+            left_out[reason] += len(old.hits) - len(hits)
+            if row is not None:
+                self._record(self.plan.spectra[row], hits)
+            yield None if row is None else self.plan.spectra[row], scored
+        done = sum(len(one.hits) for one in identifications) - left_out.total()
+        self.summary.append(("Rescored", f"{done} hits{describe_left_out(left_out)}"))
+        if left_out.total():
+            _log.warning(f"{left_out.total()} hits could not be rescored and are not in the output.")
+        self._warn_of_result()
+
+    def skipped(self) -> Sequence[Skipped]:
+        """Every MS2 spectrum that got no hit, with the reason."""
+        reasons = ["" if one.index in self._answered else self._no_hit for one in self._usable]
+        return self._usable.without(reasons).listed
+
+    def _record(self, spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
+        if hits:
+            self._answered.add(spectrum.index)
+            self.found.add(spectrum, hits[0])
+        if self.table:
+            self.table.add(spectrum, hits)
+
+    def _warn_of_result(self) -> None:
+        if not self._answered:
+            _log.warning("No spectrum has a hit, so the result is empty. Check the input and the tolerances.")
+        advice = self.found.tolerance_advice(self.plan.widest_tolerance)
+        if advice and self._parameters.fragment_mass_tolerance:
+            _log.warning(advice)

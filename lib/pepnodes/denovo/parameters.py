@@ -9,8 +9,8 @@ FORMS = ("extended", "published")
 SHIPPED = ("ETD", "EThcD", "HCD", "CID")
 """The activations for which a model comes with the package."""
 
-_WIDEST_FRAGMENT_TOLERANCE_DA = 1.5
-_NARROWEST_FRAGMENT_TOLERANCE = {"Da": 0.0005, "ppm": 1.0}
+_WIDEST_FRAGMENT_TOLERANCE_DA = 1.5  # several residues differ by only 1 or 2 Da
+_NARROWEST_FRAGMENT_TOLERANCE = {"Da": 0.0005, "ppm": 1.0}  # less is surely meant in the other unit
 
 
 def _fragment_unit() -> str:
@@ -72,7 +72,7 @@ class SearchSpace(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class DeNovoParameters(SearchSpace):
-    """Of sequencing, and of rescoring."""
+    """The parameters of sequencing and of rescoring."""
 
     fragment_mass_tolerance: float = parameter(
         0.0,
@@ -96,9 +96,7 @@ class DeNovoParameters(SearchSpace):
         choices=("model", "all", *SHIPPED),
     )
     pair_scans: bool = parameter(
-        True,
-        "Sequence an ETD scan and an HCD or CID scan of one precursor together.",
-        advanced=True,
+        True, "Sequence an ETD scan and an HCD or CID scan of one precursor together.", advanced=True
     )
 
     def __post_init__(self) -> None:
@@ -109,7 +107,7 @@ class DeNovoParameters(SearchSpace):
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingParameters(SearchSpace):
-    """Of learning a model from identified spectra."""
+    """The parameters of learning a model from identified spectra."""
 
     fragment_mass_tolerance: float = parameter(
         0.0,
@@ -155,7 +153,7 @@ class TrainingParameters(SearchSpace):
 
 @dataclass(frozen=True, kw_only=True)
 class DeNovoEvaluationParameters(Parameters):
-    """Of comparing sequences with known ones."""
+    """The parameters of comparing sequences with known ones."""
 
     prefix_mass_tolerance: float = parameter(
         0.6,

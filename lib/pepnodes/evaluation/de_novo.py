@@ -12,13 +12,13 @@ import numpy as np
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.numerics.arrays import Bools, Floats
 
-PREFIX_MASS_TOLERANCE = 0.6  # Da
-RESIDUE_MASS_TOLERANCE = 0.005
-RUN_LENGTHS = range(3, 11)
-_BINS = 10
-_RESAMPLES = 2000
-_CURVE_POINTS = 200
-_PRECISIONS = (0.9, 0.95)
+PREFIX_MASS_TOLERANCE = 0.6  # Da; the paper's
+RESIDUE_MASS_TOLERANCE = 0.005  # Da; K and Q differ by 0.036
+RUN_LENGTHS = range(3, 11)  # of right residues in a row, as in the paper's table
+_BINS = 10  # of stated probability, for the calibration
+_RESAMPLES = 2000  # of the bootstrap
+_CURVE_POINTS = 200  # the most that are stored of precision against coverage
+_PRECISIONS = (0.9, 0.95)  # at which the coverage is reported
 
 
 class Answer(NamedTuple):
@@ -80,7 +80,7 @@ def evaluate(answers: Sequence[Answer], tolerance: float = PREFIX_MASS_TOLERANCE
 
 
 def _rank_of_truth(answer: Answer, tolerance: float) -> int:
-    """From 1; 0 if no hit is wholly right."""
+    """The rank of the first wholly right hit, from 1; 0 if there is none."""
     for rank, hit in enumerate(answer.hits, 1):
         if hit and len(hit) == len(answer.truth) and right_residues(hit, answer.truth, tolerance).all():
             return rank
@@ -88,7 +88,7 @@ def _rank_of_truth(answer: Answer, tolerance: float) -> int:
 
 
 def _interval(right: np.ndarray, true: np.ndarray) -> list[float] | None:
-    """95%, by a bootstrap over peptides, since spectra of one peptide fail together."""
+    """The 95% interval of a bootstrap over peptides, since spectra of one peptide fail together."""
     if len(true) < 2:
         return None
     random = np.random.default_rng(0)
@@ -136,21 +136,19 @@ def _residue_calibration(answers: Sequence[Answer], marks: Sequence[Bools]) -> d
     return _calibration(confidence, right, "residues", "mean_confidence")
 
 
-def _calibration(confidence: Floats, right: Bools, counted: str, mean: str) -> dict[str, Any]:
+def _calibration(confidence: Floats, right: Bools, count_key: str, mean_key: str) -> dict[str, Any]:
     """Ten equal bins. The error sums |summed confidence - right ones| over them, and divides by the count."""
     bins = np.minimum((confidence * _BINS).astype(int), _BINS - 1)
     count, claimed, found = (np.bincount(bins, weights, _BINS) for weights in (None, confidence, right))
+    rows = [
+        {count_key: int(n), mean_key: float(stated / n), "share_right": float(good / n)}
+        for n, stated, good in zip(count, claimed, found, strict=True)
+        if n
+    ]
     return {
         "error": float(np.abs(claimed - found).sum() / len(right)),
         "brier_score": float(np.mean((confidence - right) ** 2)),
-        "bins": [
-            {
-                counted: int(count[n]),
-                mean: float(claimed[n] / count[n]),
-                "share_right": float(found[n] / count[n]),
-            }
-            for n in np.flatnonzero(count)
-        ],
+        "bins": rows,
     }
 
 

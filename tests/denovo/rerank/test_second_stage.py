@@ -9,7 +9,7 @@ from pepnodes.chemistry.masses import PROTON
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.chemistry.residues import formula_mass
 from pepnodes.denovo.parameters import DeNovoParameters
-from pepnodes.denovo.rerank.bond_strengths import IONS, letter_number, predict_heights, shipped_network
+from pepnodes.denovo.rerank.predicted_heights import IONS, letter_number, predict_heights, shipped_network
 from pepnodes.denovo.sequencer import Sequencer
 from pepnodes.io.denovo.model import shipped_models
 

@@ -31,7 +31,7 @@ def labelled(spectra, activation=Activation.UNKNOWN):
 def test_each_spectrum_of_a_mixed_file_that_says_nothing_gets_its_model():
     plan = plan_of(labelled(ETD + HCD + [blurred(one) for one in HCD]))
     assert choices(plan) == [("ETD", "20 ppm")] * 6 + [("HCD", "20 ppm")] * 6 + [("CID", "0.5 Da")] * 6
-    assert all("for 6 spectra, as their peaks show" in text for _, text in plan.summary)
+    assert all("for 6 spectra, as their peaks show" in text for text in plan.reasons)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.identified import from_labels
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.denovo.training.examples import label_spectra, select_examples, with_errors
-from pepnodes.denovo.training.observations import Example
+from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.denovo.training.published_form import roc_area
 from pepnodes.denovo.training.trainer import Trainer, assign_folds
 from pepnodes.evaluation.de_novo import evaluate
@@ -21,7 +21,7 @@ LYS_C = TrainingParameters(enzyme="Lys-C", folds=3)
 
 
 def examples_of(spectra):
-    return [Example(one, parse_peptide(one.sequence)) for one in spectra]
+    return [LabelledSpectrum(one, parse_peptide(one.sequence)) for one in spectra]
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_ion_trap_etd_on_peptides_left_out(yeast):
 
 
 def test_the_shipped_etd_model_is_what_the_trainer_makes(yeast):
-    fresh = Trainer(with_errors(yeast, sharp=False)[0], Activation.ETD, LYS_C, threads=2).train()
+    fresh = Trainer(with_errors(yeast, high_res=False)[0], Activation.ETD, LYS_C, threads=2).train()
     for form, shipped in shipped_models()["ETD"].scores.items():
         assert fresh.scores[form].ions == shipped.ions
         for name in ("coefficients", "curves", "odds", "shadows", "weights", "calibration", "probability"):
@@ -47,7 +47,8 @@ def test_the_shipped_etd_model_is_what_the_trainer_makes(yeast):
 
 
 def test_nothing_is_learned_from_held_out_spectra(yeast):
-    rows, nonsense = np.arange(8), [Example(one.spectrum, parse_peptide("WWWWWWK")) for one in yeast[8:12]]
+    rows = np.arange(8)
+    nonsense = [LabelledSpectrum(one.spectrum, parse_peptide("WWWWWWK")) for one in yeast[8:12]]
     alone = Trainer(yeast[:8], Activation.ETD, LYS_C).train()
     beside = Trainer(yeast[:8] + nonsense, Activation.ETD, LYS_C, threads=2).train(rows)
     for form in alone.scores:

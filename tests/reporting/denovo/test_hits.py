@@ -4,8 +4,7 @@ from playwright.sync_api import expect
 
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.notation import parse_peptide
-from pepnodes.denovo.digest import Digest
-from pepnodes.denovo.hits import Annotations, Hit
+from pepnodes.denovo.hits import Annotations, Hit, HitSummary
 from pepnodes.reporting.denovo import hits
 from pepnodes.spectra import FragmentSpectrum
 
@@ -21,17 +20,17 @@ def sequenced(sequence, probability, title, bonds):
     spectrum = FragmentSpectrum(every[order], heights[order], peptide.mass / 2 + 1.00728, title=title)
     explained = Annotations(mz, height, np.ones(len(bond), int), bond, types)
     confidence = np.linspace(0.5, 0.9, len(peptide))
-    return spectrum, [Hit(peptide, 2, 9.0, 8.0, confidence, 0, 1.0, explained, probability)]
+    return spectrum, Hit(peptide, 2, 9.0, 8.0, confidence, 0, 1.0, explained, probability)
 
 
 def test_any_listed_spectrum_is_found_and_annotated(browser, monkeypatch):
     monkeypatch.setattr(hits, "_PEAKS_ON_A_PAGE", 3 * 14)
-    digest = Digest()
-    digest.add(*sequenced("LM(Oxidation)ESK", 0.1, TITLE, [3, 1]))
-    digest.add(*sequenced("WWWR", 0.05, "bare", []))
+    found = HitSummary()
+    found.add(*sequenced("LM(Oxidation)ESK", 0.1, TITLE, [3, 1]))
+    found.add(*sequenced("WWWR", 0.05, "bare", []))
     for number in range(12):
-        digest.add(*sequenced("A" * (number + 2) + "K", 0.99 - number / 100, f"other {number}", [0]))
-    tab = browser(hits.hit_report(digest, "run.mgf", [("Read", "14 spectra")]))
+        found.add(*sequenced("A" * (number + 2) + "K", 0.99 - number / 100, f"other {number}", [0]))
+    tab = browser(hits.hit_report(found, "run.mgf", [("Read", "14 spectra")]))
     title, labels = tab.locator(".chosen-title"), tab.locator(".annotation-text")
     expect(title).to_have_text("AAK 2+ · other 0")
     tab.locator(".listing tbody tr").nth(2).click()

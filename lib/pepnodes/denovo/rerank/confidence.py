@@ -1,20 +1,106 @@
-"""The chance that a residue is right, and whether the order of two neighbours is known.
+"""The chance that a residue is right, that a whole peptide is, and whether two neighbours' order is known.
 
-The main evidence is agreement: the share, weighted by e^score, of all candidate sequences that have the same
-residue in the same place. A list of candidates is never complete, so the scores of the residue's two bonds
-and of the whole sequence speak too. A logistic model of the three is fitted on held-out spectra.
+For a residue, the main evidence is agreement: the share, weighted by e^score, of all candidates that have the
+same residue in the same place. A list of candidates is never complete, so the scores of the residue's two
+bonds and of the whole sequence count too. A logistic model of the three is fitted on held-out spectra.
+
+A peptide's probability is the product of two chances. One is its share of the shortlist, by e^(sharpness x
+score): the chance that it is right if any candidate is. The other is that the list holds the truth at all, a
+logistic model of how well the peptide explains the spectrum. So a spectrum's probabilities sum to under 1.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from pepnodes.denovo.rerank.shortlist import Shortlist
+from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.evaluation.de_novo import PREFIX_MASS_TOLERANCE, RESIDUE_MASS_TOLERANCE
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 
-BOND_SCALE = 5.0  # bond scores level off here, so that calibration carries over to other tolerances
+_BOND_SCALE = 5.0  # bond scores level off here, so that calibration carries over to other tolerances
 _TEMPERATURE = 1.5  # rivals are given more credit than their scores say, since the score is not exact
-_CERTAINTY = 0.005  # agreement nearer than this to 0 or 1 says no more
+_AGREEMENT_MARGIN = 0.005  # agreement nearer than this to 0 or 1 says no more
+_SHARE_MARGIN = 0.02  # the same for a candidate's share of the shortlist
 _SETTLED_ODDS = 4.0  # for an order of two residues against its reverse; below them it counts as unknown
+_GAP_UNIT_DA = 200.0  # so that the widest gap is a feature of order 1
+_USUAL_LENGTH = 12.0  # residues; likewise
+_EXPLAINED, _BOTH_SIDES, _LIKENESS, _ISOTOPE_ERROR, _PRECURSOR_FIT = map(
+    NAMES.index, ("explained", "both_sides", "likeness:heights", "isotope_error", "precursor_fit")
+)
+
+
+class Confidence(NamedTuple):
+    """How far one candidate can be trusted. The fields are as in `Hit`."""
+
+    probability: float
+    residues: Floats
+    unordered: Bools
+
+
+@kernel
+def confidence_of(
+    listed: Shortlist, rank: int, token_masses: Floats, calibration: Floats, weights: Floats
+) -> Confidence:
+    """Judge one candidate of a shortlist, by `Score.calibration` and the `weights` of `Score.probability`."""
+    shares, masses = shares_of(listed.score, weights[0]), masses_of(listed.rows[rank], token_masses)
+    bonds, odds = listed.bonds[rank], 0.0
+    for column, value in enumerate(probability_features(masses, bonds, listed.terms[rank], shares[rank])):
+        odds += weights[1 + column] * value
+    features = confidence_features(masses, bonds, listed.rows, listed.score, token_masses)
+    unordered = _unordered_bonds(masses, listed.rows, shares, token_masses)
+    probability = shares[rank] / (1.0 + np.exp(-odds))
+    return Confidence(probability, residue_confidence(features, calibration), unordered)
+
+
+@kernel
+def residue_confidence(features: Floats, calibration: Floats) -> Floats:
+    """The logistic model of `confidence_features`."""
+    odds = np.zeros(len(features))
+    for residue in range(len(features)):
+        for column in range(len(calibration)):
+            odds[residue] += calibration[column] * features[residue, column]
+    return 1.0 / (1.0 + np.exp(-odds))
+
+
+@kernel
+def shares_of(score: Floats, sharpness: float) -> Floats:
+    """Each candidate's share of a shortlist, from scores that are best first."""
+    odds = np.exp(sharpness * (score - score[0]))
+    return odds / odds.sum()
+
+
+@kernel
+def masses_of(row: Ints, token_masses: Floats) -> Floats:
+    """The masses of the residues in a padded row of tokens."""
+    return token_masses[row[row >= 0]]
+
+
+@kernel
+def probability_features(masses: Floats, bonds: Floats, terms: Floats, share: float) -> tuple[float, ...]:
+    """What `PROBABILITY` weighs after the sharpness, for one candidate."""
+    count = len(masses) - 1
+    total, weakest = 0.0, 1.0
+    gap, widest = masses[0], 0.0
+    for bond in range(count):
+        support = np.tanh(bonds[bond] / _BOND_SCALE)
+        total, weakest = total + support, min(weakest, support)
+        gap = masses[bond + 1] + (0.0 if support > 0.0 else gap)
+        widest = widest if support > 0.0 else max(widest, gap)
+    return (
+        1.0,
+        np.log((share + _SHARE_MARGIN) / (1.0 - share + _SHARE_MARGIN)),
+        total / count,
+        weakest,
+        widest / _GAP_UNIT_DA,
+        np.log(len(masses) / _USUAL_LENGTH),
+        terms[_EXPLAINED],
+        terms[_BOTH_SIDES] / count,
+        terms[_LIKENESS],
+        terms[_ISOTOPE_ERROR],
+        terms[_PRECURSOR_FIT],
+    )
 
 
 @kernel
@@ -50,19 +136,19 @@ def confidence_features(
             votes[residue] += weight * shared[rival, residue]
     features, support, mean = np.empty((residues, 4)), np.ones(residues + 1), 0.0
     for bond in range(residues - 1):
-        support[bond + 1] = np.tanh(bonds[bond] / BOND_SCALE)
+        support[bond + 1] = np.tanh(bonds[bond] / _BOND_SCALE)
         mean += support[bond + 1] / (residues - 1)
     for residue in range(residues):
         share = votes[residue] / total if total > 0.0 else 0.5
         features[residue, 0] = 1.0
-        features[residue, 1] = np.log((share + _CERTAINTY) / (1.0 - share + _CERTAINTY))
+        features[residue, 1] = np.log((share + _AGREEMENT_MARGIN) / (1.0 - share + _AGREEMENT_MARGIN))
         features[residue, 2] = min(support[residue], support[residue + 1])
         features[residue, 3] = mean
     return features
 
 
 @kernel
-def unordered_bonds(masses: Floats, rows: Ints, shares: Floats, token_masses: Floats) -> Bools:
+def _unordered_bonds(masses: Floats, rows: Ints, shares: Floats, token_masses: Floats) -> Bools:
     """For each bond of a sequence: whether rivals with its two residues reversed are nearly as likely."""
     same, swapped = np.zeros(len(masses) - 1), np.zeros(len(masses) - 1)
     for rival in range(len(rows)):
@@ -79,7 +165,4 @@ def unordered_bonds(masses: Floats, rows: Ints, shares: Floats, token_masses: Fl
                 elif max(abs(right - masses[bond]), abs(left - masses[bond + 1])) <= RESIDUE_MASS_TOLERANCE:
                     swapped[bond] += shares[rival]
             rival_start += left
-    unordered = np.empty(len(same), np.bool_)
-    for bond in range(len(same)):
-        unordered[bond] = _SETTLED_ODDS * swapped[bond] > same[bond]
-    return unordered
+    return _SETTLED_ODDS * swapped > same

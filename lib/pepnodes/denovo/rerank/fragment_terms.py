@@ -8,42 +8,38 @@ import numpy as np
 from pepnodes.chemistry.fragments import ION_TYPES, IonType
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.chemistry.residues import AMMONIA, CARBON_MONOXIDE, WATER
-from pepnodes.denovo.rerank.bond_strengths import FLOOR, IONS, SPAN, Network, predict_heights
-from pepnodes.denovo.rerank.scan import Scan, find_peak, worth
+from pepnodes.denovo.rerank.peak_index import PeakIndex, find_peak, peak_value
+from pepnodes.denovo.rerank.predicted_heights import FLOOR, IONS, SPAN, Network, predict_heights
 from pepnodes.denovo.rerank.terms import FRAGMENTS
 from pepnodes.denovo.score.ion_odds import is_visible
+from pepnodes.denovo.search.graph import LADDER_IONS
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.arrays import Bools, Floats, Ints, record
 
 _LONGEST_INTERNAL = 6  # residues
-_ERROR_UNIT, _LARGEST_ERROR = 0.3, 4.0  # as a share of a peak's reach; and in that unit
+_ERROR_UNIT = 0.3  # of a peak's reach; mass errors are measured in this unit
+_LARGEST_ERROR = 4.0  # in that unit; larger errors count as this
 _PEAKS_PER_DA = 0.1  # of the peptide's mass; a spectrum with fewer lacks ions for want of signal
 _UNLIKENESS = 0.02  # added to 1 - cosine, since no prediction is perfect
 _Z_ION = ION_TYPES["z."].offset
-_LADDERS = ("b", "c", "c-H", "y", "z.", "z.+H")
 
-ROLE = np.dtype(
-    [("offset", "f8"), ("charge", "i8"), ("side", "i8"), ("height", "i8"), ("ladder", "?"), ("a", "?")],
-    align=True,
-)
-"""An ion type of the first stage. `height` is its place in `bond_strengths.IONS`, or -1."""
+ROLE = record(offset="f8", charge="i8", side="i8", height="i8", ladder="?", a="?")
+"""An ion type of the first stage. `height` is its place in `predicted_heights.IONS`, or -1."""
 
 
 def roles_of(ions: Sequence[IonType]) -> np.ndarray:
-    """As an array of `ROLE`."""
-    rows = [
-        (
-            *(ion.offset, ion.charge, ion.is_suffix, IONS.index(ion.name) if ion.name in IONS else -1),
-            *(ion.series + ion.change in _LADDERS, ion.name == "a"),
-        )
-        for ion in ions
-    ]
-    return np.array(rows, ROLE)
+    """The ion types as an array of `ROLE`."""
+    roles = np.empty(len(ions), ROLE)
+    for row, ion in enumerate(ions):
+        height = IONS.index(ion.name) if ion.name in IONS else -1
+        is_ladder = ion.series + ion.change in LADDER_IONS
+        roles[row] = ion.offset, ion.charge, ion.is_suffix, height, is_ladder, ion.name == "a"
+    return roles
 
 
 @kernel
 def fragment_terms(
-    scan: Scan,
+    scan: PeakIndex,
     roles: np.ndarray,
     traits: np.ndarray,
     network: Network,
@@ -53,22 +49,17 @@ def fragment_terms(
     charge: int,
     electron: bool,
 ) -> np.ndarray:
-    """For each row of token numbers, given its `Matches.peaks` and its weighted `Matches.terms`."""
+    """The terms of each row of tokens, given its `Matches.peaks` and its weighted `Matches.terms`."""
     terms, taken = np.zeros(len(rows), FRAGMENTS), np.empty(len(scan.peaks), np.bool_)
     prefix, letters = np.zeros(rows.shape[1] + 1), np.empty(rows.shape[1], np.int64)
     seen, observed = np.empty((rows.shape[1], 2)), np.empty((rows.shape[1], len(IONS)))
-    weakest = np.inf
-    for peak in scan.peaks:
-        weakest = min(weakest, peak.intensity)
+    weakest = scan.peaks["intensity"].min()
     for index in range(len(rows)):
         term, length = terms[index], 0
         while length < rows.shape[1] and rows[index, length] >= 0:
             trait = traits[rows[index, length]]
-            prefix[length + 1], letters[length], length = (
-                prefix[length] + trait.mass,
-                trait.letter,
-                length + 1,
-            )
+            prefix[length + 1], letters[length] = prefix[length] + trait.mass, trait.letter
+            length += 1
         for ion in range(len(roles)):
             term.ion_score += ion_terms[index, ion]
             term.prefix_score += 0.0 if roles[ion].side else ion_terms[index, ion]
@@ -76,9 +67,8 @@ def fragment_terms(
         taken[:] = False
         row, sums = rows[index, :length], prefix[: length + 1]
         _ladders(term, scan.peaks, roles, matched[index], sums, taken, seen, observed)
-        _heights(
-            term, scan.visible, predict_heights(network, letters[:length], charge), observed, sums, weakest
-        )
+        heights = predict_heights(network, letters[:length], charge)
+        _heights(term, scan.visible, heights, observed, sums, weakest)
         _single_residues(term, scan, traits, row, taken)
         _losses(term, scan, traits, row, sums, taken, electron)
         _internal_fragments(term, scan, traits, row, sums, taken)
@@ -86,7 +76,7 @@ def fragment_terms(
         term.if_sparse[0], term.if_sparse[1] = sparseness * length, sparseness * term.gaps
         term.if_sparse[2] *= sparseness
         for peak in range(len(taken)):
-            term.explained += scan.peaks[peak].due * taken[peak]
+            term.explained += scan.peaks[peak].share * taken[peak]
     return terms
 
 
@@ -101,12 +91,11 @@ def _ladders(
     seen: Floats,
     observed: Floats,
 ) -> None:
-    """Also marks the first stage's peaks as `taken`, and fills `observed` with the intensities of `IONS`."""
+    """The terms of the ladders. Marks the first stage's peaks as `taken`, and fills `observed` for `IONS`."""
     bonds, count, errors, squares = len(prefix) - 2, 0.0, 0.0, 0.0
     for bond in range(bonds):
         seen[bond, 0] = seen[bond, 1] = 0.0
-        for ion in range(len(IONS)):
-            observed[bond, ion] = 0.0
+        observed[bond] = 0.0
         for ion in range(len(roles)):
             if matched[bond, ion] < 0:
                 continue
@@ -115,13 +104,13 @@ def _ladders(
             if role.height >= 0:
                 observed[bond, role.height] = peak.intensity
             if role.ladder:
-                seen[bond, role.side] = max(seen[bond, role.side], worth(peak.strength))
+                seen[bond, role.side] = max(seen[bond, role.side], peak_value(peak.strength))
                 piece = prefix[-1] - prefix[bond + 1] if role.side else prefix[bond + 1]
                 error = (peak.mz - (piece + role.offset) / role.charge) / (_ERROR_UNIT * peak.reach)
                 error = min(max(error, -_LARGEST_ERROR), _LARGEST_ERROR)
                 count, errors, squares = count + 1.0, errors + error, squares + error * error
             elif role.a and bond == 1:
-                term.a2 = worth(peak.strength)
+                term.a2 = peak_value(peak.strength)
         gap = seen[bond, 0] + seen[bond, 1] == 0.0
         term.both_sides += min(seen[bond, 0], seen[bond, 1])
         term.gaps += gap
@@ -138,7 +127,7 @@ def _ladders(
 def _heights(
     term: Any, visible: Bools, heights: Floats, observed: Floats, prefix: Floats, weakest: float
 ) -> None:
-    """Intensities are first scaled to the predicted sum, since other peptides may share the spectrum."""
+    """Compare with predicted heights, scaled to the same sum, since other peptides may share the spectrum."""
     predicted = total = roots = 0.0
     for bond in range(len(heights)):
         for ion in range(len(IONS)):
@@ -176,13 +165,8 @@ def _take(peaks: np.ndarray, first: Ints, taken: Bools, mz: float) -> float:
     return float(peaks[peak].strength)
 
 
-@step
-def _worth_or_nothing(strength: float) -> float:
-    return worth(strength) if strength >= 0.0 else 0.0
-
-
 @kernel
-def _single_residues(term: Any, scan: Scan, traits: np.ndarray, row: Ints, taken: Bools) -> None:
+def _single_residues(term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, taken: Bools) -> None:
     """Immonium ions, markers and the precursor's losses, once for each kind of residue."""
     term.first_residue_loss = scan.first_loss[row[0]]
     for place in range(len(row)):
@@ -200,12 +184,12 @@ def _single_residues(term: Any, scan: Scan, traits: np.ndarray, row: Ints, taken
         elif trait.gives_immonium and is_visible(scan.visible, trait.immonium):
             term.immonium_missing[other] += 1.0
         if trait.marker:
-            term.marker += _worth_or_nothing(_take(scan.peaks, scan.first, taken, trait.marker))
+            term.marker += peak_value(_take(scan.peaks, scan.first, taken, trait.marker))
 
 
 @kernel
 def _losses(
-    term: Any, scan: Scan, traits: np.ndarray, row: Ints, prefix: Floats, taken: Bools, electron: bool
+    term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, prefix: Floats, taken: Bools, electron: bool
 ) -> None:
     """w ions, and b and y ions that have lost a labile group."""
     peaks, first = scan.peaks, scan.first
@@ -213,22 +197,19 @@ def _losses(
         trait = traits[row[place]]
         for kind in range(2 if electron and place else 0):
             if trait.w_losses[kind]:
-                strength = _take(
-                    peaks, first, taken, prefix[-1] - prefix[place] + _Z_ION - trait.w_losses[kind]
-                )
+                z_ion = prefix[-1] - prefix[place] + _Z_ION
+                strength = _take(peaks, first, taken, z_ion - trait.w_losses[kind])
                 if strength >= 0.0:
                     term.w_found, term.w_strength = term.w_found + 1.0, term.w_strength + strength
                     break
         for bond in range(len(row) - 1 if trait.labile_loss else 0):
             piece = prefix[bond + 1] if bond >= place else prefix[-1] - prefix[bond + 1] + WATER
-            term.labile_loss += _worth_or_nothing(
-                _take(peaks, first, taken, piece + PROTON - trait.labile_loss)
-            )
+            term.labile_loss += peak_value(_take(peaks, first, taken, piece + PROTON - trait.labile_loss))
 
 
 @kernel
 def _internal_fragments(
-    term: Any, scan: Scan, traits: np.ndarray, row: Ints, prefix: Floats, taken: Bools
+    term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, prefix: Floats, taken: Bools
 ) -> None:
     """Pieces that hold neither terminus, as b ions and less CO, water or ammonia; short ones first."""
     peaks, first = scan.peaks, scan.first
@@ -239,11 +220,11 @@ def _internal_fragments(
             if not is_visible(scan.visible, mz):
                 continue
             strength = _take(peaks, first, taken, mz)
-            value, as_a = _worth_or_nothing(strength), 0.0
+            value, as_a = peak_value(strength), 0.0
             if residues <= 3 or strength >= 0.0:
-                as_a = _worth_or_nothing(_take(peaks, first, taken, mz - CARBON_MONOXIDE))
+                as_a = peak_value(_take(peaks, first, taken, mz - CARBON_MONOXIDE))
                 for loss in (WATER, AMMONIA):
-                    term.internal_loss += _worth_or_nothing(_take(peaks, first, taken, mz - loss))
+                    term.internal_loss += peak_value(_take(peaks, first, taken, mz - loss))
             term.internal_possible[size] += 1.0
             term.internal_found[size] += strength >= 0.0
             term.internal_strength[size] += max(strength, 0.0)

@@ -4,8 +4,9 @@ import numpy as np
 
 from pepnodes.chemistry import enzymes
 from pepnodes.chemistry.residues import FREQUENCY, WATER
-from pepnodes.denovo.rerank.bond_strengths import LETTERS
+from pepnodes.denovo.rerank.predicted_heights import LETTERS
 from pepnodes.denovo.rerank.terms import SEQUENCE
+from pepnodes.denovo.spectra.mass_errors import MassErrors
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Ints
 
@@ -30,8 +31,7 @@ def sequence_terms(
     charge: int,
     isotope_error: int,
     expected_sum: float,
-    sd_ppm: float,
-    mispicking: float,
+    errors: MassErrors,
 ) -> np.ndarray:
     """`expected_sum` is what the residues should weigh, by the precursor and the run's usual error."""
     terms = np.zeros(len(rows), SEQUENCE)
@@ -53,7 +53,7 @@ def sequence_terms(
         term.search_prior, term.unspecific_end = search_prior[index], cleavage[before, -1]
         term.idle_sites, term.unhoused_protons = max(spare_sites, 0.0), max(-spare_sites, 0.0)
         term.isotope_error = isotope_error != 0
-        term.isotope_odds = mispicking * term.isotope_error
-        error = (expected_sum - mass) / (mass + WATER) * 1e6 / sd_ppm
+        term.isotope_odds = errors.isotope_log_odds * term.isotope_error
+        error = (expected_sum - mass) / (mass + WATER) * 1e6 / errors.precursor_sd_ppm
         term.precursor_fit = np.log(np.exp(-0.5 * error * error) + _STRAY_PRECURSORS)
     return terms

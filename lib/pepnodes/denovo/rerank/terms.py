@@ -1,14 +1,14 @@
 """What the second stage weighs. A candidate's score is the sum of these terms, each times its weight.
 
 A peak's strength runs from 1 for the strongest to 0 for the weakest, by its significance level. `found` terms
-count peaks, and `strength` terms sum their strengths. Heights are as in `bond_strengths`.
+count peaks, and `strength` terms sum their strengths. Heights are as in `predicted_heights`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.denovo.rerank.bond_strengths import LETTERS
+from pepnodes.denovo.rerank.predicted_heights import LETTERS
 from pepnodes.numerics.arrays import Floats
 
 
@@ -21,7 +21,7 @@ class Term(NamedTuple):
     parts: tuple[str, ...] = ()
 
 
-_ELECTRON_SD = 0.4  # most terms are about collisions, and have less to say of c and z ions
+_ELECTRON_SD = 0.4  # times a term's `sd`, as most terms are about collisions and say less of c and z ions
 _SERIES = ("b", "y", "doubly_charged")
 _SIZES = ("2", "3", "longer")
 
@@ -90,14 +90,15 @@ def _record(terms: dict[str, Term]) -> np.dtype:
     return np.dtype([(name, "f8", (len(term.parts),) if term.parts else ()) for name, term in terms.items()])
 
 
-FRAGMENTS, SEQUENCE = _record(FRAGMENT_TERMS), _record(SEQUENCE_TERMS)
+FRAGMENTS = _record(FRAGMENT_TERMS)
+SEQUENCE = _record(SEQUENCE_TERMS)
 _ALL = {
     f"{name}:{part}" if part else name: term
     for name, term in (FRAGMENT_TERMS | SEQUENCE_TERMS).items()
     for part in term.parts or ("",)
 }
 NAMES = tuple(_ALL)
-"""Of all weights: those of the fragment terms, then those of the sequence terms."""
+"""The names of all weights: those of the fragment terms, then those of the sequence terms."""
 
 FRAGMENT_COUNT = FRAGMENTS.itemsize // 8
 PRIOR_SD = np.array([term.sd for term in _ALL.values()])

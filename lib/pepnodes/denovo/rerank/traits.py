@@ -6,23 +6,21 @@ import numpy as np
 
 from pepnodes.chemistry.masses import PROTON
 from pepnodes.chemistry.residues import AMMONIA, CARBON_MONOXIDE, WATER, Residue, formula_mass
-from pepnodes.denovo.rerank.bond_strengths import letter_number
+from pepnodes.denovo.rerank.predicted_heights import letter_number
+from pepnodes.numerics.arrays import record
 
-TRAIT = np.dtype(
-    [
-        ("mass", "f8"),
-        ("letter", "i8"),  # in `bond_strengths.LETTERS`
-        ("immonium", "f8"),  # m/z
-        ("gives_immonium", "?"),  # a strong one, as a rule
-        ("proline", "?"),
-        ("acid", "?"),
-        ("first_loss", "f8"),  # what the precursor loses if this residue is first; 0 for nothing
-        ("labile_loss", "f8"),
-        ("marker", "f8"),  # m/z
-        ("w_losses", "f8", (2,)),  # radicals that a z ion loses if this residue is its first
-        ("side_chain_losses", "f8", (2,)),  # of the charge-reduced precursor
-    ],
-    align=True,
+TRAIT = record(
+    mass="f8",
+    letter="i8",  # in `predicted_heights.LETTERS`
+    immonium="f8",  # m/z
+    gives_immonium="?",  # a strong one, as a rule
+    proline="?",
+    acid="?",
+    first_loss="f8",  # what the precursor loses if this residue is first; 0 for nothing
+    labile_loss="f8",  # what fragments that hold it easily lose
+    marker="f8",  # m/z of a glycan's oxonium ion
+    w_losses="2f8",  # radicals that a z ion loses if this residue is its first
+    side_chain_losses="2f8",  # of the charge-reduced precursor
 )
 
 
@@ -30,12 +28,10 @@ def _mass(c: int, h: int, n: int = 0, o: int = 0, s: int = 0) -> float:
     return formula_mass(C=c, H=h, N=n, O=o, S=s)
 
 
-_PHOSPHORUS = 30.973762
-_STRONG_IMMONIUM = "HFYWL"
+_H3PO4 = _mass(0, 3, 0, 4) + 30.973762  # the latter is phosphorus
+_STRONG_IMMONIUM = "HFYWL"  # residues whose immonium ion is usually seen
 _FIRST_LOSS = {"E": WATER, "Q": AMMONIA, "C(Carbamidomethyl)": AMMONIA}  # the N-terminus closes a ring
-_LABILE = {"M(Oxidation)": _mass(1, 4, 0, 1, 1)} | dict.fromkeys(
-    ("S(Phospho)", "T(Phospho)"), _mass(0, 3, 0, 4) + _PHOSPHORUS
-)
+_LABILE = {"M(Oxidation)": _mass(1, 4, 0, 1, 1), "S(Phospho)": _H3PO4, "T(Phospho)": _H3PO4}
 _HEXNAC = _mass(8, 13, 1, 5)
 _W_LOSSES = {  # the bond between the side chain's first and second atom breaks
     "L": (_mass(3, 7), _mass(2, 5)),  # the second is isoleucine's
@@ -66,7 +62,7 @@ _SIDE_CHAIN_LOSSES = {  # those that no other residue has
 
 
 def traits_of(residues: Sequence[Residue]) -> np.ndarray:
-    """As an array of `TRAIT`."""
+    """The residues as an array of `TRAIT`."""
     return np.array([_traits(residue) for residue in residues], TRAIT)
 
 

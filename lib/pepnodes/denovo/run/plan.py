@@ -6,22 +6,29 @@ overruled.
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pepnodes.denovo.hits import Hit
+from pepnodes.denovo.identified import Identified, fit_precursor
 from pepnodes.denovo.parameters import SHIPPED, DeNovoParameters
+from pepnodes.denovo.run.classification import Vote, even_sample, first_kind, of_high_resolution
 from pepnodes.denovo.run.pairs import paired_scans
-from pepnodes.denovo.run.resolution import of_high_resolution
-from pepnodes.denovo.run.voting import first_kind, sample_rows
 from pepnodes.denovo.score.model import Model, scans_for
+from pepnodes.denovo.search.candidates import CHARGES
 from pepnodes.denovo.sequencer import Sequencer, fragment_tolerance
-from pepnodes.denovo.spectra.mass_errors import MEASURED_PEAKS, SURVEY, TRAP, MassErrors, measured_errors
+from pepnodes.denovo.spectra.mass_errors import (
+    FIRST_PASS,
+    ION_TRAP,
+    MEASURED_PEAKS,
+    MassErrors,
+    measured_errors,
+)
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.kernels import in_parallel
-from pepnodes.numerics.arrays import Bools, Floats
+from pepnodes.numerics.arrays import Bools, spans
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import (
     COLLISION_ACTIVATIONS,
@@ -31,50 +38,69 @@ from pepnodes.spectra import (
     FragmentSpectrum,
 )
 
-_SPECTRA_AT_ONCE = 256
-_VOTE_SCALE = 0.5  # log likelihood ratio for a unit of score between two models
+_SPECTRA_AT_ONCE = 256  # whose hits are held in memory
+_FIRST_PASS_BEAM = 50  # the narrowest beam that the parameters allow
+_VOTE_SCALE = 0.5  # log likelihood ratio for each unit of score between two models
 _ETHCD_LEAD = 1.0  # mean vote, about one more strong ion a spectrum; plain ETD has some y ions too
-_HOPELESS = 0.0  # a score below this is no sequence, and so no vote
-_TIE_BREAK = 0.01  # but where all are so, as in made-up spectra, the less hopeless model wins
+_TIE_BREAK = 0.01  # vote for the better model where both scores are negative, and so otherwise ignored
 _CONFIDENT = 0.7  # mean residue confidence of the hits on which mass errors are measured
+_IS_ELECTRON = dict.fromkeys(ELECTRON_ACTIVATIONS, True) | dict.fromkeys(COLLISION_ACTIVATIONS, False)
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Plan:
-    """For each spectrum its sequencer, and for some a partner."""
+class SequencingPlan:
+    """The sequencer of each spectrum, the partner of each paired one, and the reasons for the summary."""
 
     spectra: Sequence[FragmentSpectrum]
     sequencers: Sequence[Sequencer]
-    partners: Mapping[int, int] = field(default_factory=dict)
-    summary: Sequence[tuple[str, str]] = ()
+    partners: Mapping[int, int]
+    reasons: Sequence[str]
 
     @property
     def widest_tolerance(self) -> Tolerance:
-        """For formats that hold only one."""
+        """The tolerance to write in formats that hold only one."""
         return max({one.tolerance for one in self.sequencers}, key=lambda tolerance: tolerance.usual_da)
 
     def sequence_all(self, *, threads: int = 1, progress: Progress = silent) -> Iterator[list[Hit]]:
         """The hits of each spectrum, in order. Only a few hundred are held at a time."""
         found: dict[int, list[Hit]] = {}
-        for first in range(0, len(self.spectra), _SPECTRA_AT_ONCE):
-            rows = range(first, min(first + _SPECTRA_AT_ONCE, len(self.spectra)))
-            for some in in_parallel(
-                self._sequence, (r for r in rows if self.partners.get(r, r) >= r), threads
-            ):
+        for first, end in spans(len(self.spectra), _SPECTRA_AT_ONCE):
+            rows = [row for row in range(first, end) if self.partners.get(row, row) >= row]
+            for some in in_parallel(self._sequence, rows, threads):
                 found |= some
-            yield from map(found.pop, rows)
-            progress("Sequencing", rows.stop, len(self.spectra))
+            yield from map(found.pop, range(first, end))
+            progress("Sequencing", end, len(self.spectra))
 
     def _sequence(self, row: int) -> dict[int, list[Hit]]:
+        spectra, sequencers = self.spectra, self.sequencers
         if row not in self.partners:
-            return {row: self.sequencers[row].sequence(self.spectra[row])}
+            return {row: sequencers[row].sequence(spectra[row])}
         # The collision model leads, since it is calibrated on more spectra.
-        lead, other = sorted((row, self.partners[row]), key=lambda one: self.sequencers[one].model.electron)
-        both = self.sequencers[lead].sequence_pair(
-            self.spectra[lead], self.sequencers[other], self.spectra[other]
-        )
+        lead, other = sorted((row, self.partners[row]), key=lambda one: sequencers[one].model.electron)
+        both = sequencers[lead].sequence_pair(spectra[lead], sequencers[other], spectra[other])
         return {lead: both[0], other: both[1]}
+
+    def rescore_all(
+        self, tasks: Sequence[tuple[int | None, Identified]], threads: int, progress: Progress
+    ) -> Iterator[list[Hit | None]]:
+        """The new hits of each identification, given with its spectrum's row; none if it has no spectrum."""
+        for first in range(0, len(tasks), _SPECTRA_AT_ONCE):
+            batch = [self._rescoring(*task) for task in tasks[first : first + _SPECTRA_AT_ONCE]]
+            yield from in_parallel(lambda work: work(), batch, threads)
+            progress("Rescoring", first + len(batch), len(tasks))
+
+    def _rescoring(self, row: int | None, identified: Identified) -> Callable[[], list[Hit | None]]:
+        """Parse the sequences on this thread, and return the rest of the work. Missing charges are found."""
+        if row is None:
+            return list
+        spectrum, peptides = self.spectra[row], []
+        for hit in identified.hits:
+            peptide, charge = hit.peptide(), hit.charge
+            if peptide and not charge and (fit := fit_precursor(peptide, spectrum.precursor_mz, CHARGES, ())):
+                charge = fit[1]
+            peptides.append((peptide, 0 if spectrum.charges and max(spectrum.charges) < 0 else charge))
+        return lambda: self.sequencers[row].rescore(spectrum, peptides)
 
 
 def scans_taken(parameters: DeNovoParameters, given: Model | None) -> frozenset[Activation] | None:
@@ -99,25 +125,23 @@ class Planner:
         if parameters.fragment_mass_tolerance:
             self._asked = Tolerance(parameters.fragment_mass_tolerance, parameters.fragment_mass_unit)
 
-    def plan(self, spectra: Sequence[FragmentSpectrum]) -> Plan:
-        """Of at least one spectrum."""
+    def plan(self, spectra: Sequence[FragmentSpectrum]) -> SequencingPlan:
+        """Decide for one or more spectra."""
         sequencers: dict[int, Sequencer] = {}
-        summary = []
-        for rows, sharp, electron in self._groups(spectra):
+        reasons = []
+        for rows, high_res, electron in self._groups(spectra):
             group = [spectra[row] for row in rows]
-            sequencer, why = (self._as_given if self._given else self._chosen)(group, sharp, electron)
+            sequencer, why = (self._as_given if self._given else self._chosen)(group, high_res, electron)
             sequencers |= dict.fromkeys(rows, sequencer)
             count = f"{len(rows)} {'spectrum' if len(rows) == 1 else 'spectra'}"
-            within = f"fragments within {sequencer.tolerance}, {self._tolerance_reason(group[0], sharp)}"
+            within = f"fragments within {sequencer.tolerance}, {self._tolerance_reason(group[0], high_res)}"
             if sequencer.errors.fragment_ppm:
                 within += f", after taking off an error of {sequencer.errors.fragment_ppm:+.1f} ppm"
-            summary.append(
-                ("Model", f"{sequencer.name} for {count}, {why}; {self._parameters.score} score; {within}")
-            )
+            reasons.append(f"{sequencer.name} for {count}, {why}; {self._parameters.score} score; {within}")
         ordered, partners = [sequencers[row] for row in range(len(spectra))], {}
         if self._parameters.pair_scans and self._parameters.score == "extended":
             partners = paired_scans(spectra, [one.model.electron for one in ordered])
-        return Plan(spectra, ordered, partners, summary)
+        return SequencingPlan(spectra, ordered, partners, reasons)
 
     def _groups(self, spectra: Sequence[FragmentSpectrum]) -> Iterator[tuple[list[int], bool, bool]]:
         """Rows that are alike, whether they are of high resolution, and whether they have c and z ions."""
@@ -125,57 +149,58 @@ class Planner:
         for row, spectrum in enumerate(spectra):
             stated[spectrum.activation, spectrum.analyzer].append(row)
         for rows in stated.values():
-            for sharp, alike in _parted(rows, self._sharp([spectra[row] for row in rows])):
-                for electron, same in _parted(alike, self._electron([spectra[row] for row in alike], sharp)):
-                    yield same, sharp, electron
+            for high_res, alike in _split_by(rows, self._high_resolution([spectra[row] for row in rows])):
+                is_electron = self._electron([spectra[row] for row in alike], high_res)
+                for electron, same in _split_by(alike, is_electron):
+                    yield same, high_res, electron
 
-    def _sharp(self, spectra: Sequence[FragmentSpectrum]) -> Bools:
+    def _high_resolution(self, spectra: Sequence[FragmentSpectrum]) -> Bools:
         if self._asked:
             return np.full(len(spectra), not self._asked.is_coarse)
         if self._parameters.fragment_mass_unit == "ppm":
             return np.ones(len(spectra), np.bool_)
         return of_high_resolution(spectra)
 
-    def _electron(self, spectra: Sequence[FragmentSpectrum], sharp: bool) -> Bools:
+    def _electron(self, spectra: Sequence[FragmentSpectrum], high_res: bool) -> Bools:
         if self._parameters.activation in SHIPPED:
             return np.full(len(spectra), Activation(self._parameters.activation) in ELECTRON_ACTIVATIONS)
         named = spectra[0].activation
         radical = "EThcD" if named is Activation.ETHCD else "ETD"
-        scouts = [self._scout(self._shipped[name], sharp) for name in (radical, "HCD" if sharp else "CID")]
-        return first_kind(spectra, lambda some: self._lead(scouts[0], scouts[1], some), _says_electron(named))
+        vote = self._model_vote(radical, "HCD" if high_res else "CID", high_res)
+        return first_kind(spectra, vote, _IS_ELECTRON.get(named))
 
-    def _scout(self, model: Model, sharp: bool) -> Sequencer:
-        """A quick one, with room for any mass error."""
-        value, unit = self._asked or (SURVEY if sharp else TRAP)
-        quick = replace(self._parameters, number_of_hits=1, score="extended", beam_width=50)
-        return Sequencer(model, replace(quick, fragment_mass_tolerance=value, fragment_mass_unit=unit))
+    def _first_pass(self, model: Model, high_res: bool) -> Sequencer:
+        """A quick sequencer, with room for any mass error."""
+        quick = replace(self._parameters, number_of_hits=1, score="extended", beam_width=_FIRST_PASS_BEAM)
+        return Sequencer(model, _with_tolerance(quick, self._asked or (FIRST_PASS if high_res else ION_TRAP)))
 
-    def _lead(self, one: Sequencer, other: Sequencer, spectra: Sequence[FragmentSpectrum]) -> Floats:
-        """How much better the first explains each spectrum."""
+    def _model_vote(self, one: str, other: str, high_res: bool) -> Vote:
+        """Votes by how much better one shipped model explains a spectrum than another."""
+        sequencers = [self._first_pass(self._shipped[name], high_res) for name in (one, other)]
 
         def lead(spectrum: FragmentSpectrum) -> float:
-            first, second = one.best_score(spectrum), other.best_score(spectrum)
-            tie = _TIE_BREAK * ((first > second) - (first < second))
-            return max(first, _HOPELESS) - max(second, _HOPELESS) + tie
+            first, second = (sequencer.best_score(spectrum) for sequencer in sequencers)
+            return max(first, 0.0) - max(second, 0.0) + _TIE_BREAK * ((first > second) - (first < second))
 
-        return _VOTE_SCALE * np.array(in_parallel(lead, spectra, self._threads))
+        return lambda spectra: _VOTE_SCALE * np.array(in_parallel(lead, spectra, self._threads))
 
     def _chosen(
-        self, spectra: Sequence[FragmentSpectrum], sharp: bool, electron: bool
+        self, spectra: Sequence[FragmentSpectrum], high_res: bool, electron: bool
     ) -> tuple[Sequencer, str]:
-        """A shipped model, and why."""
+        """The sequencer with the shipped model that fits, and the reason for that model."""
         named, ions = spectra[0].activation, "c and z" if electron else "b and y"
         if self._parameters.activation in SHIPPED:
             name, why = self._parameters.activation, "as asked"
         else:
-            name = self._electron_model(spectra, sharp) if electron else "HCD" if sharp else "CID"
-            if _says_electron(named) is None:
+            name = self._electron_model(spectra, high_res) if electron else "HCD" if high_res else "CID"
+            if named not in _IS_ELECTRON:
                 said = "no activation" if named is Activation.UNKNOWN else f"{named} activation"
                 why = f"as their peaks show {ions} ions (the file names {said})"
-            elif _says_electron(named) == electron:
+            elif _IS_ELECTRON[named] == electron:
                 why = f"as the file names {named} and the peaks do not disagree"
                 if not electron and name != named:
-                    why += f" (it is the collision model for {'high resolution' if sharp else 'ion traps'})"
+                    analyzers = "high resolution" if high_res else "ion traps"
+                    why += f" (it is the collision model for {analyzers})"
             else:
                 why = f"as their peaks show {ions} ions, though the file names {named}"
                 _log.warning(
@@ -183,76 +208,66 @@ class Planner:
                     f"so they are read as {name}. Set `activation=` to overrule that."
                 )
         model = self._shipped[name]
-        errors, tolerance = self._errors(model, spectra, sharp)
-        value, unit = self._asked or tolerance
-        parameters = replace(self._parameters, fragment_mass_tolerance=value, fragment_mass_unit=unit)
+        errors, tolerance = self._errors(model, spectra, high_res)
+        parameters = _with_tolerance(self._parameters, self._asked or tolerance)
         return Sequencer(model, parameters, errors, name), why
 
-    def _electron_model(self, spectra: Sequence[FragmentSpectrum], sharp: bool) -> str:
-        """Only ETD, ETciD and EThcD say how much collision there was."""
+    def _electron_model(self, spectra: Sequence[FragmentSpectrum], high_res: bool) -> str:
+        """ETD or EThcD. Only the labels ETD, ETciD and EThcD say how much collision there was."""
         named = spectra[0].activation
         if named in (Activation.ETD, Activation.ETCID, Activation.ETHCD):
             return "EThcD" if named is Activation.ETHCD else "ETD"
-        if not sharp:  # in a trap, chance peaks reward whichever model has more ion types
+        if not high_res:  # in a trap, chance peaks reward whichever model has more ion types
             return "ETD"
-        scouts = [self._scout(self._shipped[name], sharp) for name in ("EThcD", "ETD")]
-        return "EThcD" if self._lead(scouts[0], scouts[1], _sample(spectra)).mean() > _ETHCD_LEAD else "ETD"
+        votes = self._model_vote("EThcD", "ETD", high_res)(even_sample(spectra))
+        return "EThcD" if votes.mean() > _ETHCD_LEAD else "ETD"
 
     def _as_given(
-        self, spectra: Sequence[FragmentSpectrum], sharp: bool, electron: bool
+        self, spectra: Sequence[FragmentSpectrum], high_res: bool, electron: bool
     ) -> tuple[Sequencer, str]:
         model = self._given
         assert model
         faults = []
-        if _says_electron(model.activation) not in (None, electron):
-            faults.append(
-                f"is for {model.activation}, but they show {'c and z' if electron else 'b and y'} ions"
-            )
-        if fragment_tolerance(model, self._parameters).is_coarse == sharp:
-            seen = "of high resolution" if sharp else "from an ion trap"
+        if _IS_ELECTRON.get(model.activation, electron) != electron:
+            ions = "c and z" if electron else "b and y"
+            faults.append(f"is for {model.activation}, but they show {ions} ions")
+        if fragment_tolerance(model, self._parameters).is_coarse == high_res:
+            seen = "of high resolution" if high_res else "from an ion trap"
             faults.append(f"was trained at {model.tolerance}, but their fragments are {seen}")
         if faults:
             _log.warning(
                 f"The given model does not fit {len(spectra)} of the spectra: it {'; and it '.join(faults)}. "
-                "Leave -model out to have one chosen."
+                "Give no model to have one chosen."
             )
         learned = f"from {model.training.get('spectra', 'some')} {model.activation} spectra"
-        return Sequencer(model, self._parameters, self._errors(model, spectra, sharp)[0]), learned
+        return Sequencer(model, self._parameters, self._errors(model, spectra, high_res)[0]), learned
 
     def _errors(
-        self, model: Model, spectra: Sequence[FragmentSpectrum], sharp: bool
+        self, model: Model, spectra: Sequence[FragmentSpectrum], high_res: bool
     ) -> tuple[MassErrors, Tolerance]:
-        """Only a second stage is told of errors, so that all other scores stay what they are."""
-        found = in_parallel(self._scout(model, sharp).sequence, _sample(spectra), self._threads)
+        """Measure mass errors on a sample. Only a score with a second stage is told of them."""
+        found = in_parallel(self._first_pass(model, high_res).sequence, even_sample(spectra), self._threads)
         confident = [hits[0] for hits in found if hits and hits[0].confidence.mean() >= _CONFIDENT]
+        precursors = [(hit.precursor_error_ppm, hit.isotope_error) for hit in confident]
         fragments = [hit.fragment_errors(MEASURED_PEAKS)[1] for hit in confident]
-        errors, tolerance = measured_errors(
-            [(hit.precursor_error_ppm, hit.isotope_error) for hit in confident], fragments, sharp
-        )
-        return errors if model.scores[
-            self._parameters.score
-        ].second_stage is not None else MassErrors(), tolerance
+        errors, tolerance = measured_errors(precursors, fragments, high_res)
+        has_second_stage = model.scores[self._parameters.score].second_stage is not None
+        return errors if has_second_stage else MassErrors(), tolerance
 
-    def _tolerance_reason(self, spectrum: FragmentSpectrum, sharp: bool) -> str:
+    def _tolerance_reason(self, spectrum: FragmentSpectrum, high_res: bool) -> str:
         if self._asked or self._parameters.fragment_mass_unit == "ppm":
             return "as asked"
         if self._given:
             return "as it was trained"
-        kind = "of high resolution" if sharp else "an ion trap"
-        if spectrum.analyzer is (Analyzer.HIGH_RESOLUTION if sharp else Analyzer.ION_TRAP):
+        kind = "of high resolution" if high_res else "an ion trap"
+        if spectrum.analyzer is (Analyzer.HIGH_RESOLUTION if high_res else Analyzer.ION_TRAP):
             return f"as the file's analyzer is {kind}"
         return f"as the peaks show that the analyzer is {kind}"
 
 
-def _says_electron(activation: Activation) -> bool | None:
-    return (
-        True if activation in ELECTRON_ACTIVATIONS else False if activation in COLLISION_ACTIVATIONS else None
-    )
+def _with_tolerance(parameters: DeNovoParameters, tolerance: Tolerance) -> DeNovoParameters:
+    return replace(parameters, fragment_mass_tolerance=tolerance.value, fragment_mass_unit=tolerance.unit)
 
 
-def _parted(rows: Sequence[int], flags: Bools) -> Iterator[tuple[bool, list[int]]]:
+def _split_by(rows: Sequence[int], flags: Bools) -> Iterator[tuple[bool, list[int]]]:
     return ((bool(flag), np.asarray(rows)[flags == flag].tolist()) for flag in np.unique(flags))
-
-
-def _sample(spectra: Sequence[FragmentSpectrum]) -> list[FragmentSpectrum]:
-    return [spectra[row] for row in sample_rows(len(spectra))]

@@ -12,30 +12,25 @@ from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.chemistry.modifications import Rule, rules
 from pepnodes.chemistry.residues import FREQUENCY, Peptide, Residue
 from pepnodes.denovo.parameters import SearchSpace
+from pepnodes.denovo.spectra.peaks import MEAN_RESIDUE_DA
 from pepnodes.errors import ParameterError
-from pepnodes.numerics.arrays import Floats, Ints, pointers
+from pepnodes.numerics.arrays import Floats, Ints, pointers, record
 
-FIRST, LAST, INNER = range(3)
-COMPOSITION_STEP = 0.002  # Da
-LIGHTEST_RESIDUE = 40.0  # Da
-_HEAVIEST_RESIDUE = 1200.0
-_COMPOSITION_LIMIT = 900.0  # Da; above it, nearly every plausible mass has a composition
+FIRST, LAST, INNER = range(3)  # the places of a residue in a peptide
+COMPOSITION_STEP = 0.002  # of the grid on which sums of residue masses are tabulated
+LIGHTEST_RESIDUE = 40.0  # safely below glycine; it bounds the length of a sequence
+_HEAVIEST_RESIDUE_DA = 1200.0  # it bounds the size of the search's tables
+_COMPOSITION_LIMIT_DA = 900.0  # above it, nearly every plausible mass has a composition
 _SPECIFIC_TERMINI = 0.85  # share of peptide ends that the enzyme made
 _MISSED_CLEAVAGES = 0.4  # share of sites left uncut; ETD favours such peptides for their charge
-_MODIFIED_ODDS = {"side_chain": 0.2, "n_terminus": 0.03, "c_terminus": 0.03}
-_HEAVY_MODIFICATION, _MEAN_RESIDUE = 100.0, 112.0  # Da; from the first on, there is room for another residue
-_FREE_BOND = (
-    2.0  # log odds: the best of a dozen places; three ion-trap spectra with HexNAc lost by 1.3 to 2.9
-)
+_MODIFIED_ODDS = {"side_chain": 0.2, "n_terminus": 0.03, "c_terminus": 0.03}  # of a variable modification
+_HEAVY_MODIFICATION_DA = 100.0  # from here on, another residue could stand in for a modification
+_FREE_BOND = 2.0  # log odds of the best of a dozen places; three ion-trap HexNAc spectra lost by 1.3 to 2.9
 _MOST_DISPLACED = 2.0  # residues; longer runs pay enough for their own priors
-_SAME_MASS = 1e-4  # Da; residues nearer than this have one formula
-_CHARGE_SITES = {"R": 1.0, "K": 1.0, "H": 1.0}
+_SAME_MASS_DA = 1e-4  # residues nearer than this have one formula
 _KEEP_THE_CHARGE = ("Label", "TMT", "iTRAQ", "Methyl", "Dimethyl", "Trimethyl", "GG", "Guanidinyl")
 
-TOKEN = np.dtype(
-    [("mass", "f8"), ("log_prior", "f8"), ("charge_sites", "f8"), ("nominal", "i8"), ("proline", "?")],
-    align=True,
-)
+TOKEN = record(mass="f8", log_prior="f8", charge_sites="f8", nominal="i8", proline="?")
 """A residue as the kernels see it."""
 
 
@@ -45,6 +40,7 @@ class Alphabet:
 
     residues: tuple[Residue, ...]
     tokens: np.ndarray  # of TOKEN
+    masses: Floats  # of the tokens
     start: Ints
     compositions: Ints  # running count, over bins of COMPOSITION_STEP, of sums of inner residues
 
@@ -53,13 +49,13 @@ class Alphabet:
         return Peptide(tuple([self.residues[token] for token in row.tolist() if token >= 0]))
 
     def encode(self, peptide: Peptide) -> Ints | None:
-        """The token numbers of a peptide, or None if the search cannot spell it."""
+        """The token numbers of a peptide, or None if the alphabet lacks one of its residues."""
         if len(peptide) < 3:
             return None
         places = [FIRST, *[INNER] * (len(peptide) - 2), LAST]
         row = []
         for residue, place in zip(peptide.residues, places, strict=True):
-            error = np.abs(self.tokens["mass"][self.start[place] : self.start[place + 1]] - residue.mass)
+            error = np.abs(self.masses[self.start[place] : self.start[place + 1]] - residue.mass)
             if error.min() > COMPOSITION_STEP:
                 return None
             row.append(self.start[place] + error.argmin())
@@ -69,21 +65,16 @@ class Alphabet:
 def tokens_of(residues: Sequence[Residue], log_priors: Sequence[float] | None = None) -> np.ndarray:
     """Any residues as an array of `TOKEN`."""
     rows = [
-        (
-            residue.mass,
-            prior,
-            _charge_sites(residue),
-            round(residue.mass / NOMINAL_STEP),
-            residue.letter == "P",
-        )
-        for residue, prior in zip(residues, log_priors or [0.0] * len(residues), strict=True)
+        (one.mass, prior, _is_basic(one), round(one.mass / NOMINAL_STEP), one.letter == "P")
+        for one, prior in zip(residues, log_priors or [0.0] * len(residues), strict=True)
     ]
     return np.array(rows, TOKEN)
 
 
-def _charge_sites(residue: Residue) -> float:
-    blocked = residue.side_chain and not residue.side_chain.name.startswith(_KEEP_THE_CHARGE)
-    return 0.0 if blocked and residue.letter == "K" else _CHARGE_SITES.get(residue.letter, 0.0)
+def _is_basic(residue: Residue) -> bool:
+    if residue.letter == "K" and residue.side_chain:
+        return residue.side_chain.name.startswith(_KEEP_THE_CHARGE)
+    return residue.letter in "RKH"
 
 
 def build_alphabet(space: SearchSpace) -> Alphabet:
@@ -101,14 +92,15 @@ def _alphabet(fixed: Sequence[Rule], variable: Sequence[Rule], enzyme: str) -> A
         places.append(_one_per_mass(forms))
     residues = tuple(residue for forms in places for residue in forms)
     for residue in residues:
-        if not LIGHTEST_RESIDUE <= residue.mass <= _HEAVIEST_RESIDUE:
+        if not LIGHTEST_RESIDUE <= residue.mass <= _HEAVIEST_RESIDUE_DA:
             raise ParameterError(
                 f"{residue.text} weighs {residue.mass:.0f} Da, and the search places residues of "
-                f"{LIGHTEST_RESIDUE:.0f} to {_HEAVIEST_RESIDUE:.0f} Da. Leave this modification out."
+                f"{LIGHTEST_RESIDUE:.0f} to {_HEAVIEST_RESIDUE_DA:.0f} Da. Leave this modification out."
             )
     tokens = tokens_of(residues, [math.log(chance) for forms in places for chance in forms.values()])
     start = pointers(np.array([len(forms) for forms in places]))
-    return Alphabet(residues, tokens, start, _compositions(tokens["mass"][start[INNER] :]))
+    masses = tokens["mass"].copy()
+    return Alphabet(residues, tokens, masses, start, _compositions(masses[start[INNER] :]))
 
 
 def _letter_chances(enzyme: str) -> tuple[Floats, Floats, Floats]:
@@ -141,9 +133,8 @@ def _modified(
                 "Make one of them variable."
             )
         for modification in sometimes:
-            odds = _MODIFIED_ODDS[place] * _heavy_odds(
-                modification.mass - (always[0].mass if always else 0.0)
-            )
+            added_mass = modification.mass - (always[0].mass if always else 0.0)
+            odds = _MODIFIED_ODDS[place] * _heavy_odds(added_mass)
             result[replace(residue, **{place: modification})] = chance * odds  # type: ignore[arg-type]
         result[replace(residue, **{place: always[0]}) if always else residue] = chance  # type: ignore[arg-type]
     return result
@@ -155,21 +146,21 @@ def _heavy_odds(added_mass: float) -> float:
     Each further residue of such a run has a bond, which the search places wherever a chance peak scores best.
     The modification is credited with what that choice is worth.
     """
-    displaced = min(added_mass / _MEAN_RESIDUE, _MOST_DISPLACED) if added_mass >= _HEAVY_MODIFICATION else 0.0
-    return math.exp(_FREE_BOND * displaced)
+    displaced = min(added_mass / MEAN_RESIDUE_DA, _MOST_DISPLACED)
+    return math.exp(_FREE_BOND * displaced) if added_mass >= _HEAVY_MODIFICATION_DA else 1.0
 
 
 def _one_per_mass(forms: dict[Residue, float]) -> dict[Residue, float]:
     """The likeliest form of each mass stands for them all."""
     kept: dict[Residue, float] = {}
     for residue in sorted(forms, key=lambda form: (form.letter == "I", -forms[form])):
-        twin = next((other for other in kept if abs(other.mass - residue.mass) < _SAME_MASS), residue)
+        twin = next((other for other in kept if abs(other.mass - residue.mass) < _SAME_MASS_DA), residue)
         kept[twin] = kept.get(twin, 0.0) + forms[residue]
     return kept
 
 
 def _compositions(masses: Floats) -> Ints:
-    reached = np.zeros(round(_COMPOSITION_LIMIT / COMPOSITION_STEP), np.bool_)
+    reached = np.zeros(round(_COMPOSITION_LIMIT_DA / COMPOSITION_STEP), np.bool_)
     reached[0] = True
     for step in np.rint(masses / COMPOSITION_STEP).astype(int):
         for low in range(step, len(reached), step):

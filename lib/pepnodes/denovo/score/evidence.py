@@ -10,35 +10,35 @@ import numpy as np
 
 from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.denovo.score.ion_odds import MIDDLE, Fragment, is_visible, log_odds, soft_hinge
-from pepnodes.denovo.score.model import Tables
+from pepnodes.denovo.score.model import CONTEXT, Tables
 from pepnodes.denovo.spectra.peaks import Peaks
 from pepnodes.kernels import kernel
-from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.arrays import Bools, Floats, Ints, record
 
-_ONE_RESIDUE, _TWO_RESIDUES = 165.0, 275.0  # Da; fragments up to these most likely have so few
-_PROLINE_COLUMN = 6
-_ERROR_REACH = 3.5  # standard deviations
-_NARROWEST_CLUSTER = 0.04  # m/z; see `log_error_density`
+_ONE_RESIDUE_DA = 165.0  # a fragment up to this mass most likely has one residue
+_TWO_RESIDUES_DA = 275.0  # and up to this mass, two
+_PROLINE_COLUMN = CONTEXT.index("before_proline")
+_ERROR_SDS = 3.5  # a peak further from an ion's m/z does not match it
+_NARROWEST_CLUSTER_MZ = 0.04  # see `log_error_density`
 _LOG_NORMAL_TOP = -0.919  # ln of a standard normal density at 0
-_LIGHTEST_FRAGMENT = 30.0  # Da; safely below any residue
+_LIGHTEST_FRAGMENT_DA = 30.0  # safely below any residue
 _ODDS_STEP = 16  # nominal masses between evaluations of an ion's odds, which change slowly with mass
 _LEAST_BASIC_SHARE = 0.25  # with the sequence unknown, half of the basic sites are put at the two ends
-_RESIDUE_DEFECT_SD, _RESIDUE_DA = 0.025, 110.0  # one residue's scatter around its cluster, and its mass
-_DEFECT_REACH = 2.0  # standard deviations
+_RESIDUE_DEFECT_SD_DA = 0.025  # the scatter of one residue's mass around its nominal cluster
+_RESIDUE_DA = 110.0  # the mass of that residue
+_DEFECT_SDS = 2.0  # how far from its cluster a fragment is looked for while its residues are unknown
 
-CLAIM = np.dtype(
-    [
-        ("mass", "f8"),  # of the fragment's residues
-        ("reach", "f4"),  # largest error of that mass
-        ("variance", "f4"),  # of that mass
-        ("strength", "f4"),  # log likelihood ratio from isotopes and from the error's density at 0
-        ("odds", "f4"),  # logit q + log R without mass error, with the sequence unknown
-        ("proline", "f4"),  # what a proline after the bond adds to `odds`
-        ("weight", "f4"),
-        ("peak", "i4"),
-        ("level", "i2"),
-        ("ion", "i2"),
-    ]
+CLAIM = record(
+    mass="f8",  # of the fragment's residues
+    reach="f4",  # largest error of that mass
+    variance="f4",  # of that mass
+    strength="f4",  # log likelihood ratio from isotopes and from the error's density at 0
+    odds="f4",  # logit q + log R (see `ion_odds`) without mass error, with the sequence unknown
+    proline="f4",  # what a proline after the bond adds to `odds`
+    weight="f4",
+    peak="i4",
+    level="i2",
+    ion="i2",
 )
 
 
@@ -51,7 +51,7 @@ class Evidence(NamedTuple):
     visible: Bools
 
 
-class Outline(NamedTuple):
+class NominalScores(NamedTuple):
     """The most that each side can score at each nominal mass, and with which peaks."""
 
     score: Floats  # as `Evidence.missing`
@@ -61,7 +61,7 @@ class Outline(NamedTuple):
 
 @kernel
 def nominal(mass: float) -> int:
-    """The cluster of a mass."""
+    """The nominal mass, which is the number of the cluster that a mass lies in."""
     return int(mass * (1.0 / NOMINAL_STEP) + 0.5)
 
 
@@ -72,12 +72,12 @@ def log_error_density(sd: Any) -> Any:
     Chance peaks are fragments too, and crowd at the masses that fragments have. Precision beyond the width
     of that crowd is therefore worth less than it would be against uniform noise; it is counted by half.
     """
-    return _LOG_NORMAL_TOP - 0.5 * np.log(sd * np.maximum(sd, _NARROWEST_CLUSTER))
+    return _LOG_NORMAL_TOP - 0.5 * np.log(sd * np.maximum(sd, _NARROWEST_CLUSTER_MZ))
 
 
 @kernel
 def gather_evidence(peaks: Peaks, levels: Ints, tables: Tables, residue_sum: float) -> Evidence:
-    """For a peptide whose residues weigh about `residue_sum`."""
+    """File the claims of all peaks, for a peptide whose residues weigh about `residue_sum`."""
     masses = nominal(residue_sum) + 2
     odds, position, missing = _expectations(tables, peaks.visible, residue_sum, masses)
     claims = _claims(peaks, levels, tables, residue_sum)
@@ -95,9 +95,8 @@ def gather_evidence(peaks: Peaks, levels: Ints, tables: Tables, residue_sum: flo
     for claim in claims:
         side = ions[claim.ion].side
         for n in range(nominal(claim.mass - claim.reach), nominal(claim.mass + claim.reach) + 1):
-            claim.odds = (
-                odds[claim.ion, n] + claim.strength + curves[claim.ion, position[side, n], claim.level]
-            )
+            curve = curves[claim.ion, position[side, n], claim.level]
+            claim.odds = odds[claim.ion, n] + claim.strength + curve
             filed[free[side, n]] = claim
             free[side, n] += 1
     return Evidence(filed, start, missing, peaks.visible)
@@ -112,8 +111,8 @@ def _claims(peaks: Peaks, levels: Ints, tables: Tables, residue_sum: float) -> n
         ion = tables.ions[row]
         for peak in range(len(mz) if ion.weight > 0.0 else 0):
             mass, sd = mz[peak] * ion.charge - ion.offset, tolerance[peak] * ion.error_sd
-            reach = ion.charge * (min(tolerance[peak], _ERROR_REACH * sd) if extended else tolerance[peak])
-            if not _LIGHTEST_FRAGMENT + reach < mass < residue_sum - _LIGHTEST_FRAGMENT - reach:
+            reach = ion.charge * (min(tolerance[peak], _ERROR_SDS * sd) if extended else tolerance[peak])
+            if not _LIGHTEST_FRAGMENT_DA + reach < mass < residue_sum - _LIGHTEST_FRAGMENT_DA - reach:
                 continue
             claim = claims[count]
             claim.mass, claim.reach, claim.variance, claim.strength = mass, reach, np.inf, 0.0
@@ -132,7 +131,7 @@ def _expectations(
     tables: Tables, visible: Bools, residue_sum: float, masses: int
 ) -> tuple[Floats, Ints, Floats]:
     """logit q of each ion type at each nominal mass, the likely position class, and `Evidence.missing`."""
-    ions, weights, softness = tables.ions, tables.odds, tables.softness
+    ions, softness = tables.ions, tables.softness
     odds, missing = np.empty((len(ions), masses), np.float32), np.zeros((2, masses, 2), np.float32)
     position = np.empty((2, masses), np.int64)
     for n in range(masses):
@@ -147,11 +146,9 @@ def _expectations(
                 share = mass / residue_sum
                 basic = _LEAST_BASIC_SHARE + (1.0 - 2.0 * _LEAST_BASIC_SHARE) * share
                 piece = Fragment(mass, share, basic, position[ion.side, n], False, False)
-                value = log_odds(
-                    weights, row, ion.charge, piece, tables.precursor_charge, tables.fragment_charge
-                )
+                value = log_odds(tables.odds, row, ion.charge, piece, tables.charges)
                 plain = ion.weight * soft_hinge(value, softness)
-                proline = ion.weight * soft_hinge(value + weights[row, _PROLINE_COLUMN], softness)
+                proline = ion.weight * soft_hinge(value + tables.odds[row, _PROLINE_COLUMN], softness)
             odds[row, n] = value
             if softness == 0.0 or is_visible(visible, (mass + ion.offset) / ion.charge):
                 missing[ion.side, n, 0] -= plain
@@ -162,7 +159,7 @@ def _expectations(
 @kernel
 def _likely_position(prefix: float, residue_sum: float) -> int:
     nearer = min(prefix, residue_sum - prefix)
-    steps = int(nearer > _ONE_RESIDUE) + int(nearer > _TWO_RESIDUES)
+    steps = int(nearer > _ONE_RESIDUE_DA) + int(nearer > _TWO_RESIDUES_DA)
     return steps if prefix <= 0.5 * residue_sum else 2 * MIDDLE - steps
 
 
@@ -193,19 +190,19 @@ def side_gain(
 @kernel
 def defect_sd(mass: float) -> float:
     """How far sums of ordinary residues scatter around their nominal mass."""
-    return _RESIDUE_DEFECT_SD * np.sqrt(mass / _RESIDUE_DA)
+    return _RESIDUE_DEFECT_SD_DA * np.sqrt(mass / _RESIDUE_DA)
 
 
 @kernel
-def outline(evidence: Evidence, ions: int, softness: float, odd_defect: float) -> Outline:
-    """Tries the exact masses that strong claims suggest. `odd_defect` allows for modified residues."""
+def nominal_scores(evidence: Evidence, ions: int, softness: float, extra_defect: float) -> NominalScores:
+    """Try the exact masses that strong claims suggest. `extra_defect` allows for modified residues."""
     claims, start, masses = evidence.claims, evidence.start, evidence.missing.shape[1]
     score, gain = evidence.missing.copy(), np.zeros((ions, masses), np.float32)
     peak = np.full((ions, masses), -1, np.int32)
     for side in range(2):
         for n in range(masses):
             first, end, centre = start[side, n], start[side, n + 1], n * NOMINAL_STEP
-            spread = odd_defect + _DEFECT_REACH * defect_sd(centre)
+            spread = extra_defect + _DEFECT_SDS * defect_sd(centre)
             best_plain, best_proline, best_mass = 0.0, 0.0, centre
             for index in range(first, end):
                 if claims[index].odds + max(claims[index].proline, 0.0) > 0.0:
@@ -220,4 +217,4 @@ def outline(evidence: Evidence, ions: int, softness: float, odd_defect: float) -
                 alone = side_gain(claims, index, index + 1, best_mass, 0.0, softness)[0]
                 if alone > gain[claims[index].ion, n]:
                     gain[claims[index].ion, n], peak[claims[index].ion, n] = alone, claims[index].peak
-    return Outline(score, gain, peak)
+    return NominalScores(score, gain, peak)

@@ -8,12 +8,13 @@ ion, and its no-match value otherwise. Both forms therefore share all kernels.
 
 from typing import NamedTuple
 
+from pepnodes.denovo.score.model import CONTEXT, POSITIONS
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Bools, Floats
 
-_FIRST_POSITION_COLUMN = 11
-MIDDLE = 2
-_HEAVY_FRAGMENT = 2500.0  # Da; few heavier ones are seen in training, so the trend stops here
+MIDDLE = POSITIONS.index("middle")
+_FIRST_POSITION_COLUMN = CONTEXT.index(POSITIONS[0])
+_HEAVY_FRAGMENT_DA = 2500.0  # few heavier ones are seen in training, so the trend stops here
 
 
 class Fragment(NamedTuple):
@@ -43,19 +44,18 @@ def position_class(bond: int, bonds: int) -> int:
 
 
 @kernel
-def log_odds(
-    odds: Floats, ion: int, ion_charge: int, piece: Fragment, precursor_charge: int, fragment_charge: int
-) -> float:
-    """logit q. The columns of `odds` are those of `CONTEXT`.
+def log_odds(odds: Floats, ion: int, ion_charge: int, piece: Fragment, charges: tuple[int, int]) -> float:
+    """logit q. The columns of `odds` are those of `CONTEXT`, and `charges` is as in `Tables`.
 
     A fragment takes charge in proportion to its mass and its basic sites. An ion is unlikely where that
     falls short of its own charge, and gives way to a higher charge where there is some to spare.
     """
+    precursor_charge, fragment_charge = charges
     by_mass = fragment_charge * piece.mass_share - ion_charge
     by_sites = fragment_charge * piece.basic_share - ion_charge
     return (
         odds[ion, 0]
-        + odds[ion, 1] * 0.001 * min(piece.mass, _HEAVY_FRAGMENT)
+        + odds[ion, 1] * 0.001 * min(piece.mass, _HEAVY_FRAGMENT_DA)
         + odds[ion, 2] * max(-by_mass, 0.0)
         + odds[ion, 3] * max(by_mass, 0.0)
         + odds[ion, 4] * max(-by_sites, 0.0)

@@ -12,7 +12,7 @@ from pepnodes.numerics.arrays import Floats, Ints
 
 
 class Matches(NamedTuple):
-    """Of several sequences. Entries beyond a sequence's last bond are undefined."""
+    """The scores of several sequences. Entries beyond a sequence's last bond are undefined."""
 
     terms: Floats  # (sequences, ions): each ion type's summed terms, before weighting
     bonds: Floats  # (sequences, bonds): each bond's weighted terms
@@ -32,10 +32,9 @@ def break_bonds(tokens: np.ndarray, row: Ints) -> list[Fragment]:
         left, right, position = tokens[row[bond]], tokens[row[bond + 1]], position_class(bond, length - 1)
         prefix, prefix_sites = prefix + left.mass, prefix_sites + left.charge_sites
         share, basic = prefix / mass, prefix_sites / sites
-        pieces[2 * bond] = Fragment(prefix, share, basic, position, right.proline, left.proline)
-        pieces[2 * bond + 1] = Fragment(
-            mass - prefix, 1.0 - share, 1.0 - basic, position, right.proline, left.proline
-        )
+        place = position, right.proline, left.proline
+        pieces[2 * bond] = Fragment(prefix, share, basic, *place)
+        pieces[2 * bond + 1] = Fragment(mass - prefix, 1.0 - share, 1.0 - basic, *place)
     return pieces
 
 
@@ -46,7 +45,7 @@ def match(evidence: Evidence, tables: Tables, tokens: np.ndarray, rows: Ints, pe
     terms, bonds = np.zeros((count, len(ions))), np.zeros((count, longest))
     peaks = np.empty((count, longest, len(ions)), np.int16)
     missing, gain = np.empty((longest, len(ions))), np.empty((longest, len(ions)))
-    best_bid = np.zeros(peak_count)
+    best_gain = np.zeros(peak_count)
     for sequence in range(count):
         pieces = break_bonds(tokens, rows[sequence])
         _best_claims(evidence, tables, pieces, missing, gain, peaks[sequence])
@@ -54,12 +53,12 @@ def match(evidence: Evidence, tables: Tables, tokens: np.ndarray, rows: Ints, pe
             for ion in range(len(ions)):
                 peak = peaks[sequence, bond, ion]
                 if peak >= 0:
-                    best_bid[peak] = max(best_bid[peak], ions[ion].weight * gain[bond, ion])
+                    best_gain[peak] = max(best_gain[peak], ions[ion].weight * gain[bond, ion])
         for bond in range(len(pieces) // 2):
             for ion in range(len(ions)):
                 peak, term = peaks[sequence, bond, ion], missing[bond, ion]
-                if peak >= 0 and best_bid[peak] == ions[ion].weight * gain[bond, ion]:
-                    best_bid[peak], term = 0.0, term + gain[bond, ion]
+                if peak >= 0 and best_gain[peak] == ions[ion].weight * gain[bond, ion]:
+                    best_gain[peak], term = 0.0, term + gain[bond, ion]
                 else:
                     peaks[sequence, bond, ion] = -1
                 terms[sequence, ion] += term
@@ -82,9 +81,7 @@ def _best_claims(
             missing[bond, row], gain[bond, row], peaks[bond, row] = 0.0, 0.0, -1
             if ion.weight > 0.0:
                 piece = suffix if ion.side else prefix
-                odds[row] = log_odds(
-                    weights, row, ion.charge, piece, tables.precursor_charge, tables.fragment_charge
-                )
+                odds[row] = log_odds(weights, row, ion.charge, piece, tables.charges)
                 if softness == 0.0 or is_visible(visible, (piece.mass + ion.offset) / ion.charge):
                     missing[bond, row] = -soft_hinge(odds[row], softness)
         for side in range(2):
@@ -95,6 +92,7 @@ def _best_claims(
                 error = claim.mass - mass
                 if abs(error) <= claim.reach:
                     ratio = curves[claim.ion, prefix.position, claim.level] + claim.strength
-                    bid = soft_hinge(odds[claim.ion] + ratio - 0.5 * error * error / claim.variance, softness)
-                    if bid > gain[bond, claim.ion]:
-                        gain[bond, claim.ion], peaks[bond, claim.ion] = bid, claim.peak
+                    misfit = 0.5 * error * error / claim.variance
+                    added = soft_hinge(odds[claim.ion] + ratio - misfit, softness)
+                    if added > gain[bond, claim.ion]:
+                        gain[bond, claim.ion], peaks[bond, claim.ion] = added, claim.peak

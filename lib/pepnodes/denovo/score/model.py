@@ -8,7 +8,7 @@ import numpy as np
 
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.denovo.spectra.peaks import Tolerance
-from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.arrays import Floats, record
 from pepnodes.spectra import COLLISION_ACTIVATIONS, ELECTRON_ACTIVATIONS, Activation
 
 POSITIONS = ("first", "second", "middle", "second_last", "last")
@@ -51,13 +51,14 @@ PROBABILITY = {
 }
 """What the chance of a whole peptide being right depends on, with the weights of a model that has learned
 none: those of Orbitrap HCD, rounded, with its predicted heights taken into the constant. See
-`pepnodes.denovo.rerank.probability`."""
+`pepnodes.denovo.rerank.confidence`."""
 
-LEVELS = 160
-LOWEST_LEVEL, LEVEL_STEP = -2.0, 0.0625  # the grid of significance levels on which curves are tabulated
-SOFTNESS = 4.0 * float(np.log(2.0))
+LEVELS = 160  # points of the grid of significance levels on which curves are tabulated
+LOWEST_LEVEL = -2.0  # its first point
+LEVEL_STEP = 0.0625  # and the distance between its points
+SOFTNESS = 4.0 * float(np.log(2.0))  # at which `soft_hinge` equals log(1 + e^u) at 0
 
-ION = np.dtype([("offset", "f8"), ("charge", "i8"), ("side", "i8"), ("weight", "f8"), ("error_sd", "f8")])
+ION = record(offset="f8", charge="i8", side="i8", weight="f8", error_sd="f8")
 """An ion type as the kernels see it. Side 0 holds the N-terminus."""
 
 
@@ -82,7 +83,7 @@ class Score:
     weights: Floats  # (ions,)
     prior_weight: float  # of the log chance of the sequence
     residue_bonus: float
-    calibration: Floats  # (CALIBRATION,)
+    calibration: Floats = field(default_factory=lambda: np.zeros(len(CALIBRATION)))
     probability: Floats = field(default_factory=lambda: np.array(list(PROBABILITY.values())))
     second_stage: Floats | None = None  # the weights of `pepnodes.denovo.rerank.terms.NAMES`
 
@@ -112,9 +113,8 @@ def no_match_odds(curves: Floats) -> Floats:
 def scans_for(activation: Activation) -> frozenset[Activation]:
     """The labels of scans that may have been activated so."""
     kinds = ELECTRON_ACTIVATIONS, COLLISION_ACTIVATIONS
-    return next((kind for kind in kinds if activation in kind), frozenset({activation})) | {
-        Activation.UNKNOWN
-    }
+    alike = next((kind for kind in kinds if activation in kind), frozenset({activation}))
+    return alike | {Activation.UNKNOWN}
 
 
 class Tables(NamedTuple):
@@ -125,13 +125,7 @@ class Tables(NamedTuple):
     curves: Floats  # (ions, POSITIONS, LEVELS)
     shadows: Floats  # (ions, SHADOWS)
     softness: float  # 0 in the published form
-    precursor_charge: int
-    fragment_charge: int  # that two complementary fragments share
-
-
-def fragment_charge(precursor_charge: int, electron: bool) -> int:
-    """The charge that is left for the fragments."""
-    return precursor_charge - electron
+    charges: tuple[int, int]  # of the precursor, and what is left for two complementary fragments
 
 
 def usable(ion: IonType, charge_left: int, tolerance: Tolerance) -> bool:
@@ -140,8 +134,8 @@ def usable(ion: IonType, charge_left: int, tolerance: Tolerance) -> bool:
 
 
 def tabulate(score: Score, charge: int, tolerance: Tolerance, electron: bool) -> Tables:
-    """Ion types that cannot occur keep their row, with weight 0."""
-    left = fragment_charge(charge, electron)
+    """Make the tables. Ion types that cannot occur keep their row, with weight 0."""
+    left = charge - electron  # the electron takes one charge
     ions = np.zeros(len(score.ions), ION)
     curves = np.empty((len(ions), len(POSITIONS), LEVELS))
     levels = LOWEST_LEVEL + LEVEL_STEP * np.arange(LEVELS)
@@ -153,7 +147,7 @@ def tabulate(score: Score, charge: int, tolerance: Tolerance, electron: bool) ->
             curves[row, position] = np.interp(levels, score.knots[row, group], score.curves[row, group])
     odds = np.array(score.odds, np.float64, order="C")
     shadows = np.array(score.shadows[:, int(charge > 2)] * (not tolerance.resolves_isotopes), order="C")
-    return Tables(ions, odds, curves, shadows, SOFTNESS if score.extended else 0.0, charge, left)
+    return Tables(ions, odds, curves, shadows, SOFTNESS if score.extended else 0.0, (charge, left))
 
 
 def significance_levels(features: Floats, coefficients: Floats) -> np.ndarray:

@@ -13,36 +13,34 @@ from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST
 from pepnodes.denovo.score.evidence import Evidence, defect_sd, nominal, side_gain
 from pepnodes.denovo.search.lookahead import IMPOSSIBLE, RESOLUTION, UNREACHABLE, Lookahead
 from pepnodes.kernels import kernel
-from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.numerics.arrays import Floats, Ints, record
 
 _COMPOSITION_ROUNDING = 5  # bins that a sum of rounded residue masses can be off
 
-STATE = np.dtype(
-    [
-        ("mass", "f8", (2,)),  # of the prefix and of the suffix
-        ("score", "f8"),
-        ("proline", "f8"),  # what the prefix's last bond gains if proline follows
-        ("gain", "f4", (2,)),  # from the peaks of the last bond on each side
-        ("nominal", "i4", (2,)),
-        ("parent", "i4"),  # in the level before
-        ("token", "i2"),
-        ("side", "i2"),  # at which the token was added
-    ]
+STATE = record(
+    mass="2f8",  # of the prefix and of the suffix
+    score="f8",
+    proline="f8",  # what the prefix's last bond gains if proline follows
+    gain="2f4",  # from the peaks of the last bond on each side
+    nominal="2i4",
+    parent="i4",  # in the level before
+    token="i2",
+    side="i2",  # at which the token was added
 )
-_ENDING = np.dtype([("level", "i4"), ("parent", "i4"), ("token", "i4")])
+_ENDING = record(level="i4", parent="i4", token="i4")  # a partial sequence, and the residue that completes it
 
 
-class Letters(NamedTuple):
+class SearchAlphabet(NamedTuple):
     """An alphabet as the search reads it, with the priors weighted as the score asks."""
 
     tokens: np.ndarray  # of TOKEN
     start: Ints
     compositions: Ints
     lightest: int  # nominal mass
-    odd_defect: float  # how far beyond ordinary residues a modified one lies from its nominal mass
+    extra_defect: float  # how far beyond ordinary residues a modified one lies from its nominal mass
 
 
-class Target(NamedTuple):
+class TargetMass(NamedTuple):
     """What the residues must add up to."""
 
     mass: float
@@ -51,7 +49,7 @@ class Target(NamedTuple):
     slack: float  # how far off that guess can be
 
 
-class Best(NamedTuple):
+class Heap(NamedTuple):
     """The highest keys so far, as a heap with the lowest on top, and where each one's item is kept."""
 
     key: Floats
@@ -62,8 +60,8 @@ class Best(NamedTuple):
 def find_candidates(
     evidence: Evidence,
     ahead: Lookahead,
-    letters: Letters,
-    target: Target,
+    letters: SearchAlphabet,
+    target: TargetMass,
     softness: float,
     width: int,
     depth: float,
@@ -78,23 +76,21 @@ def find_candidates(
     root.score = root.proline = 0.0
     for side in range(2):
         root.mass[side], root.gain[side], root.nominal[side] = 0.0, 0.0, 0
-    alive, complete = Best(np.zeros(1), np.zeros(1, np.int64)), _no_best(width, IMPOSSIBLE)
+    alive, complete = Heap(np.zeros(1), np.zeros(1, np.int64)), _empty_heap(width, IMPOSSIBLE)
     for level in range(levels - 1):
         if level >= INNER:
-            _close(states[level], alive, level, ahead.total, letters, target, complete, endings)
+            _complete(states[level], alive, level, ahead.total, letters, target, complete, endings)
         floor = alive.key[0] - depth if level >= INNER else IMPOSSIBLE
-        grown = _no_best(width, floor)
-        _grow(
-            states[level], alive, level, evidence, ahead, letters, target, softness, states[level + 1], grown
-        )
+        grown, children = _empty_heap(width, floor), states[level + 1]
+        _grow(states[level], alive, level, evidence, ahead, letters, target, softness, children, grown)
         alive = _best_first(grown, floor)
         if not len(alive.key):
             break
-    return _spell(states, endings, _best_first(complete, IMPOSSIBLE))
+    return _trace_back(states, endings, _best_first(complete, IMPOSSIBLE))
 
 
 @kernel
-def promise(ahead: Lookahead, letters: Letters) -> float:
+def upper_bound(ahead: Lookahead, letters: SearchAlphabet) -> float:
     """The lookahead's best score of a whole sequence, before any is built."""
     tokens, start, band, best = letters.tokens, letters.start, ahead.arrival.shape[2] // 2, IMPOSSIBLE
     for first in tokens[start[FIRST] : start[FIRST + 1]]:
@@ -106,8 +102,8 @@ def promise(ahead: Lookahead, letters: Letters) -> float:
 
 
 @kernel
-def _no_best(size: int, floor: float) -> Best:
-    return Best(np.full(size, floor), np.arange(size))
+def _empty_heap(size: int, floor: float) -> Heap:
+    return Heap(np.full(size, floor), np.arange(size))
 
 
 @kernel
@@ -127,30 +123,25 @@ def _replace_lowest(keys: Floats, slots: Ints, key: float) -> int:
 
 
 @kernel
-def _best_first(heap: Best, floor: float) -> Best:
+def _best_first(heap: Heap, floor: float) -> Heap:
     """The keys that rose above the heap's first floor, in falling order."""
-    keys, slots = np.empty(len(heap.key)), np.empty(len(heap.key), np.int64)
-    count = 0
-    for place in range(len(keys)):
-        if heap.key[place] > floor:
-            keys[count], slots[count] = heap.key[place], heap.slot[place]
-            count += 1
-    order = np.argsort(-keys[:count])
-    return Best(keys[order], slots[order])
+    filled = np.nonzero(heap.key > floor)[0]
+    order = filled[np.argsort(-heap.key[filled])]
+    return Heap(heap.key[order], heap.slot[order])
 
 
 @kernel
 def _grow(
     parents: np.ndarray,
-    alive: Best,
+    alive: Heap,
     level: int,
     evidence: Evidence,
     ahead: Lookahead,
-    letters: Letters,
-    target: Target,
+    letters: SearchAlphabet,
+    target: TargetMass,
     softness: float,
     children: np.ndarray,
-    grown: Best,
+    grown: Heap,
 ) -> None:
     """Add one residue: the first of the peptide, then the last, then always at the lighter end."""
     claims, start, missing = evidence.claims, evidence.start, evidence.missing
@@ -159,7 +150,7 @@ def _grow(
     total, band, place = ahead.total, arrival.shape[2] // 2, min(level, INNER)
     for rank in range(len(alive.key)):
         if level >= INNER and alive.key[rank] < keys[0]:
-            break  # the lookahead is optimistic, so no child does better than its parent promised
+            break  # the lookahead is optimistic, so no child does better than its parent's bound
         parent = parents[alive.slot[rank]]
         side = level if level < INNER else int(parent.nominal[0] > parent.nominal[1])
         y = parent.nominal[1 - side]
@@ -183,15 +174,14 @@ def _grow(
             if not (0 < far < missing.shape[1] and near < missing.shape[1]):
                 continue
             own = side_gain(claims, start[side, near], start[side, near + 1], mass, 0.0, softness)
-            other = side_gain(
-                claims, start[1 - side, far], start[1 - side, far + 1], rest, target.slack, softness
-            )
+            first, end = start[1 - side, far], start[1 - side, far + 1]
+            other = side_gain(claims, first, end, rest, target.slack, softness)
             plain = own[0] + other[0] + missing[side, near, 0] + missing[1 - side, far, 0]
             proline = own[1] + other[1] + missing[side, near, 1] + missing[1 - side, far, 1]
             gain = own[1] + other[1] if before_proline else own[0] + other[0]
             twice = overlap[y if side else x, column[band + (x - y if side else y - x)]] if level else 0.0
             score += (proline if before_proline else plain) - min(twice, gain, parent.gain[1 - side])
-            key = score + onward + twice + _defect_penalty(gap, total - x - y, target, letters.odd_defect)
+            key = score + onward + twice + _defect_penalty(gap, total - x - y, target, letters.extra_defect)
             if key <= keys[0]:
                 continue
             slot = _replace_lowest(keys, slots, key)
@@ -211,21 +201,21 @@ def _can_fill(compositions: Ints, gap: float, tolerance: float) -> bool:
 
 
 @kernel
-def _defect_penalty(gap: float, nominal_gap: int, target: Target, odd_defect: float) -> float:
+def _defect_penalty(gap: float, nominal_gap: int, target: TargetMass, extra_defect: float) -> float:
     """The lookahead knows no exact masses; a gap far from its nominal mass is unlikely to be filled well."""
-    variance = defect_sd(nominal_gap) ** 2 + 0.25 * (target.tolerance**2 + odd_defect**2)
+    variance = defect_sd(nominal_gap) ** 2 + 0.25 * (target.tolerance**2 + extra_defect**2)
     return -0.5 * (gap - nominal_gap * NOMINAL_STEP) ** 2 / variance
 
 
 @kernel
-def _close(
+def _complete(
     states: np.ndarray,
-    alive: Best,
+    alive: Heap,
     level: int,
     total: int,
-    letters: Letters,
-    target: Target,
-    complete: Best,
+    letters: SearchAlphabet,
+    target: TargetMass,
+    complete: Heap,
     endings: np.ndarray,
 ) -> None:
     """Keep the best of the sequences that one more residue completes."""
@@ -245,7 +235,7 @@ def _close(
 
 
 @kernel
-def _spell(states: np.ndarray, endings: np.ndarray, complete: Best) -> Ints:
+def _trace_back(states: np.ndarray, endings: np.ndarray, complete: Heap) -> Ints:
     """Follow each ending's parents back, which leads from the middle of its sequence to both ends."""
     rows = np.full((len(complete.key), len(states)), -1, np.int16)
     for rank in range(len(rows)):

@@ -1,4 +1,4 @@
-"""The best that residues can score in a stretch of given mass where no bond has a peak."""
+"""The best score of a filling, which is a set of residues that spans a gap between two bonds with peaks."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Floats, Ints
 
-NO_FILLING = -1e9
-SILENT_BOND = -1.2  # a bond without a peak; above its usual score, since weak peaks may turn up for it
+NO_FILLING = -1e9  # the score of a gap that no residues fill
+SILENT_BOND = -1.2  # the score of a bond without a peak; above the usual, as weak peaks may turn up for it
 _SILENT_AT_PROLINE = -0.4  # one of proline's two bonds hardly breaks, by any activation
-_TABULATED = 800.0  # Da; above it every plausible mass has a filling, and the score falls evenly
+_TABULATED_DA = 800.0  # above it every plausible mass has a filling, and the score falls evenly
 _HEAVY_ROOM = 1.6  # times the heaviest residue are tabulated too, so that it can share a gap with others
-_FALL_PER_DA = 0.035  # a little more than ordinary residues cost, so that spelling a long gap only gains
+_FALL_PER_DA = 0.035  # of score; a little more than ordinary residues cost, so that filling only gains
 _EDGE_COST = 3.0  # of a mass error at the edge of its tolerance, which is 3.5 deviations, at an ion's weight
 
 
@@ -28,11 +28,11 @@ class Gaps(NamedTuple):
 
 
 def tabulate_gaps(tokens: np.ndarray, start: Ints, site_bonus: float) -> Gaps:
-    """Of an alphabet whose priors are weighted as the score asks, with a bonus for each basic site."""
+    """Find all fillings by dynamic programming, with the tokens' priors and a bonus for each basic site."""
     cost = tokens["log_prior"] + np.where(tokens["proline"], _SILENT_AT_PROLINE, SILENT_BOND)
     cost += site_bonus * tokens["charge_sites"]
     steps = np.rint(tokens["mass"] / COMPOSITION_STEP).astype(int)
-    masses = round(max(_TABULATED, _HEAVY_ROOM * tokens["mass"].max()))
+    masses = round(max(_TABULATED_DA, _HEAVY_ROOM * tokens["mass"].max()))
     best = np.full((3, round((masses - 0.5) * NOMINAL_STEP / COMPOSITION_STEP)), NO_FILLING, np.float32)
     best[INNER, 0] = 0.0
     for place in (INNER, FIRST, LAST):
@@ -40,11 +40,8 @@ def tabulate_gaps(tokens: np.ndarray, start: Ints, site_bonus: float) -> Gaps:
             size = steps[token]
             for low in range(size, best.shape[1], size):
                 block = best[place, low : low + size]
-                np.maximum(
-                    block,
-                    best[INNER, low - size : low - size + len(block)] + np.float32(cost[token]),
-                    out=block,
-                )
+                shorter = best[INNER, low - size : low - size + len(block)]
+                np.maximum(block, shorter + np.float32(cost[token]), out=block)
     kind, cell = np.nonzero(best > 0.5 * NO_FILLING)
     mass, score = cell * COMPOSITION_STEP, best[kind, cell]
     key = kind * masses + np.rint(mass / NOMINAL_STEP).astype(int)
@@ -58,7 +55,7 @@ def tabulate_gaps(tokens: np.ndarray, start: Ints, site_bonus: float) -> Gaps:
 def gap_score(
     start: Ints, fillings: Floats, place: int, mass: float, tolerance: float, floor: float
 ) -> float:
-    """Of the best filling within the tolerance; `NO_FILLING` if none scores above `floor`."""
+    """The score of the best filling within the tolerance; `NO_FILLING` if none is above `floor`."""
     n, masses = int(mass * (1.0 / NOMINAL_STEP) + 0.5), start.shape[1] - 1
     if mass < -tolerance:
         return NO_FILLING

@@ -1,8 +1,8 @@
 """The search at high resolution: the best paths through the bonds that have a peak.
 
 Exact masses make such bonds few, and most pairs of them lie no sum of residues apart. A lookahead over
-nominal masses cannot see that, and promises far too much. Here each bond keeps the best paths that lead to it
-from the C-terminus, and a path pays back what two of its bonds gain from one peak.
+nominal masses cannot see that, so its bounds are far too high. Here each bond keeps the best paths that lead
+to it from the C-terminus, and a path pays back what two of its bonds gain from one peak.
 """
 
 from typing import Any, NamedTuple
@@ -14,25 +14,24 @@ from pepnodes.chemistry.masses import PROTON
 from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST, LIGHTEST_RESIDUE
 from pepnodes.denovo.score.evidence import Evidence, nominal
 from pepnodes.denovo.score.ion_odds import soft_hinge
-from pepnodes.denovo.search.beam import Target
+from pepnodes.denovo.search.beam import TargetMass
 from pepnodes.denovo.search.gaps import NO_FILLING, SILENT_BOND, Gaps, gap_score
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.arrays import Bools, Floats, Ints, record
 
-_MOST_PEAKS = 10  # of one bond, that other bonds can contest
+_MOST_PEAKS = 10  # of one bond, that are checked for being shared with other bonds
 _LEAST_GAIN = 1.0  # of a peak that suggests a bond; a weaker one still counts when sequences are scored
-_TABLE_ROUNDING = 0.002  # Da, in the masses of `Gaps`
-_LADDER_OFFSETS = np.array([ION_TYPES[name].offset - PROTON for name in ("b", "c", "c-H", "y", "z.", "z.+H")])
+_TABLE_ROUNDING_DA = 0.002  # in the masses of `Gaps`
+LADDER_IONS = ("b", "c", "c-H", "y", "z.", "z.+H")  # the series from which a sequence is read
+_LADDER_OFFSETS = np.array([ION_TYPES[name].offset - PROTON for name in LADDER_IONS])
 
-BOND = np.dtype(
-    [
-        ("mass", "f8", (2,)),  # of the prefix and of the suffix
-        ("reach", "f8", (2,)),  # largest error of each; negative if it only follows from the precursor
-        ("score", "f8"),  # beyond that of a silent bond
-        ("peaks", "i8"),
-        ("peak", "i4", (_MOST_PEAKS,)),
-        ("gain", "f4", (_MOST_PEAKS,)),
-    ]
+BOND = record(
+    mass="2f8",  # of the prefix and of the suffix
+    reach="2f8",  # largest error of each; negative if it only follows from the precursor
+    score="f8",  # beyond that of a silent bond
+    peaks="i8",  # how many of `peak` and `gain` are filled
+    peak=f"{_MOST_PEAKS}i4",
+    gain=f"{_MOST_PEAKS}f4",
 )
 
 
@@ -49,7 +48,7 @@ def best_paths(
     evidence: Evidence,
     ions: np.ndarray,
     gaps: Gaps,
-    target: Target,
+    target: TargetMass,
     softness: float,
     width: int,
     most: int,
@@ -61,13 +60,10 @@ def best_paths(
     """
     bonds = _strongest(_bonds(evidence, ions, target, softness), target, most)
     twice, last = _overlaps(bonds), len(bonds) - 1
-    start, fillings = gaps.start, gaps.fillings
+    start, fillings, tops = gaps.start, gaps.fillings, gaps.best
     score, parent = np.full((last + 1, 3 * width), NO_FILLING), np.zeros((last + 1, 3 * width, 2), np.int64)
-    lead, suffix, tops = (
-        np.zeros(last + 1),
-        np.empty(last + 1),
-        gaps.best,
-    )  # `lead` is `score[:, 0]`, close together
+    lead = np.zeros(last + 1)  # a contiguous copy of `score[:, 0]`
+    suffix = np.empty(last + 1)
     score[0, 0] = suffix[0] = 0.0
     for to in range(1, last + 1):
         worst, own = 3 * width - 1 if to == last else width - 1, bonds[to].score
@@ -77,7 +73,7 @@ def best_paths(
             n = min(nominal(suffix[to] - suffix[before]), tops.shape[1] - 1)
             if lead[before] + tops[place, n] + own <= floor or n < LIGHTEST_RESIDUE:
                 continue
-            mass, tolerance = stretch(bonds[before], bonds[to], target.slack)
+            mass, tolerance = gap_between(bonds[before], bonds[to], target.slack)
             filled = gap_score(start, fillings, place, mass, tolerance, floor - lead[before] - own)
             for path in range(width if filled > NO_FILLING else 0):
                 value, bond, rank = score[before, path] + filled + own, before, path
@@ -104,7 +100,7 @@ def _insert(score: Floats, parent: Ints, to: int, rank: int, value: float, befor
 
 
 @step
-def stretch(before: Any, after: Any, slack: float) -> tuple[float, float]:
+def gap_between(before: Any, after: Any, slack: float) -> tuple[float, float]:
     """The mass between two bonds, and its tolerance. Only bonds seen from opposite ends need the `slack`."""
     mass, squared = after.mass[1] - before.mass[1], np.inf
     if min(before.reach[1], after.reach[1]) >= 0.0:
@@ -112,15 +108,14 @@ def stretch(before: Any, after: Any, slack: float) -> tuple[float, float]:
     if min(before.reach[0], after.reach[0]) >= 0.0 and before.reach[0] ** 2 + after.reach[0] ** 2 < squared:
         mass, squared = before.mass[0] - after.mass[0], before.reach[0] ** 2 + after.reach[0] ** 2
     if squared == np.inf:
-        squared = (
-            max(before.reach[0], before.reach[1]) ** 2 + max(after.reach[0], after.reach[1]) ** 2 + slack**2
-        )
-    return mass, np.sqrt(squared) + _TABLE_ROUNDING
+        reaches = max(before.reach[0], before.reach[1]) ** 2 + max(after.reach[0], after.reach[1]) ** 2
+        squared = reaches + slack**2
+    return mass, np.sqrt(squared) + _TABLE_ROUNDING_DA
 
 
 @kernel
-def _bonds(evidence: Evidence, ions: np.ndarray, target: Target, softness: float) -> np.ndarray:
-    """One for each claim of a ladder ion that no earlier bond has taken."""
+def _bonds(evidence: Evidence, ions: np.ndarray, target: TargetMass, softness: float) -> np.ndarray:
+    """Make a bond of each claim of a ladder ion that no earlier bond has taken."""
     claims, start, missing = evidence.claims, evidence.start, evidence.missing
     is_ladder, taken = np.zeros(len(ions), np.bool_), np.zeros(len(claims), np.bool_)
     for row in range(len(ions)):
@@ -137,12 +132,8 @@ def _bonds(evidence: Evidence, ions: np.ndarray, target: Target, softness: float
             if min(claim.mass, rest) < LIGHTEST_RESIDUE or max(near, far) >= missing.shape[1]:
                 continue
             bond, count = bonds[count], count + 1
-            bond.mass[side], bond.mass[1 - side], bond.reach[side], bond.reach[1 - side] = (
-                claim.mass,
-                rest,
-                claim.reach,
-                -1.0,
-            )
+            bond.mass[side], bond.reach[side] = claim.mass, claim.reach
+            bond.mass[1 - side], bond.reach[1 - side] = rest, -1.0
             bond.score, bond.peaks = missing[side, near, 0] + missing[1 - side, far, 0] - SILENT_BOND, 0
             _gather(bond, claims, start, side, near, 0.0, softness, is_ladder, taken)
             _gather(bond, claims, start, 1 - side, far, target.slack, softness, is_ladder, taken)
@@ -182,18 +173,12 @@ def _gather(
 
 
 @kernel
-def _strongest(found: np.ndarray, target: Target, most: int) -> np.ndarray:
+def _strongest(found: np.ndarray, target: TargetMass, most: int) -> np.ndarray:
     """The best bonds by rising suffix mass, between two that stand for the termini."""
-    key = np.empty(len(found))
-    for index in range(len(found)):
-        key[index] = -found[index].score
-    kept = np.argsort(key)[:most]
-    key = np.empty(len(kept))
-    for index in range(len(kept)):
-        key[index] = found[kept[index]].mass[1]
-    order, bonds = np.argsort(key), np.zeros(len(kept) + 2, BOND)
-    for index in range(len(kept)):
-        bonds[index + 1] = found[kept[order[index]]]
+    kept = np.argsort(-found["score"])[:most]
+    bonds = np.zeros(len(kept) + 2, BOND)
+    for place, index in enumerate(np.argsort(found["mass"][:, 1][kept])):
+        bonds[place + 1] = found[kept[index]]
     for side, end in ((1, 0), (0, -1)):
         bonds[end].mass[1 - side], bonds[end].reach[1 - side] = target.expected, -1.0
     return bonds
@@ -201,7 +186,7 @@ def _strongest(found: np.ndarray, target: Target, most: int) -> np.ndarray:
 
 @kernel
 def _overlaps(bonds: np.ndarray) -> Floats:
-    """[later bond, earlier bond]: what the two count twice."""
+    """What two bonds count twice by sharing peaks, by later and then earlier bond."""
     twice, peaks = np.zeros((len(bonds), len(bonds)), np.float32), 0
     for bond in bonds:
         for entry in range(bond.peaks):

@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.denovo.score.evidence import Outline, nominal
+from pepnodes.denovo.score.evidence import NominalScores, nominal
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Ints
 
-IMPOSSIBLE = -1e9
+IMPOSSIBLE = -1e9  # a score below any real one
 RESOLUTION = 8.0  # steps to a unit of score: the table holds 16-bit integers, sixteen to an instruction
-_LARGEST_TERM, _LARGEST_SUM = 2000, 28000  # in steps, so that no sum overflows
+_LARGEST_TERM = 2000  # in steps
+_LARGEST_SUM = 28000  # in steps; two more terms still fit in 16 bits
 UNREACHABLE = -0.5 * _LARGEST_SUM / RESOLUTION  # a score below this belongs to no sequence
 _ODD_ENDING = -8.0  # log prior of a last residue of any mass: about that of a modified terminus
-_VECTOR = 32  # rows are padded to a multiple of this
+_VECTOR = 32  # rows are padded to a multiple of this, for vector instructions
 
 
-class Steps(NamedTuple):
+class ResidueSteps(NamedTuple):
     """The distinct nominal masses of inner residues, proline apart from others, with their best priors."""
 
     mass: Ints
@@ -32,10 +33,10 @@ class Steps(NamedTuple):
 
 
 class Lookahead(NamedTuple):
-    """For residues that add up to the nominal mass `total`."""
+    """The programme's tables, for residues that add up to the nominal mass `total`."""
 
     total: int
-    bond: Floats  # (total + 1, 2): the outline's score by prefix mass; last index 1 before a proline
+    bond: Floats  # (total + 1, 2): a bond's best score by prefix mass; last index 1 before a proline
     overlap: Floats  # [a, column[heaviest + b - a]]: what the two bonds count twice
     column: Ints
     arrival: Ints  # [side, x, heaviest + y - x]: best score, in steps, from placing a bond at x from that
@@ -43,9 +44,9 @@ class Lookahead(NamedTuple):
 
 
 @kernel
-def bond_scores(outline: Outline, total: int) -> Floats:
-    """`Lookahead.bond`."""
-    score = outline.score
+def bond_scores(scores: NominalScores, total: int) -> Floats:
+    """The values of `Lookahead.bond`: the scores of a bond's two sides, added."""
+    score = scores.score
     bond = np.zeros((total + 1, 2), np.float32)
     for prefix in range(max(1, total - score.shape[1] + 1), min(total, score.shape[1])):
         for proline in range(2):
@@ -54,12 +55,12 @@ def bond_scores(outline: Outline, total: int) -> Floats:
 
 
 @kernel
-def rough_score(outline: Outline, steps: Steps, total: int) -> float:
-    """The best path over single prefix masses: enough to tell a hopeless precursor mass from a likely one.
+def estimated_score(scores: NominalScores, steps: ResidueSteps, total: int) -> float:
+    """The best path over single prefix masses, which tells a hopeless precursor mass from a likely one.
 
     The first residue may have any mass, and the last one at a price, since termini can be modified.
     """
-    bond, masses, priors = bond_scores(outline, total), steps.mass, steps.prior
+    bond, masses, priors = bond_scores(scores, total), steps.mass, steps.prior
     best = np.full(total + 1, IMPOSSIBLE)
     best[total] = 0.0
     for prefix in range(total - 1, -1, -1):
@@ -74,17 +75,17 @@ def rough_score(outline: Outline, steps: Steps, total: int) -> float:
 
 
 @kernel
-def look_ahead(outline: Outline, ions: np.ndarray, steps: Steps, total: int) -> Lookahead:
+def look_ahead(scores: NominalScores, ions: np.ndarray, steps: ResidueSteps, total: int) -> Lookahead:
     """Fill the table from the middle of the peptide outwards."""
     band = steps.heaviest
-    bond = bond_scores(outline, total)
-    overlap, column, distance = _overlaps(outline, ions, total, band)
+    bond = bond_scores(scores, total)
+    overlap, column, distance = _overlaps(scores, ions, total, band)
     arrival = np.empty((2, total // 2 + band + 1, 2 * band + 1), np.int16)
     flat, rows, width = arrival.reshape(-1), arrival.shape[1], arrival.shape[2]
     value = np.empty(band + _VECTOR - band % _VECTOR, np.int16)
     placed = np.zeros((2, total + 1), np.int16)  # a bond's score by its mass from either end
     for mass in range(total + 1):
-        placed[0, mass], placed[1, mass] = _fixed(bond[mass, 0]), _fixed(bond[total - mass, 0])
+        placed[0, mass], placed[1, mass] = _in_steps(bond[mass, 0]), _in_steps(bond[total - mass, 0])
     for x in range((total - 1) // 2, -1, -1):
         for side in (1, 0):  # at equal masses the prefix grows, into states where the suffix is lighter
             span, here = min(band + 1, total - 2 * x), (side * rows + x) * width + band
@@ -92,20 +93,20 @@ def look_ahead(outline: Outline, ions: np.ndarray, steps: Steps, total: int) -> 
             for k in range(1, len(distance)):
                 lead = -distance[k] if side else distance[k]
                 if side <= lead < span:
-                    value[lead] -= _fixed(overlap[x + lead if side else x, k])
+                    value[lead] -= _in_steps(overlap[x + lead if side else x, k])
             mirror = ((1 - side) * rows + x) * width + band
             _store(flat, value, placed[side, x], placed[1 - side, x:], here, mirror, width, side, span)
     return Lookahead(total, bond, overlap, column, arrival)
 
 
 @kernel
-def _fixed(score: float) -> np.int16:
+def _in_steps(score: float) -> np.int16:
     return np.int16(np.rint(min(max(score * RESOLUTION, -_LARGEST_TERM), _LARGEST_TERM)))
 
 
 @kernel
 def _best_steps(
-    value: Ints, arrival: Ints, bond: Floats, steps: Steps, side: int, x: int, total: int, here: int
+    value: Ints, arrival: Ints, bond: Floats, steps: ResidueSteps, side: int, x: int, total: int, here: int
 ) -> None:
     """`value[lead]` becomes the best way on from x, with the other end at x + lead. `arrival` is flat."""
     band = steps.heaviest
@@ -119,7 +120,7 @@ def _best_steps(
         if steps.proline[step]:
             before = total - x - mass if side else x
             prior += bond[before, 1] - bond[before, 0]
-        cost, there = _fixed(prior), np.uint64(here + mass * 2 * band)
+        cost, there = _in_steps(prior), np.uint64(here + mass * 2 * band)
         for index in range(np.uint64(min(closing, len(value)))):  # unsigned, for vector instructions
             value[index] = max(value[index], np.int16(arrival[there + index] + cost))
         if closing <= band:
@@ -147,9 +148,9 @@ def _store(
 
 
 @kernel
-def _overlaps(outline: Outline, ions: np.ndarray, total: int, band: int) -> tuple[Floats, Ints, Ints]:
+def _overlaps(scores: NominalScores, ions: np.ndarray, total: int, band: int) -> tuple[Floats, Ints, Ints]:
     """`Lookahead.overlap` and `.column`, and the b - a of each column. Column 0 is all zeros."""
-    gain, peak = outline.gain, outline.peak
+    gain, peak = scores.gain, scores.peak
     column, distance = np.zeros(2 * band + 1, np.int64), np.zeros(2 * band + 2, np.int64)
     pairs, count, columns = np.empty((len(ions) ** 2, 3), np.int64), 0, 1
     for i in range(len(ions)):

@@ -12,21 +12,22 @@ from pepnodes.numerics.arrays import owners
 from pepnodes.spectra import FragmentSpectrum
 
 _ISOTOPES = 5  # of a feature, any of which the instrument may have picked
-_RT_MARGIN_SECONDS = 5.0
+_RT_MARGIN_SECONDS = 5.0  # a precursor may be picked this long before or after its feature
 _ROUNDED_MZ = 0.006  # some files hold only the isolation target, to two decimals
-_WIDEST_MZ = 0.1
+_WIDEST_MZ = 0.1  # between a precursor and a feature's isotope, whatever the tolerance
 _LEAST_QUALITY = 0.01  # so that features without one still rank by intensity
-_ABOVE_DA, _BELOW_DA = 0.22, 0.38  # from a cluster: beyond peptides and glycopeptides lie 40% of masses
-_OFF_SHARE, _FEWEST_OFF = 0.25, 3  # contaminants and wrong charges make up less than this
+_ABOVE_DA = 0.22  # how far above its nominal cluster the mass of a peptide may lie
+_BELOW_DA = 0.38  # and how far below, for a glycopeptide; 40% of random masses lie beyond the two
+_OFF_SHARE = 0.25  # of precursors beyond them; contaminants and wrong charges make up less than this
+_FEWEST_OFF = 3  # precursors, so that a file of a few spectra gets no advice by chance
 _LOOSE_PPM = 200.0  # a tolerance from here on already allows for imprecise precursors
 _FEWEST_ROUNDED = 3  # precursors; one in a hundred ends in zeros by chance
 
 
 def precursor_advice(spectra: Sequence[FragmentSpectrum], tolerance_ppm: float) -> str:
     """A sentence if the precursors look far less precise than the tolerance takes them to be."""
-    masses = np.array(
-        [neutral_mass(one.precursor_mz, one.charges[0]) for one in spectra if len(one.charges) == 1]
-    )
+    charged = [one for one in spectra if len(one.charges) == 1]
+    masses = np.array([neutral_mass(one.precursor_mz, one.charges[0]) for one in charged])
     phase = (masses - WATER) / NOMINAL_STEP
     off = np.count_nonzero((phase + _BELOW_DA) % 1.0 > _BELOW_DA + _ABOVE_DA)
     mz = np.unique([one.precursor_mz for one in spectra])
@@ -40,7 +41,7 @@ def precursor_advice(spectra: Sequence[FragmentSpectrum], tolerance_ppm: float) 
         return ""
     return (
         f"The precursors look imprecise: {sign}. They may be the centres of isolation windows, or "
-        "measured in an ion trap. Set `precursor_mass_tolerance=1000`, or give -in_features, or "
+        "measured in an ion trap. Set `precursor_mass_tolerance=1000`, or give the run's features, or "
         "convert the run again with monoisotopic precursors."
     )
 

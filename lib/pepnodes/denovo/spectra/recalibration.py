@@ -12,15 +12,16 @@ from pepnodes.chemistry.residues import WATER
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats
 
-COARSE_TOLERANCE = 0.2  # Da; below this, the scale is more exact than the clusters are
-_OFFSET_SD, _SLOPE_SD = 0.1, 0.1  # prior: Da at the pivot, and Da per 1000 m/z
-_PIVOT = 700.0
-_SCATTER = 0.14  # Da, of a peak around its cluster
-_ION_DEFECT = 0.01  # Da that the end groups of b, y, c and z ions add, on average
+COARSE_TOLERANCE = 0.2  # below this tolerance, the m/z scale is more exact than the clusters are
+_PIVOT_MZ = 700.0  # at which the offset is measured; about the middle of a spectrum
+_OFFSET_SD_DA = 0.1  # of the prior
+_SLOPE_SD = 0.1  # of the prior, in Da for each 1000 m/z
+_SCATTER_DA = 0.14  # of a peak around its cluster
+_ION_DEFECT_DA = 0.01  # that the end groups of b, y, c and z ions add, on average
 _OUTLIER_DENSITY = 0.5  # of noise and multiply charged fragments, relative to a cluster's top
-_STRONG_LOCAL_RANK = 6
-_ROUNDS = 8
-_ODDEST_SPACING = 0.0002  # Da from the usual; beyond it a poor precursor is likelier than so odd a peptide
+_STRONG_LOCAL_RANK = 6  # weaker peaks are not used
+_ROUNDS = 8  # of reweighting
+_SPACING_RANGE_DA = 0.0002  # further from the usual spacing, the precursor is more likely wrong
 
 
 @kernel
@@ -28,25 +29,24 @@ def recalibrated(mz: Floats, log_local_rank: Floats, peptide_mass: float) -> Flo
     """The corrected m/z of every peak; a robust straight-line fit, by iterated reweighting."""
     residue_sum = peptide_mass - WATER
     spacing = residue_sum / np.rint(residue_sum / NOMINAL_STEP)
-    if abs(spacing - NOMINAL_STEP) > _ODDEST_SPACING:
+    if abs(spacing - NOMINAL_STEP) > _SPACING_RANGE_DA:
         spacing = NOMINAL_STEP
     offset = slope = 0.0
     for _ in range(_ROUNDS):
-        total, spread = (_SCATTER / _OFFSET_SD) ** 2, (_SCATTER / _SLOPE_SD) ** 2
-        lever = shift = tilt = 0.0
+        # The sums of weighted least squares, which start from the priors.
+        sum_w, sum_xx = (_SCATTER_DA / _OFFSET_SD_DA) ** 2, (_SCATTER_DA / _SLOPE_SD) ** 2
+        sum_x = sum_y = sum_xy = 0.0
         for peak in range(len(mz)):
             if log_local_rank[peak] > np.log(_STRONG_LOCAL_RANK + 0.5):
                 continue
-            x = (mz[peak] - _PIVOT) / 1000.0
-            phase = (mz[peak] - _ION_DEFECT - offset - slope * x) / spacing
+            x = (mz[peak] - _PIVOT_MZ) / 1000.0
+            phase = (mz[peak] - _ION_DEFECT_DA - offset - slope * x) / spacing
             residual = (phase - np.rint(phase)) * spacing
-            fit = np.exp(-0.5 * (residual / _SCATTER) ** 2)
-            weight, error = fit / (fit + _OUTLIER_DENSITY), residual + offset + slope * x
-            total, lever, spread = total + weight, lever + weight * x, spread + weight * x * x
-            shift, tilt = shift + weight * error, tilt + weight * error * x
-        determinant = total * spread - lever * lever
-        offset, slope = (
-            (shift * spread - tilt * lever) / determinant,
-            (tilt * total - shift * lever) / determinant,
-        )
-    return mz - offset - slope * (mz - _PIVOT) / 1000.0
+            fit = np.exp(-0.5 * (residual / _SCATTER_DA) ** 2)
+            weight, y = fit / (fit + _OUTLIER_DENSITY), residual + offset + slope * x
+            sum_w, sum_x, sum_xx = sum_w + weight, sum_x + weight * x, sum_xx + weight * x * x
+            sum_y, sum_xy = sum_y + weight * y, sum_xy + weight * y * x
+        determinant = sum_w * sum_xx - sum_x * sum_x
+        offset = (sum_y * sum_xx - sum_xy * sum_x) / determinant
+        slope = (sum_xy * sum_w - sum_y * sum_x) / determinant
+    return mz - offset - slope * (mz - _PIVOT_MZ) / 1000.0

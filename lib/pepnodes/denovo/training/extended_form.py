@@ -13,47 +13,45 @@ from scipy.special import expit, logit
 
 from pepnodes.chemistry.fragments import IonType
 from pepnodes.denovo.score.evidence import log_error_density
-from pepnodes.denovo.score.model import CALIBRATION, CHARGE_CLASSES, CONTEXT, POSITIONS, Score
+from pepnodes.denovo.score.model import CHARGE_CLASSES, CONTEXT, POSITIONS, Score
 from pepnodes.denovo.spectra.peaks import SHADOWS
-from pepnodes.denovo.training.observations import CANDIDATE_IONS, NEIGHBOURHOOD, Observations
-from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.denovo.training.observations import CANDIDATE_IONS, NEIGHBOURHOOD_MZ, Observations
+from pepnodes.denovo.training.tuning import START_NARROWING
+from pepnodes.numerics.arrays import Floats
 
 _TABLE_2 = {"z.": 0.819, "c": 0.799, "y": 0.702, "z": 0.453, "b": 0.405, "a": 0.379, "z.^2": 0.343}
-_TABLE_2_CHANCE = 0.279  # of the paper's random m/z values, this share matched a peak
+_TABLE_2_CHANCE = 0.279  # `_TABLE_2` is the share of ions that matched in the paper, and this of random m/z
 _EDGES = (0.05, 0.12, 0.25, 0.45, 0.7)  # quantiles of matched peaks' levels, between the curves' intervals
 _PRIOR_PEAKS = 4.0  # in each interval, that a pooled curve counts for
-_ERROR_SD, _PRIOR_ERRORS = 0.3, 30.0  # as a share of the tolerance, and the matches that this counts for
-_ROUNDS = 8
+_ERROR_SD = 0.3  # of the prior, as a share of the tolerance
+_PRIOR_ERRORS = 30.0  # matches that this prior counts for
+_START_PEAKS = 12.0  # in each interval, that the score to start from counts for
+_ROUNDS = 8  # of expectation and maximisation
 _USEFUL_GAIN = 0.05  # mean log likelihood ratio of a bond, for an ion type to be chosen
 _PRIOR_BONDS = 20.0  # of no gain, so that a rare type is not chosen by luck
-_FEWEST_IONS = 4
+_FEWEST_IONS = 4  # types that are chosen whatever their gain
 _SHADOW_WEIGHT = 0.5  # an ion's shadow is often another ion of the same bond, and so counted twice
-_WEIGHT, _ISOTOPE_WEIGHT, _RESIDUE_BONUS = 0.45, 0.3, 0.7  # where `tuning` starts; ions are not independent
-_MAIN_SHARE, _MINOR_SHARE = 0.75, 0.15  # of bonds at which an ion is expected, where Table 2 says no more
-_FULLY_CHARGED_ODDS = 1.0  # added to those, since the charge terms of `CONTEXT` only ever subtract
+# Where `tuning` starts. These were chosen on the 27 ion-trap ETD spectra of yeast.
+_WEIGHT = 0.45  # of an ion type; below 1, as the ions of one bond are not independent
+_ISOTOPE_WEIGHT = 0.3  # of an isotope peak
+_RESIDUE_BONUS = 0.7  # of score, for each residue
+
+_MAIN_SHARE = 0.75  # of bonds at which an ion of the two main series is expected, where Table 2 says no more
+_MINOR_SHARE = 0.15  # the same for other ions
+_FULLY_CHARGED_ODDS = 1.0  # added to those log odds, since the charge terms of `CONTEXT` only ever subtract
 _FIRST_CURVE = (2.5, -1.0)  # log ratios of the strongest and the weakest peaks, where the fit starts
 _FEWEST_LEVELS = 40  # for quantiles of matched peaks; with fewer, those of all peaks are taken
 _LEAST_CURVATURE = 0.05  # damps Newton's steps for ions that are nearly always or never seen
 _EMPTY_CELL = 1e-3  # peaks, so that no share is 0 / 0
-_GUIDED_SD, _GUIDING_PEAKS = 0.5, 12.0  # a score to start from narrows the priors, and counts for these peaks
 
 
-class _Guide(NamedTuple):
-    """What the score to start from says of the ion types that it has."""
+class _StartValues(NamedTuple):
+    """What the score to start from says of the ion types in these rows."""
 
-    rows: Ints
+    rows: list[int]
     odds: Floats
     curves: Floats
     shadows: Floats
-
-
-class _Fit(NamedTuple):
-    odds: Floats
-    knots: Floats
-    curves: Floats
-    shadows: Floats
-    error_sd: Floats
-    gain: Floats  # (ions,): mean log likelihood ratio of a bond at which the ion is possible
 
 
 def choose_ions(
@@ -63,45 +61,13 @@ def choose_ions(
 
     Multiply charged ions of the two main series are always kept: the training set may lack high charges.
     """
-    gain = _fit(seen, coefficients, CANDIDATE_IONS, electron).gain
-    order = [index for index in np.argsort(-gain, kind="stable") if CANDIDATE_IONS[index].charge < 3]
-    chosen = [
-        CANDIDATE_IONS[index]
-        for rank, index in enumerate(order)
-        if rank < _FEWEST_IONS
-        or gain[index] > _USEFUL_GAIN
-        or (start and CANDIDATE_IONS[index] in start.ions)
-    ]
-    return tuple(
-        chosen
-        + [ion for ion in CANDIDATE_IONS if _is_main(ion, electron) and ion.charge > 1 and ion not in chosen]
-    )
-
-
-def fit_extended(
-    seen: Observations,
-    coefficients: Floats,
-    ions: Sequence[IonType],
-    electron: bool,
-    start: Score | None = None,
-) -> Score:
-    """A score whose weights and calibration are still to be tuned. It is shrunk towards `start`."""
-    fit = _fit(seen, coefficients, ions, electron, start)
-    weights = dict(zip(start.ions, start.weights, strict=True)) if start else {}
-    return Score(
-        extended=True,
-        coefficients=coefficients,
-        ions=tuple(ions),
-        knots=np.tile(fit.knots, (len(ions), len(CHARGE_CLASSES), 1)),
-        curves=fit.curves,
-        odds=fit.odds,
-        shadows=fit.shadows,
-        error_sd=fit.error_sd,
-        weights=np.array([weights.get(ion, _ISOTOPE_WEIGHT if ion.is_isotope else _WEIGHT) for ion in ions]),
-        prior_weight=start.prior_weight if start else 1.0,
-        residue_bonus=start.residue_bonus if start else _RESIDUE_BONUS,
-        calibration=np.zeros(len(CALIBRATION)),
-    )
+    _, gains = fit_extended(seen, coefficients, CANDIDATE_IONS, electron)
+    gain = dict(zip(CANDIDATE_IONS, gains, strict=True))
+    ranked = sorted((ion for ion in CANDIDATE_IONS if ion.charge < 3), key=lambda ion: -gain[ion])
+    known = (*ranked[:_FEWEST_IONS], *(start.ions if start else ()))
+    chosen = [ion for ion in ranked if ion in known or gain[ion] > _USEFUL_GAIN]
+    charged = [ion for ion in CANDIDATE_IONS if _is_main(ion, electron) and ion.charge > 1]
+    return tuple(dict.fromkeys(chosen + charged))
 
 
 def _is_main(ion: IonType, electron: bool) -> bool:
@@ -111,10 +77,8 @@ def _is_main(ion: IonType, electron: bool) -> bool:
 def _prior(ion: IonType, electron: bool) -> tuple[list[float], list[float]]:
     """Mean and standard deviation of each weight in `CONTEXT`."""
     seen = _TABLE_2.get(ion.name, 0.0) if electron else 0.0
-    share = max(
-        (seen - _TABLE_2_CHANCE) / (1.0 - _TABLE_2_CHANCE),
-        _MAIN_SHARE if _is_main(ion, electron) else _MINOR_SHARE,
-    )
+    least = _MAIN_SHARE if _is_main(ion, electron) else _MINOR_SHARE
+    share = max((seen - _TABLE_2_CHANCE) / (1.0 - _TABLE_2_CHANCE), least)
     radical = electron and ion.series[0] in "cz"  # these break the N-Ca bond, which proline's ring spans
     beliefs = {
         "constant": (logit(share) + _FULLY_CHARGED_ODDS, 1.5),
@@ -132,14 +96,17 @@ def _prior(ion: IonType, electron: bool) -> tuple[list[float], list[float]]:
     return [beliefs[name][0] for name in CONTEXT], [beliefs[name][1] for name in CONTEXT]
 
 
-def _fit(
+def fit_extended(
     seen: Observations,
     coefficients: Floats,
     ions: Sequence[IonType],
     electron: bool,
     start: Score | None = None,
-) -> _Fit:
-    """Arrays here are by ion type, then by bond."""
+) -> tuple[Score, Floats]:
+    """A score, shrunk towards `start`, and each ion type's gain: its mean log likelihood ratio at a bond.
+
+    The weights and calibration are still to be tuned. Arrays here are by ion type, then by bond.
+    """
     columns = [CANDIDATE_IONS.index(ion) for ion in ions]
 
     def by_ion(array: np.ndarray) -> np.ndarray:
@@ -147,19 +114,18 @@ def _fit(
 
     context, possible, peak, error = map(by_ion, (seen.context, seen.possible, seen.peak, seen.error))
     tolerance, charge_evidence = by_ion(seen.tolerance), by_ion(seen.charge_evidence)
-    matched, level, group = (
-        possible & (peak >= 0),
-        seen.features @ coefficients,
-        (seen.charge > 2).astype(int),
-    )
+    matched = possible & (peak >= 0)
+    level = seen.features @ coefficients
+    group = (seen.charge > 2).astype(int)
     knots, interval = _intervals(level, level[peak[matched]])
-    in_interval, in_shadow = _one_hot(interval, len(knots)), _one_hot(seen.shadow, len(SHADOWS))
-    in_group, each_ion = _one_hot(group, len(CHARGE_CLASSES)).T, np.arange(len(ions))[:, None]
+    in_interval, in_shadow = np.eye(len(knots))[interval], np.eye(len(SHADOWS))[seen.shadow]
+    in_group, each_ion = np.eye(len(CHARGE_CLASSES))[group].T, np.arange(len(ions))[:, None]
     density, usual_shadows = _background(in_interval, in_shadow, by_ion(seen.near))
 
     mean, sd = np.array([_prior(ion, electron) for ion in ions]).swapaxes(0, 1)
-    guide = _guide(start, ions, knots)
-    mean[guide.rows], sd[guide.rows] = guide.odds, _GUIDED_SD * sd[guide.rows]
+    known = _start_values(start, ions, knots) if start else None
+    if known:
+        mean[known.rows], sd[known.rows] = known.odds, START_NARROWING * sd[known.rows]
     odds = mean.copy()
     error_sd: Floats = np.full(len(ions), _ERROR_SD)
     curves: Floats = np.tile(np.linspace(*_FIRST_CURVE, len(knots)), (len(ions), len(CHARGE_CLASSES), 1))
@@ -176,98 +142,90 @@ def _fit(
         odds += _newton_step(context, real, chance, (odds - mean) / sd**2, sd**-2.0)
         real_in_group = in_group * real[:, None]
         found = real_in_group @ in_interval[peak]
-        curves = _shrunk_curves(found, (in_group * chance[:, None]) @ density, guide)
-        shadows = _SHADOW_WEIGHT * _shrunk_shadows(
-            real_in_group @ in_shadow[peak], found @ usual_shadows, guide
-        )
+        curves = _shrunk_curves(found, (in_group * chance[:, None]) @ density, known)
+        found_shadows = real_in_group @ in_shadow[peak]
+        shadows = _SHADOW_WEIGHT * _shrunk_shadows(found_shadows, found @ usual_shadows, known)
         error_sd = _shrunk_error_sd(real, error)
-    gain = np.log(ratio).sum(axis=1) / (possible.sum(axis=1) + _PRIOR_BONDS)
-    return _Fit(odds, knots, curves, shadows, error_sd, gain)
 
-
-def _guide(start: Score | None, ions: Sequence[IonType], knots: Floats) -> _Guide:
-    known = start.ions if start else ()
-    rows = np.array([row for row, ion in enumerate(ions) if ion in known], int)
-    guide = _Guide(
-        rows,
-        np.empty((len(rows), len(CONTEXT))),
-        np.empty((len(rows), len(CHARGE_CLASSES), len(knots))),
-        np.empty((len(rows), len(CHARGE_CLASSES), len(SHADOWS))),
+    weights = dict(zip(start.ions, start.weights, strict=True)) if start else {}
+    score = Score(
+        extended=True,
+        coefficients=coefficients,
+        ions=tuple(ions),
+        knots=np.tile(knots, (len(ions), len(CHARGE_CLASSES), 1)),
+        curves=curves,
+        odds=odds,
+        shadows=shadows,
+        error_sd=error_sd,
+        weights=np.array([weights.get(ion, _ISOTOPE_WEIGHT if ion.is_isotope else _WEIGHT) for ion in ions]),
+        prior_weight=start.prior_weight if start else 1.0,
+        residue_bonus=start.residue_bonus if start else _RESIDUE_BONUS,
     )
-    for place, row in enumerate(rows if start else ()):
-        assert start
-        theirs = known.index(ions[row])
-        guide.odds[place], guide.shadows[place] = start.odds[theirs], start.shadows[theirs] / _SHADOW_WEIGHT
-        for group in range(len(CHARGE_CLASSES)):
-            guide.curves[place, group] = np.interp(
-                knots, start.knots[theirs, group], start.curves[theirs, group]
-            )
-    return guide
+    return score, np.log(ratio).sum(axis=1) / (possible.sum(axis=1) + _PRIOR_BONDS)
 
 
-def _guided(found: Floats, by_chance: Floats, log_ratio: Floats) -> Floats:
-    return (found + _GUIDING_PEAKS) / (by_chance + _GUIDING_PEAKS * np.exp(-log_ratio))
+def _start_values(start: Score, ions: Sequence[IonType], knots: Floats) -> _StartValues:
+    rows = [row for row, ion in enumerate(ions) if ion in start.ions]
+    theirs = [start.ions.index(ions[row]) for row in rows]
+    curves = np.empty((len(rows), len(CHARGE_CLASSES), len(knots)))
+    for row, group in np.ndindex(curves.shape[:2]):
+        source = theirs[row], group
+        curves[row, group] = np.interp(knots, start.knots[source], start.curves[source])
+    return _StartValues(rows, start.odds[theirs], curves, start.shadows[theirs] / _SHADOW_WEIGHT)
 
 
-def _one_hot(index: np.ndarray, size: int) -> Floats:
-    return np.eye(size)[index]
+def _shrunk(found: Floats, expected: Floats, ratio: Floats, peaks: float = _PRIOR_PEAKS) -> Floats:
+    """Found over expected peaks, shrunk towards a `ratio` that counts for so many `peaks`."""
+    return (found + peaks) / (expected + peaks / ratio)
 
 
 def _background(in_interval: Floats, in_shadow: Floats, near: np.ndarray) -> tuple[Floats, Floats]:
     """For each interval: its peaks per m/z unit around each ion, and how all its peaks share the shadows."""
     running = np.vstack([np.zeros(in_interval.shape[1]), np.cumsum(in_interval, axis=0)])
-    density = (running[near[..., 1]] - running[near[..., 0]]) / (2.0 * NEIGHBOURHOOD)
+    density = (running[near[..., 1]] - running[near[..., 0]]) / (2.0 * NEIGHBOURHOOD_MZ)
     cells = in_interval.T @ in_shadow + _EMPTY_CELL
     return density, cells / cells.sum(axis=1, keepdims=True)
 
 
 def _intervals(level: Floats, matched_level: Floats) -> tuple[Floats, np.ndarray]:
     """The centroid of each interval of significance, and each peak's interval."""
-    sample = np.sort(
-        matched_level
-        if len(matched_level) >= _FEWEST_LEVELS
-        else np.resize(level, max(len(level), _FEWEST_LEVELS))
-    )
+    enough = len(matched_level) >= _FEWEST_LEVELS
+    sample = np.sort(matched_level if enough else np.resize(level, max(len(level), _FEWEST_LEVELS)))
     cuts = (np.array(_EDGES) * len(sample)).astype(int)
-    return np.array([part.mean() for part in np.split(sample, cuts)]), np.searchsorted(
-        sample[cuts], level, "right"
-    )
+    centroids = np.array([part.mean() for part in np.split(sample, cuts)])
+    return centroids, np.searchsorted(sample[cuts], level, "right")
 
 
 def _newton_step(context: Floats, real: Floats, chance: Floats, pull: Floats, precision: Floats) -> Floats:
-    """Of each ion type's logistic regression of `real` on `context`, with a normal prior."""
+    """One step of each ion type's logistic regression of `real` on `context`, with a normal prior."""
     transposed = np.swapaxes(context, 1, 2)
     gradient = (transposed @ (real - chance)[..., None].astype(np.float32))[..., 0] - pull
-    spread = np.where(chance > 0.0, np.maximum(chance * (1.0 - chance), _LEAST_CURVATURE), 0.0).astype(
-        np.float32
-    )
-    curvature = (transposed * spread[:, None]) @ context + precision[..., None] * np.eye(precision.shape[1])
+    spread = np.where(chance > 0.0, np.maximum(chance * (1.0 - chance), _LEAST_CURVATURE), 0.0)
+    weighted = transposed * spread.astype(np.float32)[:, None]
+    curvature = weighted @ context + precision[..., None] * np.eye(precision.shape[1])
     return np.linalg.solve(curvature, gradient[..., None])[..., 0]
 
 
-def _shrunk_curves(found: Floats, by_chance: Floats, guide: _Guide) -> Floats:
+def _shrunk_curves(found: Floats, by_chance: Floats, known: _StartValues | None) -> Floats:
     """Log ratios, shape (ions, groups, intervals): a group leans on its ion type, and that on all types.
 
     A stronger peak is never worse evidence.
     """
     ratio = (found.sum(axis=(0, 1)) + 1.0) / (by_chance.sum(axis=(0, 1)) + 1.0)
-    for seen, expected in (
-        (found.sum(1, keepdims=True), by_chance.sum(1, keepdims=True)),
-        (found, by_chance),
-    ):
-        ratio = (seen + _PRIOR_PEAKS) / (expected + _PRIOR_PEAKS / ratio)
-    ratio[guide.rows] = _guided(found[guide.rows], by_chance[guide.rows], guide.curves)
-    falling = [
-        isotonic_regression(curve, increasing=False).x for curve in np.log(ratio).reshape(-1, found.shape[2])
-    ]
-    return np.reshape(falling, found.shape)
+    ratio = _shrunk(found.sum(1, keepdims=True), by_chance.sum(1, keepdims=True), ratio)
+    ratio = _shrunk(found, by_chance, ratio)
+    if known:
+        rows = known.rows
+        ratio[rows] = _shrunk(found[rows], by_chance[rows], np.exp(known.curves), _START_PEAKS)
+    return np.apply_along_axis(lambda curve: isotonic_regression(curve, increasing=False).x, 2, np.log(ratio))
 
 
-def _shrunk_shadows(found: Floats, usual: Floats, guide: _Guide) -> Floats:
+def _shrunk_shadows(found: Floats, usual: Floats, known: _StartValues | None) -> Floats:
     """Log ratios, shape (ions, groups, SHADOWS), against peaks of the same significance."""
     pooled = (found.sum(1, keepdims=True) + _PRIOR_PEAKS) / (usual.sum(1, keepdims=True) + _PRIOR_PEAKS)
-    ratio = (found + _PRIOR_PEAKS) / (usual + _PRIOR_PEAKS / pooled)
-    ratio[guide.rows] = _guided(found[guide.rows], usual[guide.rows], guide.shadows)
+    ratio = _shrunk(found, usual, pooled)
+    if known:
+        ratio[known.rows] = _shrunk(found[known.rows], usual[known.rows], np.exp(known.shadows), _START_PEAKS)
     return np.log(ratio)
 
 

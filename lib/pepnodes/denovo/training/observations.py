@@ -10,7 +10,7 @@ from pepnodes.chemistry.residues import Peptide
 from pepnodes.denovo.score.alphabet import tokens_of
 from pepnodes.denovo.score.ion_odds import is_visible, log_odds
 from pepnodes.denovo.score.matching import break_bonds
-from pepnodes.denovo.score.model import CONTEXT, fragment_charge, usable
+from pepnodes.denovo.score.model import CONTEXT, usable
 from pepnodes.denovo.spectra.mass_errors import MassErrors
 from pepnodes.denovo.spectra.peaks import Peaks, Tolerance, prepare_peaks
 from pepnodes.kernels import kernel
@@ -30,10 +30,10 @@ CANDIDATE_IONS: tuple[IonType, ...] = tuple(
 """No two have one nominal mass. So z stands for y-NH3 too, and in an ion trap z.+H for the isotope of z."""
 
 _CONTEXTS = len(CONTEXT)
-NEIGHBOURHOOD = 57.0  # m/z either side of an ion, in which the density of chance peaks is measured
+NEIGHBOURHOOD_MZ = 57.0  # either side of an ion, in which the density of chance peaks is measured
 
 
-class Example(NamedTuple):
+class LabelledSpectrum(NamedTuple):
     """An identified spectrum, whose `charges` holds the one charge of the identification."""
 
     spectrum: FragmentSpectrum
@@ -42,10 +42,10 @@ class Example(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """Of one spectrum or many. Ion types are those of `CANDIDATE_IONS`."""
+    """The observations of one spectrum or many. Ion types are those of `CANDIDATE_IONS`."""
 
     features: Floats  # (peaks, 4), as in `Peaks`
-    exposure: Floats  # (peaks,): how many of as many random ions as the peptide has bonds would match it
+    by_chance: Floats  # (peaks,): how many of as many random ions as the peptide has bonds would match it
     shadow: Ints  # (peaks,)
     position: Ints  # (bonds,): position class
     charge: Ints  # (bonds,): of the precursor
@@ -59,32 +59,32 @@ class Observations(NamedTuple):
     near: Ints  # (bonds, ions, 2): the range of peaks in the neighbourhood
 
 
-def observe(example: Example, tolerance: Tolerance, electron: bool) -> Observations:
-    """Of one spectrum."""
+def observe(example: LabelledSpectrum, tolerance: Tolerance, electron: bool) -> Observations:
+    """Find the peak of every candidate ion of one identified spectrum."""
     spectrum, peptide, _ = example
     charge, masses = spectrum.charges[0], peptide.masses
     peaks = prepare_peaks(spectrum.mz, spectrum.intensity, spectrum.precursor_mz, charge, tolerance, electron)
-    left = fragment_charge(charge, electron)
+    left = charge - electron
     mz = np.stack([ion.mz(masses) for ion in CANDIDATE_IONS], axis=1)
     charges, sides = np.array([(ion.charge, ion.is_suffix) for ion in CANDIDATE_IONS]).T.copy()
     row = np.arange(len(peptide), dtype=np.int16)
-    context, position = _contexts(tokens_of(peptide.residues), row, charges, sides, charge, left)
+    context, position = _contexts(tokens_of(peptide.residues), row, charges, sides, (charge, left))
     allowed = tolerance.at(mz)
-    peak, visible = _look(peaks, mz, allowed)
+    peak, visible = _match_ions(peaks, mz, allowed)
     return Observations(
         peaks.features,
-        _exposure(peaks) * len(mz),
+        _random_match_chance(peaks) * len(mz),
         peaks.shadow,
         position,
         np.full(len(mz), charge),
         context,
         visible & np.array([usable(ion, left, tolerance) for ion in CANDIDATE_IONS]),
         peak,
-        _look(peaks._replace(mz=peaks.recorded_mz), mz, allowed)[0],
+        _match_ions(peaks._replace(mz=peaks.recorded_mz), mz, allowed)[0],
         np.where(peak >= 0, np.r_[peaks.mz, 0.0][peak] - mz, 0.0) / allowed,
         allowed,
         np.vstack([peaks.charge_evidence, np.zeros(3)])[peak, charges - 1],
-        np.searchsorted(peaks.mz, mz[..., None] + [-NEIGHBOURHOOD, NEIGHBOURHOOD]),
+        np.searchsorted(peaks.mz, mz[..., None] + [-NEIGHBOURHOOD_MZ, NEIGHBOURHOOD_MZ]),
     )
 
 
@@ -102,7 +102,7 @@ def join(parts: Sequence[Observations]) -> Observations:
     return Observations(*(np.concatenate(column) for column in zip(*shifted, strict=True)))
 
 
-def _exposure(peaks: Peaks) -> Floats:
+def _random_match_chance(peaks: Peaks) -> Floats:
     """The chance that an m/z drawn evenly from the spectrum's range matches each peak."""
     half_gap = 0.5 * np.diff(np.r_[-np.inf, peaks.mz, np.inf])
     width = np.minimum(peaks.tolerance, half_gap[:-1]) + np.minimum(peaks.tolerance, half_gap[1:])
@@ -111,30 +111,27 @@ def _exposure(peaks: Peaks) -> Floats:
 
 @kernel
 def _contexts(
-    tokens: np.ndarray, row: Ints, charges: Ints, sides: Ints, precursor_charge: int, charge_left: int
+    tokens: np.ndarray, row: Ints, ion_charges: Ints, sides: Ints, charges: tuple[int, int]
 ) -> tuple[Floats, Ints]:
     """`log_odds` is linear in its weights, so unit weights give what each is multiplied by."""
     pieces, unit = break_bonds(tokens, row), np.eye(_CONTEXTS)
-    context = np.empty((len(pieces) // 2, len(charges), _CONTEXTS), np.float32)
+    context = np.empty((len(pieces) // 2, len(sides), _CONTEXTS), np.float32)
     position = np.empty(len(context), np.int64)
     for bond in range(len(context)):
         position[bond] = pieces[2 * bond].position
-        for ion in range(len(charges)):
+        for ion in range(len(sides)):
             piece = pieces[2 * bond + sides[ion]]
             for column in range(_CONTEXTS):
-                context[bond, ion, column] = log_odds(
-                    unit, column, charges[ion], piece, precursor_charge, charge_left
-                )
+                context[bond, ion, column] = log_odds(unit, column, ion_charges[ion], piece, charges)
     return context, position
 
 
 @kernel
-def _look(peaks: Peaks, mz: Floats, tolerance: Floats) -> tuple[Ints, Bools]:
+def _match_ions(peaks: Peaks, mz: Floats, tolerance: Floats) -> tuple[Ints, Bools]:
     peak, visible = np.empty(mz.shape, np.int64), np.empty(mz.shape, np.bool_)
     for bond in range(mz.shape[0]):
         for ion in range(mz.shape[1]):
-            peak[bond, ion] = strongest_near(
-                peaks.mz, peaks.intensity, 0, len(peaks.mz), mz[bond, ion], tolerance[bond, ion]
-            )
-            visible[bond, ion] = is_visible(peaks.visible, mz[bond, ion])
+            target, reach = mz[bond, ion], tolerance[bond, ion]
+            peak[bond, ion] = strongest_near(peaks.mz, peaks.intensity, 0, len(peaks.mz), target, reach)
+            visible[bond, ion] = is_visible(peaks.visible, target)
     return peak, visible

@@ -8,16 +8,16 @@ import math
 import numpy as np
 
 from pepnodes.chemistry.fragments import ION_TYPES
-from pepnodes.denovo.score.model import CALIBRATION, CHARGE_CLASSES, POSITIONS, Score, no_match_odds
+from pepnodes.denovo.score.model import CHARGE_CLASSES, POSITIONS, Score, no_match_odds
 from pepnodes.denovo.spectra.peaks import PUBLISHED_COEFFICIENTS, SHADOWS
 from pepnodes.denovo.training.observations import CANDIDATE_IONS, Observations
 from pepnodes.numerics.arrays import Floats
 
 PUBLISHED_IONS = tuple(ION_TYPES[name] for name in ("z.", "c", "y", "b", "a", "y-H2O", "c-H2O", "z.^2"))
-_INTERVALS = 4
+_INTERVALS = 4  # of significance, in each of the paper's curves
 _POOLED_IONS = 30.0  # a position class is shrunk towards all classes, which count as this many ions
 _PAPER_PEAKS = 1093  # signal peaks behind the published coefficients, towards which new ones are shrunk
-_MOST_PEAKS = 20000
+_MOST_PEAKS = 20000  # that stand for chance matches; more only cost time
 _TRIALS = 11  # values of a coefficient, from 0 to 1
 _WEAKEST_QUANTILE = 0.9  # of all levels; the no-match point is the centroid of the peaks beyond
 _NO_MATCH_GAP = 0.1  # of level, at least, between the last interval and the no-match point
@@ -43,7 +43,7 @@ def fit_coefficients(seen: Observations) -> Floats:
     signal, every = seen.features[peaks[peaks >= 0]], 1 + len(seen.features) // _MOST_PEAKS
     if not len(signal):
         return published
-    noise, weight = seen.features[::every], seen.exposure[::every]
+    noise, weight = seen.features[::every], seen.by_chance[::every]
     best = published / published[1]
     for column in (0, 2, 3) * 2:
         trials = np.tile(best, (_TRIALS, 1))
@@ -57,9 +57,8 @@ def fit_published(seen: Observations) -> Score:
     """Five curves for each of the paper's eight ion types, over the paper's significance level."""
     coefficients = np.array(PUBLISHED_COEFFICIENTS)
     level = seen.features @ coefficients
-    fitted = [
-        _curves(seen, level, seen.recorded_peak[:, CANDIDATE_IONS.index(ion)]) for ion in PUBLISHED_IONS
-    ]
+    columns = map(CANDIDATE_IONS.index, PUBLISHED_IONS)
+    fitted = [_curves(seen, level, seen.recorded_peak[:, column]) for column in columns]
     knots, curves = (np.array(column) for column in zip(*fitted, strict=True))
     return Score(
         extended=False,
@@ -73,7 +72,6 @@ def fit_published(seen: Observations) -> Score:
         weights=np.ones(len(PUBLISHED_IONS)),
         prior_weight=1.0,
         residue_bonus=math.log(19.0),  # so that the prior prefers some residues, but no length
-        calibration=np.zeros(len(CALIBRATION)),
     )
 
 
@@ -85,9 +83,8 @@ def _curves(seen: Observations, level: Floats, peak: np.ndarray) -> tuple[Floats
     knots = [part.mean() for part in np.array_split(np.sort(sample), _INTERVALS)]
     knots.append(max(level[level >= np.quantile(level, _WEAKEST_QUANTILE)].mean(), knots[-1] + _NO_MATCH_GAP))
 
-    by_chance = (
-        np.bincount(np.searchsorted(edges, level), seen.exposure, _INTERVALS) + _EMPTY_INTERVAL
-    ) / len(peak)
+    by_chance = np.bincount(np.searchsorted(edges, level), seen.by_chance, _INTERVALS)
+    by_chance = (by_chance + _EMPTY_INTERVAL) / len(peak)
     by_chance = np.r_[by_chance, max(1.0 - by_chance.sum(), _LEAST_NO_MATCH)]
     outcome = np.where(peak >= 0, np.searchsorted(edges, level[peak]), _INTERVALS)
     counts = np.zeros((len(POSITIONS), _INTERVALS + 1))

@@ -16,14 +16,19 @@ from pepnodes.denovo.rerank.shortlist import Reranker
 from pepnodes.denovo.rerank.terms import PRIOR_SD, prior_weights
 from pepnodes.denovo.score.alphabet import build_alphabet
 from pepnodes.denovo.score.model import Model, Score
-from pepnodes.denovo.search.candidates import Search
+from pepnodes.denovo.search.candidates import SequenceSearch
 from pepnodes.denovo.sequencer import Sequencer
-from pepnodes.denovo.spectra.mass_errors import TRAP, USUAL
+from pepnodes.denovo.spectra.mass_errors import HIGH_RES, ION_TRAP
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.denovo.training import tuning
-from pepnodes.denovo.training.calibration import Trial, calibrated, decoy_trial, trial
+from pepnodes.denovo.training.calibration import (
+    LabelledShortlist,
+    calibrated,
+    decoy_shortlist,
+    labelled_shortlist,
+)
 from pepnodes.denovo.training.extended_form import choose_ions, fit_extended
-from pepnodes.denovo.training.observations import Example, Observations, join, observe
+from pepnodes.denovo.training.observations import LabelledSpectrum, Observations, join, observe
 from pepnodes.denovo.training.published_form import fit_coefficients, fit_published
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.evaluation.de_novo import Answer
@@ -34,14 +39,13 @@ from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation, FragmentSpectrum
 
 T = TypeVar("T")
 
-_INNER_FOLDS = 4
+_INNER_FOLDS = 4  # on which weights and probabilities are fitted
 _MOST_TUNING = 400  # spectra, for the few weights of the first stage
 _DECOY_EVERY = 8  # spectra; enough to teach what a hopeless one looks like, too few to lower the others much
-_GUIDED_SD = 0.5  # a model to start from narrows the priors of the second stage by this factor
-_FEWEST_PEAKS = 10
+_FEWEST_PEAKS = 10  # in all spectra together, to learn anything
 
 
-def assign_folds(examples: Sequence[Example], folds: int) -> Ints:
+def assign_folds(examples: Sequence[LabelledSpectrum], folds: int) -> Ints:
     """Each example's fold. All charges and modified forms of a peptide share one, whatever their order."""
     backbones = [example.peptide.backbone for example in examples]
     shuffled = sorted(set(backbones), key=lambda backbone: hashlib.sha256(backbone.encode()).digest())
@@ -54,7 +58,7 @@ class Trainer:
 
     def __init__(
         self,
-        examples: Sequence[Example],
+        examples: Sequence[LabelledSpectrum],
         activation: Activation,
         parameters: TrainingParameters,
         *,
@@ -67,13 +71,12 @@ class Trainer:
         self._electron = activation in ELECTRON_ACTIVATIONS
         self._tolerance = Tolerance(parameters.fragment_mass_tolerance, parameters.fragment_mass_unit)
         if not self._tolerance.value:  # `select_examples` would have judged it from the spectra
-            self._tolerance = USUAL if self._tolerance.unit == "ppm" else TRAP
-        self._alphabet = build_alphabet(parameters)
+            self._tolerance = HIGH_RES if self._tolerance.unit == "ppm" else ION_TRAP
+        self._token_masses = build_alphabet(parameters).masses
         self._seen = [observe(example, self._tolerance, self._electron) for example in examples]
 
-    def observations(self, rows: Ints | None = None) -> Observations:
-        """Of these examples, or of all."""
-        return join(self._seen if rows is None else [self._seen[row] for row in rows])
+    def _observations(self, rows: Ints) -> Observations:
+        return join([self._seen[row] for row in rows])
 
     def known_to_start(self) -> Bools:
         """Which examples are of a peptide that the model to start from has learned from."""
@@ -88,49 +91,47 @@ class Trainer:
             raise IncompatibleInputError(
                 "The identified spectra have almost no fragment peaks. Give more or better spectra."
             )
-        seen = self.observations(rows)
-        parts = [(self.observations(kept), held) for kept, held in self._splits(rows, _INNER_FOLDS)]
+        seen = self._observations(rows)
+        parts = [(self._observations(kept), held) for kept, held in self._splits(rows, _INNER_FOLDS)]
         scores = {"extended": self._extended(seen, parts, start), "published": self._published(seen, parts)}
         return Model(self._activation, self._tolerance, scores)
 
     def _extended(
         self, seen: Observations, parts: Sequence[tuple[Observations, Ints]], start: Score | None
     ) -> Score:
-        electron, masses = self._electron, self._alphabet.tokens["mass"].copy()
+        electron, masses = self._electron, self._token_masses
         coefficients = start.coefficients if start else fit_coefficients(seen)
         ions = choose_ions(seen, coefficients, electron, start)
-        score = fit_extended(seen, coefficients, ions, electron, start)
-        inner = [(fit_extended(kept, coefficients, ions, electron, start), held) for kept, held in parts]
-        contests = self._held_out(lambda reader, one: tuning.contest(reader.search, one), inner, _MOST_TUNING)
-        weights: dict[str, Any] = tuning.fit_weights(score, [one for fold in contests for one in fold])
+        score, _ = fit_extended(seen, coefficients, ions, electron, start)
+        inner = [(fit_extended(kept, coefficients, ions, electron, start)[0], held) for kept, held in parts]
+        labelled = self._held_out(tuning.labelled_candidates, inner, _MOST_TUNING)
+        weights: dict[str, Any] = tuning.fit_weights(score, [one for fold in labelled for one in fold])
         inner = [(replace(fitted, **weights), held) for fitted, held in inner]
 
-        trials, decoys = (
-            self._held_out(trial, inner),
-            self._held_out(decoy_trial, inner, thinning=_DECOY_EVERY),
-        )
-        contests = [[one.contest(masses) for one in fold] for fold in trials]
+        shortlists = self._held_out(labelled_shortlist, inner)
+        decoys = self._held_out(decoy_shortlist, inner, thinning=_DECOY_EVERY)
+        labelled = [[one.labelled_candidates(masses) for one in fold] for fold in shortlists]
         mean, sd = prior_weights(electron)
         if start and start.second_stage is not None:
-            mean, sd = start.second_stage, _GUIDED_SD * PRIOR_SD
+            mean, sd = start.second_stage, tuning.START_NARROWING * PRIOR_SD
 
         def second_stage(left_out: int) -> Floats:
-            kept = [one for number, fold in enumerate(contests) if number != left_out for one in fold]
+            kept = [one for number, fold in enumerate(labelled) if number != left_out for one in fold]
             return tuning.fit_second_stage(kept, mean, sd)
 
-        unseen: list[Trial] = []
-        for number, (real, false) in enumerate(zip(trials, decoys, strict=True)):
+        unseen: list[LabelledShortlist] = []
+        for number, (real, false) in enumerate(zip(shortlists, decoys, strict=True)):
             others = second_stage(number)
             unseen += [one.reranked(others) for one in real + false]
         return calibrated(replace(score, second_stage=second_stage(-1), **weights), unseen, masses, start)
 
     def _published(self, seen: Observations, parts: Sequence[tuple[Observations, Ints]]) -> Score:
-        """As the paper trains it, so from these spectra alone."""
+        """Train the published form as the paper does, so from these spectra alone."""
         inner = [(fit_published(kept), held) for kept, held in parts]
-        folds = self._held_out(trial, inner, _MOST_TUNING)
-        folds += self._held_out(decoy_trial, inner, _MOST_TUNING, _DECOY_EVERY)
-        trials = [one for fold in folds for one in fold]
-        return calibrated(fit_published(seen), trials, self._alphabet.tokens["mass"].copy(), None)
+        folds = self._held_out(labelled_shortlist, inner, _MOST_TUNING)
+        folds += self._held_out(decoy_shortlist, inner, _MOST_TUNING, _DECOY_EVERY)
+        shortlists = [one for fold in folds for one in fold]
+        return calibrated(fit_published(seen), shortlists, self._token_masses, None)
 
     def cross_validate(self) -> dict[str, list[Answer]]:
         """For each form of the score, the answers of models that learned nothing from the peptide asked.
@@ -165,7 +166,7 @@ class Trainer:
 
     def _held_out(
         self,
-        measure: Callable[[Reranker, Example], T | None],
+        measure: Callable[[Reranker, LabelledSpectrum], T | None],
         inner: Sequence[tuple[Score, Ints]],
         most: int = sys.maxsize,
         thinning: int = 1,
@@ -173,30 +174,26 @@ class Trainer:
         """For each inner fold, the measures of an even sample of about `most` spectra in all, thinned."""
         folds = []
         for score, held in inner:
-            setting = self._tolerance, self._electron, self._alphabet, self._parameters
-            reader = Reranker(Search(score, *setting, by_graph=score.extended))
+            search = SequenceSearch(score, self._tolerance, self._electron, self._parameters, score.extended)
             every = (1 + len(held) * _INNER_FOLDS // most) * thinning
             sample = [self._examples[row] for row in held[::every]]
-            results = in_parallel(functools.partial(measure, reader), sample, self._threads)
+            results = in_parallel(functools.partial(measure, Reranker(search)), sample, self._threads)
             folds.append([result for result in results if result is not None])
         return folds
 
 
 def answer_all(
-    model: Model, parameters: DeNovoParameters, examples: Sequence[Example], threads: int = 1
+    model: Model, parameters: DeNovoParameters, examples: Sequence[LabelledSpectrum], threads: int = 1
 ) -> list[Answer]:
     """Sequence identified spectra, for `pepnodes.evaluation.de_novo.evaluate`."""
-    readers = {
-        errors: Sequencer(model, parameters, errors._replace(fragment_ppm=0.0))
-        for errors in {one.errors for one in examples}
-    }
-    found = in_parallel(lambda one: readers[one.errors].sequence(one.spectrum), examples, threads)
+    runs = {one.errors for one in examples}
+    sequencers = {errors: Sequencer(model, parameters, errors._replace(fragment_ppm=0.0)) for errors in runs}
+    found = in_parallel(lambda one: sequencers[one.errors].sequence(one.spectrum), examples, threads)
     return [answer_of(one.spectrum, one.peptide, hits) for one, hits in zip(examples, found, strict=True)]
 
 
 def answer_of(spectrum: FragmentSpectrum, truth: Peptide, hits: Sequence[Hit]) -> Answer:
     """A spectrum's hits beside its true peptide."""
     confidence, probability = (hits[0].confidence, hits[0].probability) if hits else (None, None)
-    return Answer(
-        truth, [hit.peptide for hit in hits], confidence, spectrum.title or spectrum.native_id, probability
-    )
+    name = spectrum.title or spectrum.native_id
+    return Answer(truth, [hit.peptide for hit in hits], confidence, name, probability)

@@ -6,44 +6,50 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pepnodes.denovo.rerank.confidence import shared_residues
+from pepnodes.denovo.rerank.shortlist import Reranker
 from pepnodes.denovo.score.model import Score
-from pepnodes.denovo.search.candidates import Search
-from pepnodes.denovo.training.observations import Example
+from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.numerics.arrays import Floats, Ints, owners, pointers
 
-# How far the fit may move an ion's weight, all of them together, the prior's weight and the residue bonus:
-_WEIGHT_SD, _SHARED_WEIGHT_SD, _PRIOR_WEIGHT_SD, _BONUS_SD = 0.06, 0.1, 0.1, 0.3
-_LEAST_WEIGHT = 0.05
-_COST_OF_A_RESIDUE, _LEAST_MERIT = 0.7, 0.02  # each wrong residue halves a merit, down to this floor
+START_NARROWING = 0.5  # a model to start from narrows the priors by this factor
+_WEIGHT_SD = 0.06  # how far the fit may move one ion type's weight
+_SHARED_WEIGHT_SD = 0.1  # and all of them together
+_PRIOR_WEIGHT_SD = 0.1  # and the weight of the sequence's prior
+_BONUS_SD = 0.3  # and the residue bonus
+_LEAST_WEIGHT = 0.05  # an ion type whose weight is not positive is not scored
+_COST_OF_A_RESIDUE = 0.7  # ln 2: each wrong residue halves a candidate's merit
 _SECOND_STAGE_COST = 1.2  # the second stage is there for whole peptides, so a wrong residue costs more
+_LEAST_MERIT = 0.02  # added to every merit, which bounds the loss
 
 Loss = Callable[[Floats], tuple[float, Floats]]
 
-Contest = tuple[Floats, Floats, Ints]
-"""Features and offsets of a spectrum's candidates, as in `Candidates`, and the true residues each lacks."""
+LabelledCandidates = tuple[Floats, Floats, Ints]
+"""Each candidate's features and offset, as in `SequenceGroup`, and the true residues it lacks."""
 
 
-def contest(search: Search, example: Example) -> Contest | None:
-    """None if the search finds nothing."""
-    rivals = search.candidates(example.spectrum)
-    if not rivals:
+def missing_residues(truth: Floats, rows: Ints, token_masses: Floats) -> Ints:
+    """How many of the true peptide's residues, given by their masses, each row of tokens lacks."""
+    return (~shared_residues(truth, rows, token_masses)).sum(axis=1)
+
+
+def labelled_candidates(reranker: Reranker, example: LabelledSpectrum) -> LabelledCandidates | None:
+    """The first stage's candidates for an identified spectrum; None if the search finds nothing."""
+    search = reranker.search
+    groups = search.candidates(example.spectrum)
+    if not groups:
         return None
-    masses, token_masses = example.peptide.masses, search.alphabet.tokens["mass"]
-    wrong = [(~shared_residues(masses, group.rows, token_masses)).sum(axis=1) for group in rivals]
-    return (
-        np.vstack([group.features for group in rivals]),
-        np.concatenate([group.offset for group in rivals]),
-        np.concatenate(wrong),
-    )
+    wrong = [missing_residues(example.peptide.masses, one.rows, search.alphabet.masses) for one in groups]
+    features, offsets = [one.features for one in groups], [one.offset for one in groups]
+    return np.vstack(features), np.concatenate(offsets), np.concatenate(wrong)
 
 
-def _merit_loss(contests: Sequence[Contest], cost: float) -> Loss:
+def _merit_loss(labelled: Sequence[LabelledCandidates], cost: float) -> Loss:
     """Low for weights that give most probability to the candidates most right.
 
     Unlike the likelihood of the true sequence, this is bounded, so a wrong label cannot dominate.
     """
-    features, offset, wrong = (np.concatenate(column) for column in zip(*contests, strict=True))
-    start = pointers(np.array([len(offsets) for _, offsets, _ in contests]))
+    features, offset, wrong = (np.concatenate(column) for column in zip(*labelled, strict=True))
+    start = pointers(np.array([len(offsets) for _, offsets, _ in labelled]))
     spectrum, first = owners(start), start[:-1]
     merit = np.exp(-cost * (wrong - np.minimum.reduceat(wrong, first)[spectrum])) + _LEAST_MERIT
 
@@ -51,27 +57,26 @@ def _merit_loss(contests: Sequence[Contest], cost: float) -> Loss:
         lead = features @ weights + offset
         odds = np.exp(lead - np.maximum.reduceat(lead, first)[spectrum])
         total, good = np.add.reduceat(odds, first), np.add.reduceat(odds * merit, first)
-        return float(np.log(total / good).sum()), (
-            odds / total[spectrum] - odds * merit / good[spectrum]
-        ) @ features
+        gradient = (odds / total[spectrum] - odds * merit / good[spectrum]) @ features
+        return float(np.log(total / good).sum()), gradient
 
     return loss
 
 
-def fit_second_stage(contests: Sequence[Contest], mean: Floats, sd: Floats) -> Floats:
+def fit_second_stage(labelled: Sequence[LabelledCandidates], mean: Floats, sd: Floats) -> Floats:
     """The weights of `pepnodes.denovo.rerank.terms.NAMES`, under a normal prior."""
-    return most_probable(_merit_loss(contests, _SECOND_STAGE_COST), mean, np.diag(sd)) if contests else mean
+    return most_probable(_merit_loss(labelled, _SECOND_STAGE_COST), mean, np.diag(sd)) if labelled else mean
 
 
-def fit_weights(score: Score, contests: Sequence[Contest]) -> dict[str, Floats | float]:
+def fit_weights(score: Score, labelled: Sequence[LabelledCandidates]) -> dict[str, Floats | float]:
     """The first stage's fields of `score`, near those it has."""
-    if not contests:
+    if not labelled:
         return {}
     ions = len(score.ions)
     mean = np.r_[score.weights, score.prior_weight, score.residue_bonus]
     alone = np.diag(np.r_[np.full(ions, _WEIGHT_SD), _PRIOR_WEIGHT_SD, _BONUS_SD])
     together = np.r_[np.full(ions, _SHARED_WEIGHT_SD), 0.0, 0.0]
-    best = most_probable(_merit_loss(contests, _COST_OF_A_RESIDUE), mean, np.c_[alone, together])
+    best = most_probable(_merit_loss(labelled, _COST_OF_A_RESIDUE), mean, np.c_[alone, together])
     best[:-1] = np.maximum(best[:-1], _LEAST_WEIGHT)
     return {"weights": best[:ions], "prior_weight": float(best[-2]), "residue_bonus": float(best[-1])}
 

@@ -2,7 +2,7 @@
 
 import math
 
-from pepnodes.denovo.identified import Address, Identified, Proposal
+from pepnodes.denovo.identified import EngineHit, Identified, SpectrumReference
 from pepnodes.io.denovo.idxml import read_identified
 from pepnodes.io.identifications.reader import read_identifications
 from pepnodes.io.text.sources import FilePath, Kind, identify
@@ -14,11 +14,10 @@ def read_any_identified(path: FilePath, run: FilePath, *, confident_only: bool) 
         return read_identified(path)
     table = read_identifications(path, run, max_q_value=0.0 if confident_only else 1.0)
     columns = table.native_id, table.rt_seconds, table.precursor_mz, table.sequence, table.charge
+    rows = zip(*(column.tolist() for column in columns), strict=True)
     return [
-        Identified(Address(native_id, "", _known(time), _known(mz)), [Proposal(sequence, charge)])
-        for native_id, time, mz, sequence, charge in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
+        Identified(SpectrumReference(native_id, "", _known(time), _known(mz)), [EngineHit(sequence, charge)])
+        for native_id, time, mz, sequence, charge in rows
     ]
 
 

@@ -2,9 +2,7 @@
 
 import functools
 import math
-import operator
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from lxml import etree
@@ -12,7 +10,7 @@ from lxml import etree
 from pepnodes.chemistry.enzymes import enzyme_name
 from pepnodes.chemistry.modifications import expand_names
 from pepnodes.denovo.hits import Hit
-from pepnodes.denovo.identified import MAX_Q_VALUE, Address, Identified, Proposal
+from pepnodes.denovo.identified import MAX_Q_VALUE, EngineHit, Identified, SpectrumReference
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.search.candidates import CHARGES
 from pepnodes.denovo.spectra.peaks import Tolerance
@@ -22,30 +20,28 @@ from pepnodes.io.text.xml import Element, discard, elements, escaped, user_param
 from pepnodes.provenance import Provenance
 from pepnodes.spectra import FragmentSpectrum
 
-SCORE_TYPE, RESCORE_TYPE = "ETDDeNovoScorer:score", "ETDDeNovoScorer:ion_score"
+SCORE_TYPE = "ETDDeNovoScorer:score"
+RESCORE_TYPE = "ETDDeNovoScorer:ion_score"
 PROBABILITY = "peptide_probability"
 _Q_VALUES = ("q-value", "q_value", "qvalue", "MS:1001491", "MS:1002054")
 _TITLES = ("spectrum_title", "title", "TITLE")
 
 
-@contextmanager
-def idxml_writer(
+def write_idxml(
     path: FilePath,
+    results: Iterable[tuple[FragmentSpectrum | None, Sequence[Hit | None]]],
+    score_type: str,
     parameters: DeNovoParameters,
     tolerance: Tolerance,
     provenance: Provenance,
     run_path: Path,
-    score_type: str = SCORE_TYPE,
-) -> Iterator[Callable[[FragmentSpectrum, Sequence[Hit]], None]]:
-    """Gives a function that writes one spectrum's hits, so that none need be kept."""
+) -> None:
+    """Write each spectrum's hits as they come, so that none need be kept. What is None is passed over."""
     with Path(path).open("w", encoding="utf-8", newline="\n") as file:
-
-        def write(spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
-            if hits:
-                file.write(_identification(spectrum, hits, score_type))
-
         file.write(_head(parameters, tolerance, provenance, run_path))
-        yield write
+        for spectrum, hits in results:
+            if spectrum is not None and any(hits):
+                file.write(_identification(spectrum, list(filter(None, hits)), score_type))
         file.write("\t</IdentificationRun>\n</IdXML>\n")
 
 
@@ -54,13 +50,11 @@ def _settings(provenance: Provenance) -> list[str]:
 
 
 def _head(parameters: DeNovoParameters, tolerance: Tolerance, provenance: Provenance, run_path: Path) -> str:
+    kinds = {"Fixed": parameters.fixed_modifications, "Variable": parameters.variable_modifications}
     modifications = [
         f'<{kind}Modification name="{escaped(name)}"/>'
-        for kind, names in (
-            ("Fixed", parameters.fixed_modifications),
-            ("Variable", parameters.variable_modifications),
-        )
-        for name in expand_names(names)
+        for kind in kinds
+        for name in expand_names(kinds[kind])
     ]
     run = run_path.name if provenance.reproducible else str(run_path.absolute())
     lines = [
@@ -93,14 +87,10 @@ def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit], score_type:
     ]
     known: dict[float, str] = {}
     for hit in hits:
-        sequence = escaped(str(hit.peptide))
-        lines.append(
-            f'\t\t\t<PeptideHit score="{hit.score:.4f}" sequence="{sequence}" charge="{hit.charge}">'
-        )
-        lines += [
-            f'\t\t\t\t<UserParam type="{kind}" name="{name}" value="{value}"/>'
-            for kind, name, value in _hit_values(hit, "&quot;", known)
-        ]
+        attributes = f'score="{hit.score:.4f}" sequence="{escaped(str(hit.peptide))}" charge="{hit.charge}"'
+        lines.append(f"\t\t\t<PeptideHit {attributes}>")
+        for kind, name, value in _hit_values(hit, "&quot;", known):
+            lines.append(f'\t\t\t\t<UserParam type="{kind}" name="{name}" value="{value}"/>')
         lines.append("\t\t\t</PeptideHit>")
     lines.append("\t\t\t" + user_param("spectrum_index", spectrum.index))
     if spectrum.title:
@@ -117,11 +107,11 @@ def _hit_values(hit: Hit, quote: str, known: dict[float, str]) -> list[tuple[str
     `known` keeps the text of a spectrum's peaks by m/z, since its hits share most of them.
     """
     peaks, confidence = hit.annotations, hit.confidence.tolist()
-    texts = [
-        known.get(mz) or known.setdefault(mz, f"{mz:.5f},{intensity:.6g},")
-        for mz, intensity in zip(peaks.mz.tolist(), peaks.intensity.tolist(), strict=True)
-    ]
-    annotations = "|".join(map(operator.add, texts, map(_charged(quote).__getitem__, hit.labels())))
+    rows = zip(peaks.mz.tolist(), peaks.intensity.tolist(), hit.labels(), strict=True)
+    annotations = "|".join(
+        (known.get(mz) or known.setdefault(mz, f"{mz:.5f},{intensity:.6g},")) + _charged(label, quote)
+        for mz, intensity, label in rows
+    )
     return [
         *([("string", "fragment_annotation", annotations)] if annotations else []),
         ("float", "ion_score", f"{hit.ion_score:.4f}"),
@@ -133,19 +123,10 @@ def _hit_values(hit: Hit, quote: str, known: dict[float, str]) -> list[tuple[str
     ]
 
 
-class _ChargedLabels(dict[str, str]):
-    """The end of an annotation by its label, as in `2,"y7++"`."""
-
-    def __init__(self, quote: str) -> None:
-        self._quote = quote
-
-    def __missing__(self, label: str) -> str:
-        return self.setdefault(
-            label, f"{len(label) - len(label.rstrip('+'))},{self._quote}{label}{self._quote}"
-        )
-
-
-_charged = functools.cache(_ChargedLabels)
+@functools.cache
+def _charged(label: str, quote: str) -> str:
+    """The end of a peak's annotation, as in `2,"y7++"`."""
+    return f"{len(label) - len(label.rstrip('+'))},{quote}{label}{quote}"
 
 
 def read_identified(path: FilePath) -> list[Identified]:
@@ -170,14 +151,14 @@ def _identified(path: FilePath, element: Element) -> tuple[Identified, list[Elem
     values, sign = _values(element), -1.0 if element.get("higher_score_better") in ("true", "1") else 1.0
     try:
         hits = sorted(element.iterfind("{*}PeptideHit"), key=lambda hit: sign * float(hit.attrib["score"]))
-        address = Address(
+        reference = SpectrumReference(
             element.get("spectrum_reference") or values.get("spectrum_reference", ""),
             next((values[name] for name in _TITLES if name in values), ""),
             _finite(element.get("RT")),
             _finite(element.get("MZ")),
             values.get("scans", ""),
         )
-        return Identified(address, [_proposal(hit, element.get("score_type", "")) for hit in hits]), hits
+        return Identified(reference, [_engine_hit(hit, element.get("score_type", "")) for hit in hits]), hits
     except (KeyError, ValueError) as error:
         raise InputCorruptError(
             f"'{path}', line {element.sourceline}: a value of this identification is missing or no number "
@@ -185,12 +166,12 @@ def _identified(path: FilePath, element: Element) -> tuple[Identified, list[Elem
         ) from None
 
 
-def _proposal(hit: Element, score_type: str) -> Proposal:
+def _engine_hit(hit: Element, score_type: str) -> EngineHit:
     values = _values(hit) | {score_type: hit.attrib["score"]}
     q_value = next((float(values[name]) for name in _Q_VALUES if name in values), 0.0)
     confidence = tuple(map(float, values.get("residue_confidence", "").strip("[]").replace(",", " ").split()))
     probability = _finite(values.get(PROBABILITY))
-    return Proposal(
+    return EngineHit(
         hit.attrib["sequence"],
         int(hit.get("charge", 0)),
         trusted=values.get("target_decoy") != "decoy" and q_value <= MAX_Q_VALUE,
@@ -199,7 +180,7 @@ def _proposal(hit: Element, score_type: str) -> Proposal:
     )
 
 
-class Rescoring:
+class RescoredIdXML:
     """Another tool's idXML, held whole so that all that is not rescored stays as it is."""
 
     def __init__(self, path: FilePath) -> None:
@@ -209,7 +190,7 @@ class Rescoring:
         parsed = [_identified(path, element) for element in self._elements]
         self.identifications, self._hits = [one for one, _ in parsed], [hits for _, hits in parsed]
 
-    def set_scores(self, row: int, scored: Sequence[Hit | None]) -> None:
+    def _set_scores(self, row: int, scored: Sequence[Hit | None]) -> None:
         """Rank an identification's hits by new scores, given in their order; old scores become meta values.
 
         Hits with no new score are removed, and so is an identification with none: scores must be comparable.
@@ -235,8 +216,10 @@ class Rescoring:
         if not kept:
             element.getparent().remove(element)
 
-    def write(self, path: FilePath, provenance: Provenance) -> None:
-        """The changed file, with this tool's settings added to those of the search."""
+    def write(self, path: FilePath, scored: Iterable[Sequence[Hit | None]], provenance: Provenance) -> None:
+        """Write the file with each identification's new hits, and with this tool's settings added."""
+        for row, hits in enumerate(scored):
+            self._set_scores(row, hits)
         for search in self._root.iterfind("{*}SearchParameters"):
             for setting in map(etree.fromstring, _settings(provenance)):
                 _set_value(search, *(str(setting.get(key)) for key in ("type", "name", "value")))

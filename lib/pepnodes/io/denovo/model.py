@@ -3,7 +3,7 @@
 import functools
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -32,21 +32,22 @@ from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.numerics.arrays import Floats
 from pepnodes.spectra import Activation
 
-FORMAT, VERSION = "pepnodes de novo model", 2
+FORMAT = "pepnodes de novo model"
+VERSION = 2
 _SIGNIFICANCE = ("global_rank", "local_rank", "global_ratio", "local_ratio")
-_LARGEST_NUMBER = 100.0
-_MOST_IONS = 64
+_LARGEST = 100.0  # far beyond any trained value; a larger one means damage
+_MOST_IONS = 64  # twice as many types as the trainer knows
 
 
 @functools.cache
 def shipped_models() -> Mapping[str, Model]:
-    """Those that come with the package, by activation."""
+    """The models that come with the package, by activation."""
     with resources.as_file(resources.files("pepnodes.denovo") / "models" / "etd.json") as path:
         return {name: read_model(path.with_name(f"{name.lower()}.json")) for name in SHIPPED}
 
 
 def write_model(path: FilePath, model: Model) -> None:
-    """Numbers are rounded to five decimals, so that a model does not depend on the processor."""
+    """Write a model. Numbers are rounded to five decimals, so that they do not depend on the processor."""
     document = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -69,31 +70,30 @@ def _rounded(values: Any) -> Any:
     return (np.round(values, 5) + 0.0).tolist()
 
 
+def _named(names: Sequence[str], values: Floats) -> dict[str, Any]:
+    return dict(zip(names, _rounded(values), strict=True))
+
+
 def _score_document(score: Score) -> dict[str, Any]:
     ions = {}
     for row, ion in enumerate(score.ions):
         curves = {
-            group: {"significance": _rounded(knots), "log_ratio": _rounded(values)}
-            for group, knots, values in zip(
-                _groups(score.extended), score.knots[row], score.curves[row], strict=True
-            )
+            name: {"significance": _rounded(score.knots[row, n]), "log_ratio": _rounded(score.curves[row, n])}
+            for n, name in enumerate(_groups(score.extended))
         }
         ions[ion.name] = {"weight": _rounded(score.weights[row]), "curves": curves}
         if score.extended:
             ions[ion.name] |= {"error_sd": _rounded(score.error_sd[row]), "odds": _rounded(score.odds[row])}
-            ions[ion.name]["shadows"] = dict(zip(CHARGE_CLASSES, _rounded(score.shadows[row]), strict=True))
-    second_stage = {}
-    if score.second_stage is not None:
-        second_stage["second_stage"] = dict(zip(NAMES, _rounded(score.second_stage), strict=True))
+            ions[ion.name]["shadows"] = _named(CHARGE_CLASSES, score.shadows[row])
     return {
-        "significance": dict(zip(_SIGNIFICANCE, _rounded(score.coefficients), strict=True)),
+        "significance": _named(_SIGNIFICANCE, score.coefficients),
         "prior_weight": _rounded(score.prior_weight),
         "residue_bonus": _rounded(score.residue_bonus),
-        "calibration": dict(zip(CALIBRATION, _rounded(score.calibration), strict=True)),
-        "probability": dict(zip(PROBABILITY, _rounded(score.probability), strict=True)),
+        "calibration": _named(CALIBRATION, score.calibration),
+        "probability": _named(list(PROBABILITY), score.probability),
         **({"odds_terms": list(CONTEXT)} if score.extended else {}),
         "ions": ions,
-        **second_stage,
+        **({} if score.second_stage is None else {"second_stage": _named(NAMES, score.second_stage)}),
     }
 
 
@@ -133,28 +133,12 @@ def _model(document: dict[str, Any], version: int) -> Model:
     value = float(_numbers(document["fragment_mass_tolerance"], 0, "the tolerance", 0.0, 1000.0))
     tolerance = Tolerance(value, document["fragment_mass_unit"])
     check_fragment_tolerance(*tolerance)
-    scores = {form: _score(document["scores"][form], form == "extended") for form in FORMS}
-    if version >= 2:
-        scores = {form: _with_second_stage(score, document["scores"][form]) for form, score in scores.items()}
+    scores = {form: _score(document["scores"][form], form == "extended", version) for form in FORMS}
     return Model(Activation(document["activation"]), tolerance, scores, dict(document.get("training", {})))
 
 
-def _with_second_stage(score: Score, document: dict[str, Any]) -> Score:
-    """What version 2 adds. A model that was read from version 1 and written again has no second stage."""
-    probability = _numbers([document["probability"][name] for name in PROBABILITY], 1, "probability")
-    _numbers(probability[0], 0, "sharpness", 0.001)
-    if not (score.extended and "second_stage" in document):
-        return replace(score, probability=probability)
-    weights = _numbers([document["second_stage"][name] for name in NAMES], 1, "second_stage")
-    return replace(score, probability=probability, second_stage=weights)
-
-
 def _numbers(
-    values: Any,
-    dimensions: int,
-    what: str,
-    lowest: float = -_LARGEST_NUMBER,
-    highest: float = _LARGEST_NUMBER,
+    values: Any, dimensions: int, what: str, lowest: float = -_LARGEST, highest: float = _LARGEST
 ) -> Floats:
     array = np.array(values)
     if array.dtype.kind not in "if" or array.ndim != dimensions or not array.size:
@@ -164,7 +148,7 @@ def _numbers(
     return array.astype(np.float64)
 
 
-def _score(document: dict[str, Any], extended: bool) -> Score:
+def _score(document: dict[str, Any], extended: bool, version: int) -> Score:
     ions, entries = tuple(ION_TYPES[name] for name in document["ions"]), list(document["ions"].values())
     if not 0 < len(ions) <= _MOST_IONS:
         raise ValueError(f"a score needs 1 to {_MOST_IONS} ion types")
@@ -177,9 +161,8 @@ def _score(document: dict[str, Any], extended: bool) -> Score:
     if extended:
         odds = _numbers([entry["odds"] for entry in entries], 2, "odds")
         error_sd = _numbers([entry["error_sd"] for entry in entries], 1, "error_sd", 0.001, 10.0)
-        shadows = _numbers(
-            [[entry["shadows"][group] for group in CHARGE_CLASSES] for entry in entries], 3, "shadows"
-        )
+        by_charge = [[entry["shadows"][group] for group in CHARGE_CLASSES] for entry in entries]
+        shadows = _numbers(by_charge, 3, "shadows")
         if shadows.shape[2] != len(SHADOWS):
             raise ValueError(f"shadows must be {len(SHADOWS)} numbers")
         if document["odds_terms"] != list(CONTEXT) or odds.shape[1] != len(CONTEXT):
@@ -187,7 +170,7 @@ def _score(document: dict[str, Any], extended: bool) -> Score:
     else:
         odds, error_sd = no_match_odds(curves), np.zeros(len(ions))
         shadows = np.zeros((len(ions), len(CHARGE_CLASSES), len(SHADOWS)))
-    return Score(
+    score = Score(
         extended=extended,
         coefficients=_numbers([document["significance"][name] for name in _SIGNIFICANCE], 1, "significance"),
         ions=ions,
@@ -201,3 +184,11 @@ def _score(document: dict[str, Any], extended: bool) -> Score:
         residue_bonus=float(_numbers(document["residue_bonus"], 0, "residue_bonus")),
         calibration=_numbers([document["calibration"][name] for name in CALIBRATION], 1, "calibration"),
     )
+    if version >= 2:
+        probability = _numbers([document["probability"][name] for name in PROBABILITY], 1, "probability")
+        _numbers(probability[0], 0, "sharpness", 0.001)
+        score = replace(score, probability=probability)
+        if extended and "second_stage" in document:  # a model of version 1 that was written again has none
+            weights = _numbers([document["second_stage"][name] for name in NAMES], 1, "second_stage")
+            score = replace(score, second_stage=weights)
+    return score

@@ -17,33 +17,28 @@ COLUMNS = (
 
 
 class HitTable:
-    """Collects rows."""
+    """Collects the rows of the table as the hits are found."""
 
     def __init__(self) -> None:
         self._rows: list[tuple[Any, ...]] = []
 
     def add(self, spectrum: FragmentSpectrum, hits: Sequence[Hit]) -> None:
-        """One spectrum's hits, best first."""
+        """Add one spectrum's hits, which are best first."""
         for rank, hit in enumerate(hits, 1):
-            self._rows.append(
-                (
-                    *(spectrum.index, spectrum.native_id, spectrum.title, spectrum.rt_seconds),
-                    *(spectrum.precursor_mz, spectrum.activation.value, rank, str(hit.peptide), hit.charge),
-                    *(round(hit.score, 4), round(hit.ion_score, 4), round(float(hit.confidence.mean()), 4)),
-                    " ".join(f"{value:.3f}" for value in hit.confidence.tolist()),
-                    *(round(hit.peptide.mass, 5), hit.isotope_error, round(hit.precursor_error_ppm, 3)),
-                    len(hit.annotations.mz),
-                    *(round(hit.probability, 4), hit.with_doubts(), hit.model, spectrum.scans, hit.partner),
-                )
+            row = (
+                *(spectrum.index, spectrum.native_id, spectrum.title, spectrum.rt_seconds),
+                *(spectrum.precursor_mz, spectrum.activation.value, rank, str(hit.peptide), hit.charge),
+                *(round(hit.score, 4), round(hit.ion_score, 4), round(float(hit.confidence.mean()), 4)),
+                " ".join(f"{value:.3f}" for value in hit.confidence.tolist()),
+                *(round(hit.peptide.mass, 5), hit.isotope_error, round(hit.precursor_error_ppm, 3)),
+                len(hit.annotations.mz),
+                *(round(hit.probability, 4), hit.with_doubts(), hit.model, spectrum.scans, hit.partner),
             )
+            self._rows.append(row)
 
     def columns(self) -> dict[str, list[Any]]:
-        """By name."""
+        """The table's columns, by name."""
         return {name: [row[column] for row in self._rows] for column, name in enumerate(COLUMNS)}
-
-    def write(self, path: FilePath) -> None:
-        """As tab-separated text."""
-        write_tsv(path, self.columns())
 
 
 def write_skipped(path: FilePath, skipped: Sequence[Skipped]) -> None:

@@ -12,8 +12,8 @@ from pepnodes.evaluation.de_novo import RUN_LENGTHS, Answer, first_hit_marks
 from pepnodes.reporting.figures import GREY, colour, describe, legend, new_figure
 from pepnodes.reporting.page import Page
 
-_LISTED = 500
-_CURVES = 8
+_LISTED = 500  # spectra in the table, to keep the page small
+_CURVES = 8  # ion types in a panel
 
 
 def evaluation_report(
@@ -26,24 +26,16 @@ def evaluation_report(
     """`result` is from `evaluate`; `source` names the file of predictions."""
     page = Page("De novo accuracy", source)
     page.section("Accuracy")
-    page.tiles(
-        [
-            ("Accuracy I", result["accuracy_i"]),
-            ("Accuracy II", result["accuracy_ii"]),
-            ("peptides right", result["peptides_right_at_rank_1"]),
-            ("spectra", result["spectra"]),
-        ]
-    )
+    keys = {"Accuracy I": "accuracy_i", "Accuracy II": "accuracy_ii"}
+    keys |= {"peptides right": "peptides_right_at_rank_1", "spectra": "spectra"}
+    page.tiles([(label, result[key]) for label, key in keys.items()])
     page.table(("", ""), summary, 2, caption="What was done")
     _add_accuracy(page, {"predictions": result})
     page.section("Spectra")
     page.note(f"Wrong residues are in lower case. At most the first {_LISTED} spectra are listed.")
-    page.table(
-        ("Spectrum", "True", "Predicted", "Right", "Of"),
-        [_compared(one, tolerance) for one in answers[:_LISTED]],
-        3,
-        caption="Each prediction beside its truth",
-    )
+    rows = [_compared(one, tolerance) for one in answers[:_LISTED]]
+    header = "Spectrum", "True", "Predicted", "Right", "Of"
+    page.table(header, rows, 3, caption="Each prediction beside its truth")
     return page
 
 
@@ -75,19 +67,15 @@ def training_report(
     )
     _add_curves(page, model)
     extended = model.scores["extended"]
+    sds = (extended.error_sd * model.tolerance.value).tolist()
     page.table(
         ("Ion type", "Weight", f"Mass error, s.d. ({model.tolerance.unit})"),
-        [
-            (ion.name, float(weight), float(sd * model.tolerance.value))
-            for ion, weight, sd in zip(extended.ions, extended.weights, extended.error_sd, strict=True)
-        ],
+        list(zip([ion.name for ion in extended.ions], extended.weights.tolist(), sds, strict=True)),
         caption="Ion types of the extended score",
     )
     if extended.second_stage is not None:
         weights = zip(NAMES, extended.second_stage.tolist(), strict=True)
-        rows = [
-            (name, weight) for name, weight in weights if not name.startswith(("first_residue:", "residues:"))
-        ]
+        rows = [row for row in weights if not row[0].startswith(("first_residue:", "residues:"))]
         page.table(("Term", "Weight"), rows, caption="The second stage, less its weights for single residues")
     return page
 
@@ -112,28 +100,13 @@ def _add_curves(page: Page, model: Model) -> None:
 
 
 def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
-    def interval(result: Mapping[str, Any]) -> str | None:
-        return "{:.3f} to {:.3f}".format(*bounds) if (bounds := result["accuracy_i_interval"]) else None
-
-    page.table(
-        (
-            "",
-            "Accuracy I",
-            "95% interval",
-            "Accuracy II",
-            "Mean length",
-            "Right at rank 1",
-            "Right in any hit",
-        ),
-        [
-            (
-                *(name, one["accuracy_i"], interval(one), one["accuracy_ii"], one["mean_length"]),
-                *(one["peptides_right_at_rank_1"], one["peptides_right_in_top_n"]),
-            )
-            for name, one in results.items()
-        ],
-        caption="Residues and whole peptides right",
-    )
+    header = "Accuracy I", "95% interval", "Accuracy II", "Mean length", "Right at rank 1", "Right in any hit"
+    further = "accuracy_ii", "mean_length", "peptides_right_at_rank_1", "peptides_right_in_top_n"
+    rows = []
+    for name, one in results.items():
+        interval = "{:.3f} to {:.3f}".format(*bounds) if (bounds := one["accuracy_i_interval"]) else None
+        rows.append((name, one["accuracy_i"], interval, *(one[key] for key in further)))
+    page.table(("", *header), rows, caption="Residues and whole peptides right")
     page.note(
         "Accuracy I is right residues over true ones, and Accuracy II over predicted ones. I equals L. "
         "The interval is a bootstrap over peptides."
@@ -146,9 +119,8 @@ def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
     figure, (runs, calibration) = new_figure(2)
     calibration.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
     for index, (name, one) in enumerate(results.items()):
-        runs.plot(
-            RUN_LENGTHS, list(one["longest_run_at_least"].values()), "o-", color=colour(index), label=name
-        )
+        shares = list(one["longest_run_at_least"].values())
+        runs.plot(RUN_LENGTHS, shares, "o-", color=colour(index), label=name)
         if one["calibration"]:
             _draw_calibration(calibration, one["calibration"], index)
     runs.set_ylim(0.0, 1.02)
@@ -174,21 +146,12 @@ def _add_whole_peptides(page: Page, results: Mapping[str, Mapping[str, Any]]) ->
         curve = one["precision_coverage"]
         curves.plot(curve["coverage"], curve["precision"], color=colour(index), label=name)
         _draw_calibration(calibration, one["peptide_calibration"], index)
-        rows.append(
-            (
-                name,
-                curve["area"],
-                *curve["coverage_at_precision"].values(),
-                one["peptide_calibration"]["error"],
-            )
-        )
+        error = one["peptide_calibration"]["error"]
+        rows.append((name, curve["area"], *curve["coverage_at_precision"].values(), error))
     curves.set(xlim=(0.0, 1.0), ylim=(0.0, 1.02))
     describe(curves, "Precision against coverage", "share of spectra accepted", "share of those wholly right")
     describe(calibration, "Calibration", "peptide probability", "share wholly right")
     legend(figure)
     page.figure(figure, "Spectra are accepted in the order of their peptide probability, the highest first.")
-    page.table(
-        ("Score", "Area under the curve", "Coverage at precision 0.9", "At 0.95", "Calibration error"),
-        rows,
-        caption="Whole peptides, by their probability",
-    )
+    header = "Score", "Area under the curve", "Coverage at precision 0.9", "At 0.95", "Calibration error"
+    page.table(header, rows, caption="Whole peptides, by their probability")

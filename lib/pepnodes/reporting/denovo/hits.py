@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pepnodes.denovo.digest import CONFIDENT, PROBABLE, Digest
-from pepnodes.denovo.hits import Hit
+from pepnodes.denovo.hits import CONFIDENT, PROBABLE, Hit, HitSummary
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.reporting.figures import describe, new_figure
 from pepnodes.reporting.listing import Column, listing_data
@@ -16,38 +15,38 @@ from pepnodes.spectra import FragmentSpectrum
 
 _PEAKS_ON_A_PAGE = 1_500_000  # unexplained ones, at about 6 bytes each
 _THERMO = "controllerType=0 controllerNumber=1 "  # before the scan number of all its spectra
-_BINS = 20
-_SEARCH_PPM = 20.0
+_BINS = 20  # of a histogram
+_SEARCH_PPM = 20.0  # within which a typed m/z finds a precursor
 _PRECURSOR_ISOTOPES_DA = 10.0  # a spectrum is shown this far beyond the peptide's mass
 
 Listed = Sequence[tuple[FragmentSpectrum, Hit]]
 
 
-def hit_report(digest: Digest, source: str, summary: Sequence[tuple[str, str]]) -> Page:
+def hit_report(found: HitSummary, source: str, summary: Sequence[tuple[str, str]]) -> Page:
     """`source` names the spectra's file."""
-    page, best = Page("De novo sequences", source), digest.best()
-    probability = np.array(digest.probability)
+    page, best = Page("De novo sequences", source), found.best()
+    probability = np.array(found.probability)
     page.section("Summary")
     page.tiles(
         [
-            ("spectra with a sequence", len(digest.confidence)),
+            ("spectra with a sequence", len(found.confidence)),
             (f"peptide probability {PROBABLE} or more", int(np.sum(probability >= PROBABLE))),
-            (f"mean residue confidence {CONFIDENT} or more", len(digest.confident_error_ppm)),
+            (f"mean residue confidence {CONFIDENT} or more", len(found.confident_error_ppm)),
         ]
     )
     page.table(("", ""), summary, 2, caption="What was read, and how it was sequenced.")
     if not best:
         page.warning("No spectrum has a sequence.")
         return page
-    _add_spectra(page, best, len(digest.confidence))
+    _add_spectra(page, best, len(found.confidence))
 
     page.section("Distributions")
     figure, (whole, residues, error) = new_figure(3)
     whole.hist(probability, _BINS, range=(0.0, 1.0))
     describe(whole, "Best hits, whole", "peptide probability", "spectra")
-    residues.hist(digest.confidence, _BINS, range=(0.0, 1.0))
+    residues.hist(found.confidence, _BINS, range=(0.0, 1.0))
     describe(residues, "Best hits, by residue", "mean residue confidence", "spectra")
-    error.hist(digest.confident_error_ppm, _BINS)
+    error.hist(found.confident_error_ppm, _BINS)
     describe(error, "Confident hits", "precursor error (ppm)", "spectra")
     page.figure(
         figure,
@@ -79,12 +78,10 @@ def _add_spectra(page: Page, best: Listed, total: int) -> None:
 def _columns(best: Listed) -> list[Column]:
     spectra, hits = zip(*best, strict=True)
     times = np.array([spectrum.rt_seconds for spectrum in spectra], np.float64)
+    names = [(one.title or one.native_id).replace(_THERMO, "") for one in spectra]
     return [
         Column("Sequence", np.array([hit.with_doubts() for hit in hits], object), isobaric=True),
-        Column(
-            "Spectrum",
-            np.array([(one.title or one.native_id).replace(_THERMO, "") for one in spectra], object),
-        ),
+        Column("Spectrum", np.array(names, object)),
         Column("Index", np.array([spectrum.index for spectrum in spectra])),
         *([Column("RT (s)", times, 1)] if np.isfinite(times).any() else []),
         Column("m/z", np.array([one.precursor_mz for one in spectra]), 4, search_ppm=_SEARCH_PPM),
@@ -108,7 +105,7 @@ def _residues(best: Listed) -> dict[str, Any]:
 
 
 def _peaks(best: Listed, most: int) -> dict[str, Any]:
-    kept = [(spectrum, _strongest(spectrum, most)) for spectrum, _ in best]
+    kept = [(one, np.sort(np.argsort(-one.intensity, kind="stable")[:most])) for one, _ in best]
     hits = [hit for _, hit in best]
     explained = [hit.annotations for hit in hits]
     return {
@@ -133,10 +130,6 @@ def _errors_ppm(hit: Hit) -> Floats:
     peaks, masses = hit.annotations, hit.peptide.masses
     calculated = np.array([ion.mz(masses) for ion in peaks.types])[peaks.ion, peaks.bond]
     return 1e6 * (peaks.mz / calculated - 1)
-
-
-def _strongest(spectrum: FragmentSpectrum, most: int) -> Ints:
-    return np.sort(np.argsort(-spectrum.intensity, kind="stable")[:most])
 
 
 def _ten_thousandths(mz: Sequence[Floats]) -> Ints:

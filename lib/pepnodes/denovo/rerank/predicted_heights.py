@@ -1,9 +1,8 @@
 """How high the b and y ions of each bond should be, given the residues, the charge and the mobile protons.
 
-A small neural network, taught by the HCD model of MS2PIP 4.1 (Gabriels et al. 2019; Apache-2.0). Its input is
-a set of facts about a bond, each of which selects one row of the first layer, so that layer is a sum of rows.
-Models of format version 2 hold weights for these predictions: a network that predicts otherwise needs a new
-version.
+A small neural network, trained on the predictions of MS2PIP 4.1's HCD model (Gabriels et al. 2019;
+Apache-2.0). Its inputs are counts of a bond's properties, so its first layer is a sum of rows. Models of
+format version 2 hold weights for these predictions: a network that predicts otherwise needs a new version.
 """
 
 import functools
@@ -24,26 +23,29 @@ SPAN = 6.0  # a height is that logarithm, above the floor's, over this: 0 for no
 
 _KINDS = len(LETTERS) + 1  # the last is "beyond the peptide's end"
 _WINDOW = 3  # residues on each side of the bond
-_LONGEST_PIECE, _LONGEST_PEPTIDE, _HIGHEST_CHARGE = 16, 32, 5
+_LONGEST_PIECE = 16  # residues; longer fragments share one input
+_LONGEST_PEPTIDE = 32  # residues; likewise
+_HIGHEST_CHARGE = 5  # likewise
+# Where each group of inputs starts, after those of the window:
 _ENDS = 2 * _WINDOW * _KINDS
 _CHARGE = _ENDS + 3 * _KINDS
 _LENGTH = _CHARGE + _HIGHEST_CHARGE + 1
 _PIECES = _LENGTH + _LONGEST_PEPTIDE + 1
 _CONTENTS = _PIECES + 2 * (_LONGEST_PIECE + 1)
-FACTS = _CONTENTS + 2 * _KINDS
+INPUTS = _CONTENTS + 2 * _KINDS
 
 
 class Network(NamedTuple):
     """Two hidden layers of rectified units, all float32. The last row of a later layer is its bias."""
 
-    first: Floats  # (FACTS, wide)
+    first: Floats  # (INPUTS, wide)
     second: Floats  # (wide + 1, narrow)
     third: Floats  # (narrow + 1, IONS)
 
 
 @functools.cache
 def shipped_network() -> Network:
-    """The one that comes with the package."""
+    """The network that comes with the package."""
     with (resources.files("pepnodes.denovo") / "models" / "bond_strengths.npz").open("rb") as file:
         layers = np.load(file)
         return Network(*(layers[name].astype(np.float32) for name in Network._fields))
@@ -62,7 +64,7 @@ def _add(total: Floats, rows: Floats, row: int, factor: float) -> None:
 
 @kernel
 def first_layer(rows: Floats, letters: Ints, charge: int) -> Floats:
-    """For each bond, the sum of the rows of its facts. With unit rows, these are the facts themselves."""
+    """For each bond, the sum of the rows of its inputs. With unit rows, these are the inputs themselves."""
     length = len(letters)
     sums, common = np.empty((length - 1, rows.shape[1]), np.float32), np.zeros(rows.shape[1], np.float32)
     _add(common, rows, _ENDS + letters[0], 1.0)
