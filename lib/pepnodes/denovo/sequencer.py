@@ -23,7 +23,7 @@ from pepnodes.denovo.score.model import Model
 from pepnodes.denovo.search.candidates import PreparedSpectrum, SequenceSearch, charges_to_try, joined
 from pepnodes.denovo.spectra.mass_errors import HIGH_RES, MassErrors
 from pepnodes.denovo.spectra.peaks import Tolerance
-from pepnodes.numerics.arrays import Ints
+from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.spectra import FragmentSpectrum
 
 _NO_ERRORS = MassErrors()
@@ -135,7 +135,8 @@ class Sequencer:
                 fits = abs(peptide.mass - WATER - precursor.target.mass) <= precursor.target.tolerance
                 if fits and all(_find_row(group.rows, row) is None for group in groups):
                     groups.append(self._search.scored(precursor, np.append(row, np.int16(-1))[None]))
-        rows, scores = np.empty((0, 1), np.int16), np.empty(0)
+        rows: Ints = np.empty((0, 1), np.int16)
+        scores: Floats = np.empty(0)
         if groups:
             everyone = sum(len(group.rows) for group in groups)
             listed = shortlist([scan._replace(groups=groups)], self.errors, everyone)

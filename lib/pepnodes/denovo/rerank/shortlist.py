@@ -34,7 +34,8 @@ class Shortlist(NamedTuple):
     def reordered(self, score: Floats) -> "Shortlist":
         """The candidates that have terms, in the order of a new score."""
         order = np.argsort(-score, kind="stable")
-        return Shortlist(*(column[order] for column in self._replace(score=score)))
+        rows, _, bonds, place, terms = self
+        return Shortlist(rows[order], score[order], bonds[order], place[order], terms[order])
 
 
 class ScoredScan(NamedTuple):

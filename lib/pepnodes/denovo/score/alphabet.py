@@ -28,6 +28,7 @@ _HEAVY_MODIFICATION_DA = 100.0  # from here on, another residue could stand in f
 _FREE_BOND = 2.0  # log odds of the best of a dozen places; three ion-trap HexNAc spectra lost by 1.3 to 2.9
 _MOST_DISPLACED = 2.0  # residues; longer runs pay enough for their own priors
 _SAME_MASS_DA = 1e-4  # residues nearer than this have one formula
+# Modifications that leave a lysine basic, by how their names start:
 _KEEP_THE_CHARGE = ("Label", "TMT", "iTRAQ", "Methyl", "Dimethyl", "Trimethyl", "GG", "Guanidinyl")
 
 TOKEN = record(mass="f8", log_prior="f8", charge_sites="f8", nominal="i8", proline="?")

@@ -174,9 +174,14 @@ def _start_values(start: Score, ions: Sequence[IonType], knots: Floats) -> _Star
     return _StartValues(rows, start.odds[theirs], curves, start.shadows[theirs] / _SHADOW_WEIGHT)
 
 
-def _shrunk(found: Floats, expected: Floats, ratio: Floats, peaks: float = _PRIOR_PEAKS) -> Floats:
-    """Found over expected peaks, shrunk towards a `ratio` that counts for so many `peaks`."""
-    return (found + peaks) / (expected + peaks / ratio)
+def _shrunk(found: Floats, expected: Floats, ratio: Floats) -> Floats:
+    """Found over expected peaks, shrunk towards a pooled ratio."""
+    return (found + _PRIOR_PEAKS) / (expected + _PRIOR_PEAKS / ratio)
+
+
+def _shrunk_to_start(found: Floats, expected: Floats, log_ratio: Floats) -> Floats:
+    """The same, shrunk towards the score to start from."""
+    return (found + _START_PEAKS) / (expected + _START_PEAKS * np.exp(-log_ratio))
 
 
 def _background(in_interval: Floats, in_shadow: Floats, near: np.ndarray) -> tuple[Floats, Floats]:
@@ -215,8 +220,7 @@ def _shrunk_curves(found: Floats, by_chance: Floats, known: _StartValues | None)
     ratio = _shrunk(found.sum(1, keepdims=True), by_chance.sum(1, keepdims=True), ratio)
     ratio = _shrunk(found, by_chance, ratio)
     if known:
-        rows = known.rows
-        ratio[rows] = _shrunk(found[rows], by_chance[rows], np.exp(known.curves), _START_PEAKS)
+        ratio[known.rows] = _shrunk_to_start(found[known.rows], by_chance[known.rows], known.curves)
     return np.apply_along_axis(lambda curve: isotonic_regression(curve, increasing=False).x, 2, np.log(ratio))
 
 
@@ -225,7 +229,7 @@ def _shrunk_shadows(found: Floats, usual: Floats, known: _StartValues | None) ->
     pooled = (found.sum(1, keepdims=True) + _PRIOR_PEAKS) / (usual.sum(1, keepdims=True) + _PRIOR_PEAKS)
     ratio = _shrunk(found, usual, pooled)
     if known:
-        ratio[known.rows] = _shrunk(found[known.rows], usual[known.rows], np.exp(known.shadows), _START_PEAKS)
+        ratio[known.rows] = _shrunk_to_start(found[known.rows], usual[known.rows], known.shadows)
     return np.log(ratio)
 
 
