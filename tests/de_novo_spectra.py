@@ -1,4 +1,4 @@
-"""Made-up fragment spectra. They test the mechanics, and say nothing about accuracy."""
+"""Made-up fragment spectra. Accuracy on them guards against faults, and says nothing of real spectra."""
 
 from dataclasses import replace
 
@@ -51,6 +51,11 @@ def without_bonds(spectrum, *bonds):
 def random_peptides(count, seed=1):
     random = np.random.default_rng(seed)
     return ["".join(random.choice(list("AVLSTDEFH"), 9)) + "K" for _ in range(count)]
+
+
+def incomplete_ladders(make, count):
+    """Spectra of random peptides that lack three ions in ten, among a hundred noise peaks."""
+    return [make(text, noise=100, kept=0.7, seed=seed) for seed, text in enumerate(random_peptides(count))]
 
 
 def write_mgf(path, spectra):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from de_novo_spectra import made_up
+from de_novo_spectra import blurred, incomplete_ladders, made_up, made_up_hcd, without_bonds
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.chemistry.notation import parse_peptide
@@ -15,7 +15,9 @@ from pepnodes.denovo.score.ion_odds import position_class
 from pepnodes.denovo.search.candidates import SequenceSearch
 from pepnodes.denovo.sequencer import Sequencer
 from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.denovo.training.trainer import answer_of
 from pepnodes.errors import ParameterError
+from pepnodes.evaluation.de_novo import evaluate
 from pepnodes.io.denovo.model import shipped_models
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import FragmentSpectrum
@@ -49,7 +51,14 @@ def all_sequences(alphabet, target):
 
 @pytest.mark.parametrize("form", ["extended", "published"])
 @pytest.mark.parametrize("tolerance", [Tolerance(0.5, "Da"), Tolerance(20.0, "ppm")])
-@pytest.mark.parametrize(("sequence", "charge"), [("AVPEGK", 2), ("GSHTR", 3), ("LEGGAK", 2), ("NDAVK", 3)])
+@pytest.mark.parametrize(
+    ("sequence", "charge"),
+    [
+        ("GSHTR", 3),
+        ("NDAVK", 3),
+        *(pytest.param(text, 2, marks=pytest.mark.slow) for text in ("AVPEGK", "LEGGAK")),
+    ],
+)
 def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, charge, tolerance, form):
     search = search_for(DeNovoParameters(score=form, precursor_mass_tolerance=50.0), tolerance)
     spectrum = made_up(sequence, charge, ("c", "z.", "y"), noise=40, kept=0.6, seed=len(sequence) + charge)
@@ -116,13 +125,28 @@ def test_a_full_ladder_is_read(sequence, charge, parameters):
 
 @pytest.mark.parametrize(("enzyme", "expected"), [("Trypsin", "SAHLVFDEK"), ("Glu-C", "SAHLVFDKE")])
 def test_the_enzyme_decides_what_the_spectrum_leaves_open(enzyme, expected):
-    spectrum = made_up("SAHLVFDEK", noise=0)
-    last_bond = [ION_TYPES[name].mz(parse_peptide("SAHLVFDEK").masses)[-1] for name in ("c", "z.")]
-    keep = ~np.isin(spectrum.mz, last_bond)
-    spectrum = replace(spectrum, mz=spectrum.mz[keep], intensity=spectrum.intensity[keep])
-    hit = sequencer(enzyme=enzyme, fragment_mass_unit="ppm").sequence(spectrum)[0]
+    spectrum = without_bonds(made_up("SAHLVFDEK", noise=0), 7)
+    model, parameters = shipped_models()["ETD"], DeNovoParameters(enzyme=enzyme, fragment_mass_unit="ppm")
+    hit = Sequencer(model, parameters).sequence(spectrum)[0]
     assert str(hit.peptide) == expected
-    assert hit.confidence[-2:].max() <= min(hit.confidence[2:6].min(), 0.95)
+    # A second stage raises every residue's confidence to the peptide's probability, here 0.88 and 0.94. The
+    # open residues lie at that floor, and so do some or all of the others, so only `<=` can hold.
+    assert hit.confidence[-2:].max() == hit.probability <= min(hit.confidence[2:6].min(), 0.95)
+    first_stage = replace(model, scores={"extended": replace(model.scores["extended"], second_stage=None)})
+    hit = Sequencer(first_stage, parameters).sequence(spectrum)[0]
+    assert hit.confidence[2:6].min() > hit.confidence[-2:].max()
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "least"),  # 0.37, 0.89, 0.81 and 0.59 were measured
+    [("ETD", made_up, 0.3), ("EThcD", made_up, 0.84), ("HCD", made_up_hcd, 0.75), ("CID", made_up_hcd, 0.53)],
+)
+def test_accuracy_of_the_shipped_models_on_simulated_spectra(name, make, least):
+    reader, spectra = Sequencer(shipped_models()[name]), incomplete_ladders(make, 20)
+    if reader.tolerance.is_coarse:
+        spectra = map(blurred, spectra)
+    answers = [answer_of(one, parse_peptide(one.sequence), reader.sequence(one)) for one in spectra]
+    assert evaluate(answers)["accuracy_i"] >= least
 
 
 @pytest.mark.parametrize("error", [-1, 1])

@@ -11,6 +11,7 @@ from lxml import etree
 from de_novo_spectra import made_up, write_mgf
 from pepnodes.api.sequencing import sequence_spectra
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
+from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.features import Features
 from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
@@ -165,7 +166,7 @@ def test_rescoring_ranks_again_and_keeps_scores_and_proteins(run, indexed, node,
     topp("IDFilter", "-in", out, "-out", tmp_path / "filtered.idXML", "-best:n_peptide_hits", 1)
 
 
-def test_features_correct_the_precursor(node, spectra, tmp_path):
+def test_features_correct_the_precursor(node, spectra, tmp_path, caplog):
     wrong = [replace(one, precursor_mz=one.precursor_mz + CARBON_13_SHIFT, charges=(2,)) for one in spectra]
     features = write_features_of(
         tmp_path / "f.featureXML", [*spectra[:2], replace(spectra[2], rt_seconds=900.0)]
@@ -178,8 +179,13 @@ def test_features_correct_the_precursor(node, spectra, tmp_path):
     assert [hit.getCharge() for hit in best] == [3, 3, 2]
     assert "2 taken from features" in done.stdout
     assert "fragment_mass_unit ppm" in done.stderr
+    parameters = DeNovoParameters(fragment_mass_tolerance=0.5)
+    found = sequence_spectra(tmp_path / "in.mgf", parameters, features=features)
+    assert [hits[0].charge for hits in found.hits] == [3, 3, 2]
+    assert "`fragment_mass_unit=ppm`" in caplog.text
 
 
+@pytest.mark.slow
 def test_real_mzml_gives_the_same_on_any_number_of_threads(shared, node, tmp_path):
     source = shared / "data/msms/yeast_iontrap_etd"
     for threads in (1, 3):
@@ -195,6 +201,7 @@ def test_real_mzml_gives_the_same_on_any_number_of_threads(shared, node, tmp_pat
     assert "Coverage at precision 0.9" in (tmp_path / "out.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_model_trained_on_hcd_is_accurate_and_is_followed(shared, node, tmp_path):
     source, model = shared / "data/msms/hek293_orbitrap_hcd.mgf", tmp_path / "model.json"
     outputs = "-out", model, "-out_html", tmp_path / "model.html"
@@ -235,8 +242,12 @@ def test_an_engines_table_is_rescored_and_serves_as_truth(run, spectra, node, tm
     assert (result["answered"], result["accuracy_i"]) == (2, 1.0)
 
 
-def test_the_library_gives_the_nodes_table(run):
-    frame, rows = sequence_spectra(run / "in.mgf").to_pandas(), rows_of(run / "out.tsv")
+def test_the_library_gives_the_nodes_table_and_summary(run):
+    found = sequence_spectra(run / "in.mgf", threads=3)
+    assert [label for label, _ in found.summary] == ["Read", "Model", "Found"]
+    assert all(text in (run / "log").read_text() for _, text in found.summary)
+    assert [one.reason for one in found.skipped] == [row["reason"] for row in rows_of(run / "skipped.tsv")]
+    frame, rows = found.to_pandas(), rows_of(run / "out.tsv")
     assert list(frame.columns) == list(rows[0])
     assert list(frame["peptide_probability"]) == [float(row["peptide_probability"]) for row in rows]
 
@@ -254,6 +265,9 @@ def test_an_empty_result_is_a_valid_file(node, spectra, openms_file, tmp_path):
     done = node("ETDDeNovoScorer", "-in", write_mgf(tmp_path / "in.mgf", [only_precursor]), *outputs)
     etree.XMLSchema(file=str(openms_file("IdXML_1_5.xsd"))).assertValid(etree.parse(tmp_path / "out.idXML"))
     assert "result is empty" in done.stderr
+    assert [one.reason for one in sequence_spectra(tmp_path / "in.mgf").skipped] == [
+        "with no sequence that fits"
+    ]
     assert rows_of(tmp_path / "out.tsv") == []
 
 

@@ -88,7 +88,8 @@ def test_two_scans_of_a_precursor_fill_each_others_gaps(measured):
     assert (first.with_doubts(), second.with_doubts(), first.probability) == (text, text, second.probability)
     assert (first.partner, alone.partner, second.partner) == ("etd", "", "hcd")
     assert first.probability > 2.0 * alone.probability
-    assert {first.labels()[0][0], second.labels()[0][0]} <= set("bycz")
+    assert {"b2+", "y2+"} <= set(first.labels())
+    assert {"c2+", "z.2+"} <= set(second.labels())
     assert np.isin(second.annotations.mz, etd.mz).all()
     assert not plan_of(spectra, pair_scans=False).partners
 

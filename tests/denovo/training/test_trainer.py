@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from de_novo_spectra import made_up, made_up_hcd, random_peptides
+from de_novo_spectra import blurred, incomplete_ladders, made_up, made_up_hcd, random_peptides
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.identified import from_labels
 from pepnodes.denovo.parameters import TrainingParameters
@@ -29,13 +29,21 @@ def yeast(shared):
     return examples_of(read_fragment_spectra(shared / "data/msms/yeast_iontrap_etd.mgf"))
 
 
-def test_ion_trap_etd_on_peptides_left_out(yeast):
-    answers = Trainer(yeast, Activation.ETD, LYS_C).cross_validate()
+@pytest.mark.parametrize("folds", [3, pytest.param(18, marks=pytest.mark.slow)])
+def test_ion_trap_etd_on_peptides_left_out(yeast, folds):
+    answers = Trainer(yeast, Activation.ETD, replace(LYS_C, folds=folds)).cross_validate()
     extended, published = evaluate(answers["extended"]), evaluate(answers["published"])
     assert (extended["spectra"], extended["peptides"]) == (27, 18)
-    assert extended["accuracy_i"] >= 0.55
+    assert extended["accuracy_i"] >= 0.60
     assert extended["accuracy_i"] > published["accuracy_i"] > 0.3
-    assert extended["calibration"]["error"] < 0.15
+    assert extended["calibration"]["error"] < 0.12
+
+
+def test_simulated_ion_trap_etd_on_peptides_left_out():
+    examples = examples_of(map(blurred, incomplete_ladders(made_up, 12)))
+    answers = Trainer(examples, Activation.ETD, TrainingParameters(folds=2)).cross_validate()
+    assert evaluate(answers["extended"])["accuracy_i"] >= 0.73  # 0.79 measured
+    assert evaluate(answers["published"])["accuracy_i"] >= 0.72  # 0.78 measured
 
 
 def test_the_shipped_etd_model_is_what_the_trainer_makes(yeast):
