@@ -31,7 +31,7 @@ def labelled(spectra, activation=Activation.UNKNOWN):
 def test_each_spectrum_of_a_mixed_file_that_says_nothing_gets_its_model():
     plan = plan_of(labelled(ETD + HCD + [blurred(one) for one in HCD]))
     assert choices(plan) == [("ETD", "20 ppm")] * 6 + [("HCD", "20 ppm")] * 6 + [("CID", "0.5 Da")] * 6
-    assert all("for 6 spectra, as their peaks show" in text for _, text in plan.summary)
+    assert all("for 6 spectra, as their peaks show" in text for text in plan.reasons)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,8 @@ def test_two_scans_of_a_precursor_fill_each_others_gaps(measured):
     assert (first.with_doubts(), second.with_doubts(), first.probability) == (text, text, second.probability)
     assert (first.partner, alone.partner, second.partner) == ("etd", "", "hcd")
     assert first.probability > 2.0 * alone.probability
-    assert {first.labels()[0][0], second.labels()[0][0]} <= set("bycz")
+    assert {"b2+", "y2+"} <= set(first.labels())
+    assert {"c2+", "z.2+"} <= set(second.labels())
     assert np.isin(second.annotations.mz, etd.mz).all()
     assert not plan_of(spectra, pair_scans=False).partners
 

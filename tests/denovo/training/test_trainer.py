@@ -4,12 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from de_novo_spectra import made_up, made_up_hcd, random_peptides
+from de_novo_spectra import blurred, incomplete_ladders, made_up, made_up_hcd, random_peptides
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.identified import from_labels
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.denovo.training.examples import label_spectra, select_examples, with_errors
-from pepnodes.denovo.training.observations import Example
+from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.denovo.training.published_form import roc_area
 from pepnodes.denovo.training.trainer import Trainer, assign_folds
 from pepnodes.evaluation.de_novo import evaluate
@@ -21,7 +21,7 @@ LYS_C = TrainingParameters(enzyme="Lys-C", folds=3)
 
 
 def examples_of(spectra):
-    return [Example(one, parse_peptide(one.sequence)) for one in spectra]
+    return [LabelledSpectrum(one, parse_peptide(one.sequence)) for one in spectra]
 
 
 @pytest.fixture(scope="module")
@@ -29,17 +29,25 @@ def yeast(shared):
     return examples_of(read_fragment_spectra(shared / "data/msms/yeast_iontrap_etd.mgf"))
 
 
-def test_ion_trap_etd_on_peptides_left_out(yeast):
-    answers = Trainer(yeast, Activation.ETD, LYS_C).cross_validate()
+@pytest.mark.parametrize("folds", [3, pytest.param(18, marks=pytest.mark.slow)])
+def test_ion_trap_etd_on_peptides_left_out(yeast, folds):
+    answers = Trainer(yeast, Activation.ETD, replace(LYS_C, folds=folds)).cross_validate()
     extended, published = evaluate(answers["extended"]), evaluate(answers["published"])
     assert (extended["spectra"], extended["peptides"]) == (27, 18)
-    assert extended["accuracy_i"] >= 0.55
+    assert extended["accuracy_i"] >= 0.60
     assert extended["accuracy_i"] > published["accuracy_i"] > 0.3
-    assert extended["calibration"]["error"] < 0.15
+    assert extended["calibration"]["error"] < 0.12
+
+
+def test_simulated_ion_trap_etd_on_peptides_left_out():
+    examples = examples_of(map(blurred, incomplete_ladders(made_up, 12)))
+    answers = Trainer(examples, Activation.ETD, TrainingParameters(folds=2)).cross_validate()
+    assert evaluate(answers["extended"])["accuracy_i"] >= 0.73  # 0.79 measured
+    assert evaluate(answers["published"])["accuracy_i"] >= 0.72  # 0.78 measured
 
 
 def test_the_shipped_etd_model_is_what_the_trainer_makes(yeast):
-    fresh = Trainer(with_errors(yeast, sharp=False)[0], Activation.ETD, LYS_C, threads=2).train()
+    fresh = Trainer(with_errors(yeast, high_res=False)[0], Activation.ETD, LYS_C, threads=2).train()
     for form, shipped in shipped_models()["ETD"].scores.items():
         assert fresh.scores[form].ions == shipped.ions
         for name in ("coefficients", "curves", "odds", "shadows", "weights", "calibration", "probability"):
@@ -47,7 +55,8 @@ def test_the_shipped_etd_model_is_what_the_trainer_makes(yeast):
 
 
 def test_nothing_is_learned_from_held_out_spectra(yeast):
-    rows, nonsense = np.arange(8), [Example(one.spectrum, parse_peptide("WWWWWWK")) for one in yeast[8:12]]
+    rows = np.arange(8)
+    nonsense = [LabelledSpectrum(one.spectrum, parse_peptide("WWWWWWK")) for one in yeast[8:12]]
     alone = Trainer(yeast[:8], Activation.ETD, LYS_C).train()
     beside = Trainer(yeast[:8] + nonsense, Activation.ETD, LYS_C, threads=2).train(rows)
     for form in alone.scores:
