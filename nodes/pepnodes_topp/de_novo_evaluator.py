@@ -1,7 +1,6 @@
 """DeNovoEvaluator: measures de novo sequences against known peptides."""
 
 import logging
-import sys
 from collections import Counter
 
 from pepnodes.denovo.parameters import DeNovoEvaluationParameters
@@ -9,7 +8,7 @@ from pepnodes.errors import IncompatibleInputError
 from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 _log = logging.getLogger(__name__)
 
@@ -97,7 +96,4 @@ NODE = Node(
     dois=(PAPER,),
 )
 
-
-def main() -> None:
-    """The executable."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

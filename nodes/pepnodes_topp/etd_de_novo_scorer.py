@@ -1,11 +1,9 @@
 """ETDDeNovoScorer: sequences peptides from MS2 spectra, or rescores another engine's hits."""
 
-import sys
-
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 PAPER = "10.1186/1471-2105-11-S1-S4"
 
@@ -89,7 +87,4 @@ NODE = Node(
     dois=(PAPER,),
 )
 
-
-def main() -> None:
-    """The executable."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -1,7 +1,6 @@
 """ETDScoreTrainer: learns a model for ETDDeNovoScorer from identified spectra."""
 
 import logging
-import sys
 from collections import Counter
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ from pepnodes.errors import IncompatibleInputError
 from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.etd_de_novo_scorer import PAPER
 from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
-from pepnodes_topp.runtime.runner import run_node
+from pepnodes_topp.runtime.runner import console_script
 
 if TYPE_CHECKING:
     from pepnodes.denovo.training.examples import Selection
@@ -138,7 +137,4 @@ NODE = Node(
     dois=(PAPER,),
 )
 
-
-def main() -> None:
-    """The executable."""
-    sys.exit(run_node(NODE))
+main = console_script(NODE)

@@ -1,6 +1,7 @@
 """The feature finders, on a file, an MSExperiment or scans."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -71,7 +72,9 @@ def find_features_in_spectra(
 
     parameters = chosen(parameters, BPDAParameters)
     if parameters.mode not in ("auto", "separate"):
-        return detect(find_in_mean_spectra, spectra, parameters, threads, progress, force)
+        return detect(
+            partial(find_in_mean_spectra, force=force), spectra, parameters, threads, progress, force
+        )
     with as_file(spectra) as path:
         each = read_ms1_spectra(path, peak_type=parameters.peak_type)
         return find_in_spectra(each, parameters, threads=threads, progress=progress, force=force)

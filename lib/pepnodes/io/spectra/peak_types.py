@@ -6,15 +6,12 @@ from collections.abc import Iterable, Iterator
 
 from pepnodes.errors import ParameterError
 from pepnodes.io.spectra.records import Record
+from pepnodes.signal.centroiding.intake import PEAK_TYPES, voted_profile
 from pepnodes.signal.centroiding.picking import is_profile
 
-PEAK_TYPES = ("auto", "profile", "centroid")
-
-# All chosen by judgement. A blank profile scan can look like centroids, but hardly the reverse.
+# Both were chosen by judgement.
 _BATCH_SCANS = 16  # this many scans are examined before the type of any of them is set
 _BATCH_POINTS = 20 * 10**6  # a batch ends early at this many points, which take 240 MB
-_PROFILE_SHARE = 0.25  # if more of the scans than this look like profile data, all are read as that
-_PROFILE_SHARE_AGAINST_LABEL = 0.75  # the same, where the file says that they are centroids
 _log = logging.getLogger(__name__)
 
 
@@ -42,8 +39,8 @@ class _Tally:
         """The latest scans also count on their own, so that a long blank start cannot outweigh them."""
         if not self.latest:
             return bool(self.label)
-        share = max(self.counts[True] / self.counts.total(), sum(self.latest) / len(self.latest))
-        return share > (_PROFILE_SHARE_AGAINST_LABEL if self.label is False else _PROFILE_SHARE)
+        votes = (self.counts[True], self.counts.total()), (sum(self.latest), len(self.latest))
+        return any(voted_profile(*counts, labelled_centroid=self.label is False) for counts in votes)
 
 
 _Tallies = dict[tuple[bool | None, str], _Tally]  # one run can hold both types, from two analyzers

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import CHARGE_CLASSES, POSITIONS, Model, Score
 from pepnodes.evaluation.de_novo import RUN_LENGTHS, Answer, first_hit_marks
-from pepnodes.reporting.figures import GREY, colour, describe, legend, new_figure
+from pepnodes.reporting.figures import GREY, colour, describe, new_figure
 from pepnodes.reporting.page import Page
 
 _LISTED = 500  # spectra in the table, to keep the page small
@@ -95,7 +95,6 @@ def _add_curves(page: Page, model: Model) -> None:
             points = score.knots[row, group], score.curves[row, group]
             panel.plot(*points, style, color=colour(index), markersize=3, label=ion.name)
         describe(panel, title, "significance level (lower is stronger)", "log likelihood ratio")
-    legend(figure)
     page.figure(figure, "What a matched peak is worth, for the ion types that tell most.")
 
 
@@ -126,7 +125,6 @@ def _add_accuracy(page: Page, results: Mapping[str, Mapping[str, Any]]) -> None:
     runs.set_ylim(0.0, 1.02)
     describe(runs, "Longest right run", "residues, at least", "share of spectra")
     describe(calibration, "Calibration", "residue confidence", "share right")
-    legend(figure)
     page.figure(figure, "Honest confidences lie on the diagonal. Bars are one binomial standard deviation.")
     if stated := {name: one for name, one in results.items() if one.get("precision_coverage")}:
         _add_whole_peptides(page, stated)
@@ -151,7 +149,6 @@ def _add_whole_peptides(page: Page, results: Mapping[str, Mapping[str, Any]]) ->
     curves.set(xlim=(0.0, 1.0), ylim=(0.0, 1.02))
     describe(curves, "Precision against coverage", "share of spectra accepted", "share of those wholly right")
     describe(calibration, "Calibration", "peptide probability", "share wholly right")
-    legend(figure)
     page.figure(figure, "Spectra are accepted in the order of their peptide probability, the highest first.")
     header = "Score", "Area under the curve", "Coverage at precision 0.9", "At 0.95", "Calibration error"
     page.table(header, rows, caption="Whole peptides, by their probability")

@@ -229,7 +229,7 @@ def _left_out(
     if max([len(result.features), *(len(one.ions) for one in result.missed.values())]) > _LISTED:
         cuts.append(f"a table lists only its first {_LISTED:,} rows")
     if not run:
-        return " ".join(["Give the run as -spectra to see the signal.", *(f"Also, {cut}." for cut in cuts)])
+        return " ".join(["Give the spectra too, to see the signal.", *(f"Also, {cut}." for cut in cuts)])
     if (total := sum(len(series.scans.mz) for series in run)) > _MAP_CENTROIDS:
         cuts.append(f"the map has the {_MAP_CENTROIDS:,} strongest of {total:,} centroids")
     cuts += [
