@@ -19,7 +19,8 @@ CENTROID = record(mz="f8", intensity="f4", scan="i4")
 MOBILITY = record(centre="f4", fwhm="f4")
 ANY_MOBILITY = math.nan
 
-_TOLERANCE_SDS = 3.5  # of a weak centroid
+# Numbers with no derivation were chosen by judgement during development.
+_TOLERANCE_SDS = 3.5  # the tolerance, in standard deviations of a weak centroid's m/z
 _WEAK_LEVEL = 1.5  # its height, in detection limits; where ions are counted, in ions if that is more
 _LEAST_ESTIMATE_PPM = 6.0  # real isotopes lie up to this far from where averagine has them
 _FINEST_PPM = 0.5  # bounds the number of bins
@@ -27,8 +28,7 @@ _MOST_EXPONENT = 0.5  # an Orbitrap's peaks widen, in ppm, with the root of m/z
 _MZ_RANGE = (20.0, 100_000.0)  # centroids beyond share the outermost bins
 _MOBILITY_REACH = 0.6  # peak widths; two ions show as two from 0.85 widths apart
 _SAMPLE_CENTROIDS = 100_000  # for the width along mobility
-_SLICES = 64  # the bits of a word
-_NO_VALUES = np.empty(0, np.float32)
+_SLICES = 64  # of time in `Bins.occupied`: the bits of a word
 
 
 class Axis(NamedTuple):
@@ -80,10 +80,10 @@ def _mobility_reach(scans: Scans) -> float:
 
 
 def make_bins(scans: Scans, axis: Axis) -> Bins:
-    """Sort the centroids."""
+    """Sort the centroids into half bins."""
     centres, widths, halves = scans.mobility, scans.mobility_fwhm, int(axis.tolerances[-1]) + 5
     if centres is None or widths is None:
-        centres = widths = _NO_VALUES
+        centres = widths = np.empty(0, np.float32)
     bins = Bins(
         axis,
         np.zeros(halves, np.int32),
@@ -107,7 +107,7 @@ def locate(axis: Axis, mz: float) -> tuple[int, float]:
 
 @step
 def mobility_of(bins: Bins, index: int) -> float:
-    """That of a centroid, if it has one."""
+    """The mobility of a centroid, or `ANY_MOBILITY` in a run without."""
     return bins.mobility[index].centre if len(bins.mobility) else ANY_MOBILITY
 
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from pepnodes.icpd.bins import extract
-from pepnodes.icpd.ions import Search
+from pepnodes.icpd.ions import BinnedRun
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Floats, Ints, Records, record
 from pepnodes.numerics.student import T5_ROUGH
@@ -38,25 +38,25 @@ _MZ_SD_PPM = 0.8  # that no number of scans averages away
 _SHAPE_MISFIT = 0.02  # 1 - cosine squared of two strong isotopes
 _SCANS_OF_A_SHAPE = 4  # beyond the first; the shape of a trace with fewer counts in proportion
 _LOST_NEAR_LIMIT = 20.0  # an isotope at the detection limit goes missing this much more often than a tall one
-_HIDDEN = 0.5  # the likelihood ratio of an isotope whose place another ion has taken...
-_HIDING_HEIGHT = 0.8  # ...with at least this share of the isotope's expected height
+_HIDDEN = 0.5  # the likelihood ratio of an isotope whose place another ion has taken
+_HIDING_HEIGHT = 0.8  # the share of the isotope's expected height that such an ion must have there
 _EVER_RECORDED = 0.97  # even a tall peak is missing from the odd scan
 
 
-class Scene(NamedTuple):
+class SearchState(NamedTuple):
     """What is left of the run, and the segment now being explained."""
 
-    free: Floats  # (centroids,) the intensity that no ion has claimed
-    crowding: Floats  # (scans,) centroids per ppm, to be multiplied by...
-    crowding_by_mz: Floats  # ...this factor, in the bins of the detection limit
-    same_mobility: float  # the share of unrelated centroids that have an ion's mobility, which it includes
-    noise_per_ion: float  # random centroids, each of which may grow into a segment by luck
+    free: Floats  # (centroids,) the intensity that has not been subtracted
+    crowding: Floats  # (scans,) centroids in each scan
+    crowding_by_mz: Floats  # their share per ppm at one mobility, in the bins of the detection limit
+    same_mobility: float  # the share of unrelated centroids that have a given ion's mobility
+    noise_per_ion: float  # random centroids for each ion; any of them may grow into a segment by luck
     seed: Records  # (1,)
     shape: Floats  # (scans,) the seed's smoothed profile
     found: Ints  # (scans,) for `extract`
 
 
-class Sighting(NamedTuple):
+class Observation(NamedTuple):
     """The free signal at one m/z during the seed's scans. Sums are weighted by the seed's shape."""
 
     hits: int
@@ -64,7 +64,7 @@ class Sighting(NamedTuple):
     mz_variance: float  # ppm squared
     ratio: float  # its height over the seed's, in the scans that have both
     observed: float
-    recorded: float  # the same, with what other ions have claimed
+    recorded: float  # the same, before anything was subtracted
     resemblance: float  # the likelihood ratio from its m/z and its shape
 
 
@@ -79,81 +79,74 @@ class Expectation(NamedTuple):
 
 
 @step
-def limit_at(search: Search, mz: float, scan: int) -> float:
-    """The detection limit."""
-    return search.noise.limits.by_scan[scan] * limit_factor(search.noise.limits, mz)
-
-
-@step
-def free_signal(search: Search, scene: Scene, mz: float) -> float:
-    """What no ion has claimed at `mz` during the seed's scans, weighted by its shape."""
-    seed, observed = scene.seed[0], 0.0
-    if extract(search.bins, mz, seed.mobility, seed.first, seed.last, scene.found):
+def free_signal(run: BinnedRun, state: SearchState, mz: float) -> float:
+    """The free intensity at `mz` during the seed's scans, weighted by its shape."""
+    seed, observed = state.seed[0], 0.0
+    if extract(run.bins, mz, seed.mobility, seed.first, seed.last, state.found):
         for scan in range(seed.first, seed.last + 1):
-            if scene.found[scan] >= 0:
-                observed += scene.shape[scan] * scene.free[scene.found[scan]]
+            if state.found[scan] >= 0:
+                observed += state.shape[scan] * state.free[state.found[scan]]
     return observed
 
 
 @step
-def sight(search: Search, scene: Scene, mz: float, offset_sd: float, with_claimed: bool) -> Sighting:
-    """Look at `mz`, which is uncertain by `offset_sd`."""
-    seed, noise = scene.seed[0], search.noise
-    if not extract(search.bins, mz, seed.mobility, seed.first, seed.last, scene.found):
-        return Sighting(0, mz, 0.0, 0.0, 0.0, 0.0, 0.0)
+def observe(run: BinnedRun, state: SearchState, mz: float, offset_sd: float, whole: bool) -> Observation:
+    """Measure the signal at `mz`, which is uncertain by `offset_sd` m/z: its free part, or the whole."""
+    seed, noise = state.seed[0], run.noise
+    if not extract(run.bins, mz, seed.mobility, seed.first, seed.last, state.found):
+        return Observation(0, mz, 0.0, 0.0, 0.0, 0.0, 0.0)
     factor, hits = limit_factor(noise.limits, mz), 0
     precision = shift = observed = recorded = squares = shape_squares = scatter = 0.0
     for scan in range(seed.first, seed.last + 1):
-        if scene.found[scan] < 0:
+        if state.found[scan] < 0:
             continue
-        centroid, shape = search.bins.centroids[scene.found[scan]], scene.shape[scan]
-        height = float(centroid.intensity if with_claimed else scene.free[scene.found[scan]])
+        centroid, shape = run.bins.centroids[state.found[scan]], state.shape[scan]
+        height = float(centroid.intensity if whole else state.free[state.found[scan]])
         recorded += shape * centroid.intensity
         if height > 0.0 and shape > 0.0:
             level = height / (factor * noise.limits.by_scan[scan])
             weight = shape / variance_at(noise.precision.scatter, level)
             precision, shift = precision + weight, shift + weight * (centroid.mz - mz)
-            observed, squares, shape_squares = (
-                observed + shape * height,
-                squares + height**2,
-                shape_squares + shape**2,
-            )
+            observed += shape * height
+            squares, shape_squares = squares + height**2, shape_squares + shape**2
             scatter += height**2 * variance_at(noise.intensity_scatter, level)
             hits += 1
     if not hits:
-        return Sighting(0, mz, 0.0, 0.0, 0.0, recorded, 0.0)
+        return Observation(0, mz, 0.0, 0.0, 0.0, recorded, 0.0)
     along_mz = variance_factor(noise.precision, mz)
     mz_variance = along_mz * math.sqrt(shape_squares / hits) / precision
     variance = mz_variance + seed.mz_variance + (offset_sd / mz * 1e6) ** 2
     variance += _MZ_SD_PPM**2 + along_mz * noise.precision.scatter.steady / 2
-    density = student_density(shift / precision / mz * 1e6, variance)
-    density += _DISPLACED * (0.5 / search.bins.axis.tolerance_ppm - density)
-    by_mz = density / _chance_density(search, scene, mz, hits)
+    density = _student_density(shift / precision / mz * 1e6, variance)
+    density += _DISPLACED * (0.5 / run.bins.axis.tolerance_ppm - density)
+    by_mz = density / _chance_density(run, state, mz, hits)
     ratio = observed / shape_squares
-    by_shape = _shape_ratio(search, scene, mz, ratio, observed**2 / squares, scatter / squares, hits)
-    return Sighting(hits, mz + shift / precision, mz_variance, ratio, observed, recorded, by_mz * by_shape)
+    by_shape = _shape_ratio(run, state, mz, ratio, observed**2 / squares, scatter / squares, hits)
+    return Observation(hits, mz + shift / precision, mz_variance, ratio, observed, recorded, by_mz * by_shape)
 
 
 @step
-def expect(search: Search, scene: Scene, mz: float, ratio: float, pattern_variance: float) -> Expectation:
+def expect_isotope(
+    run: BinnedRun, state: SearchState, mz: float, ratio: float, pattern_variance: float
+) -> Expectation:
     """For an isotope `ratio` times as high as the seed, a ratio whose log has `pattern_variance`."""
-    seed, factor = scene.seed[0], limit_factor(search.noise.limits, mz)
+    seed, factor = state.seed[0], limit_factor(run.noise.limits, mz)
     hits = observed = variance = half_centroid = top_level = 0.0
     for scan in range(seed.first, seed.last + 1):
-        shape, limit = scene.shape[scan], factor * search.noise.limits.by_scan[scan]
+        shape, limit = state.shape[scan], factor * run.noise.limits.by_scan[scan]
         level = ratio * shape / limit
         seen, height = _detection(level), shape * limit * max(level, 1.0)
         hits, observed = hits + seen, observed + seen * height
-        variance += height**2 * seen * (1.0 - seen + variance_at(search.noise.intensity_scatter, level))
+        variance += height**2 * seen * (1.0 - seen + variance_at(run.noise.intensity_scatter, level))
         half_centroid, top_level = max(half_centroid, shape * limit / 2), max(top_level, level)
     variance = variance / (observed + half_centroid) ** 2 + seed.height_variance + pattern_variance
     return Expectation(hits, observed, half_centroid, variance, top_level)
 
 
 @step
-def relative_height(search: Search, row: int, isotope: int, anchor: int) -> tuple[float, float]:
+def relative_height(run: BinnedRun, row: int, isotope: int, anchor: int) -> tuple[float, float]:
     """An isotope's height over another's, for a row of the averagine table, and the variance of its log."""
-    table = search.averagine
+    table = run.averagine
     ratio = table.abundance[row, isotope] / table.abundance[row, anchor]
     composition = table.log_abundance_sd[row, isotope] - table.log_abundance_sd[row, anchor]
     return ratio, composition**2 + _PATTERN_SD**2 + (_SUPPRESSION_SD * math.log(ratio)) ** 2
@@ -166,18 +159,18 @@ def excess(observed: float, expected: Expectation) -> float:
 
 
 @step
-def likelihood_ratios(seen: Sighting, expected: Expectation, lost: float) -> tuple[float, float]:
+def likelihood_ratios(seen: Observation, expected: Expectation, lost: float) -> tuple[float, float]:
     """For the signal being the isotope, and for the isotope being too weak, hidden, or `lost`."""
     unseen = math.exp(-expected.hits)
     by_chance = _CHANCE_HEIGHT_DENSITY / math.sqrt(max(expected.level / _NEAR_LIMIT, 1.0))
-    by_height = student_density(excess(seen.observed, expected), expected.log_variance) / by_chance
+    by_height = _student_density(excess(seen.observed, expected), expected.log_variance) / by_chance
     lost *= 1.0 + _LOST_NEAR_LIMIT / (1.0 + (expected.level / _NEAR_LIMIT) ** 2)
     hidden = _HIDDEN if seen.recorded > _HIDING_HEIGHT * expected.observed else lost
     return (1.0 - unseen) * seen.resemblance * by_height, max(unseen, hidden)
 
 
 @step
-def student_density(deviation: float, variance: float) -> float:
+def _student_density(deviation: float, variance: float) -> float:
     """With five degrees of freedom."""
     return T5_ROUGH / math.sqrt(variance) / (1.0 + deviation**2 / (5.0 * variance)) ** 3
 
@@ -189,35 +182,35 @@ def _detection(level: float) -> float:
 
 
 @step
-def crowding_at(search: Search, scene: Scene, mz: float, scan: int) -> float:
+def crowding_at(run: BinnedRun, state: SearchState, mz: float, scan: int) -> float:
     """Centroids per ppm and scan."""
-    limits, bins = search.noise.limits, len(scene.crowding_by_mz)
+    limits, bins = run.noise.limits, len(state.crowding_by_mz)
     position = (mz - limits.lowest_mz) / (limits.highest_mz - limits.lowest_mz) * bins
-    along_mz = scene.crowding_by_mz[min(max(int(position), 0), bins - 1)]
-    return scene.crowding[scan] * along_mz
+    along_mz = state.crowding_by_mz[min(max(int(position), 0), bins - 1)]
+    return state.crowding[scan] * along_mz
 
 
 @step
-def _chance_density(search: Search, scene: Scene, mz: float, hits: int) -> float:
+def _chance_density(run: BinnedRun, state: SearchState, mz: float, hits: int) -> float:
     """Unrelated signals per ppm: a lone centroid may be from any scan, while several are one trace."""
-    seed = scene.seed[0]
+    seed = state.seed[0]
     chances = max((seed.last - seed.first + 1) / hits**2, 1.0)
-    return _CLUSTERING * crowding_at(search, scene, mz, (seed.first + seed.last) // 2) * chances
+    return _CLUSTERING * crowding_at(run, state, mz, (seed.first + seed.last) // 2) * chances
 
 
 @step
 def _shape_ratio(
-    search: Search, scene: Scene, mz: float, ratio: float, explained: float, scatter: float, hits: int
+    run: BinnedRun, state: SearchState, mz: float, ratio: float, explained: float, scatter: float, hits: int
 ) -> float:
     """From the misfit, 1 - cosine squared, which is spread evenly from 0 to 1 for an unrelated trace.
 
     A scan without a centroid counts against the fit only as far as one should have been recorded there.
     """
-    seed, factor = scene.seed[0], limit_factor(search.noise.limits, mz)
+    seed, factor = state.seed[0], limit_factor(run.noise.limits, mz)
     squares = 0.0
     for scan in range(seed.first, seed.last + 1):
-        level = ratio * scene.shape[scan] / (factor * search.noise.limits.by_scan[scan])
-        squares += scene.shape[scan] ** 2 * (1.0 if scene.found[scan] >= 0 else _detection(level / 2))
+        level = ratio * state.shape[scan] / (factor * run.noise.limits.by_scan[scan])
+        squares += state.shape[scan] ** 2 * (1.0 if state.found[scan] >= 0 else _detection(level / 2))
     misfit = max(1.0 - explained / squares, 0.0)
     typical = min(_SHAPE_MISFIT + 2 * (scatter + seed.shape_variance), 1.0)
     return (1.0 / typical / (1.0 + misfit / (2 * typical)) ** 3) ** min((hits - 1) / _SCANS_OF_A_SHAPE, 1.0)

@@ -29,10 +29,10 @@ ION = record(
     leads="?",  # whether it is the first ion of its peptide
 )
 HULL = record(lowest_mz="f8", highest_mz="f8", first="i4", last="i4")
-_LEAST_ABUNDANCE = 0.01  # of an isotope worth looking for
+_LEAST_ABUNDANCE = 0.01  # the share of its pattern from which an isotope is looked for
 
 
-class Search(NamedTuple):
+class BinnedRun(NamedTuple):
     """A block of a run, and what is looked for in it."""
 
     bins: Bins
@@ -45,7 +45,7 @@ class Search(NamedTuple):
     single_scan: bool
 
 
-class Found(NamedTuple):
+class IonBuffer(NamedTuple):
     """Ions, each followed by its hulls. `filled` holds the number of each so far."""
 
     ions: Records
@@ -56,11 +56,11 @@ class Found(NamedTuple):
     mobility: Floats  # (charges,) at which each charge of the open peptide is looked for
 
     @classmethod
-    def with_room(cls, search: Search, segments: int) -> "Found":
+    def with_room(cls, run: BinnedRun, segments: int) -> "IonBuffer":
         """Enough for each of so many segments to give an ion of every charge."""
-        ions, scans = segments * (search.max_charge - search.min_charge + 1), len(search.noise.clock)
-        hulls = np.empty(ions * search.averagine.abundance.shape[1], HULL)
-        scratch = np.empty(scans, np.int64), np.empty(scans), np.full(search.max_charge + 1, ANY_MOBILITY)
+        ions, scans = segments * (run.max_charge - run.min_charge + 1), len(run.noise.clock)
+        hulls = np.empty(ions * run.averagine.abundance.shape[1], HULL)
+        scratch = np.empty(scans, np.int64), np.empty(scans), np.full(run.max_charge + 1, ANY_MOBILITY)
         return cls(np.zeros(ions, ION), hulls, np.zeros(2, np.int64), *scratch)
 
     def trimmed(self) -> tuple[Records, Records]:
@@ -77,34 +77,34 @@ def isotope_ranges(table: AveragineTable) -> Ints:
 
 
 @step
-def mass_at(search: Search, mz: float, charge: int) -> float:
+def mass_at(run: BinnedRun, mz: float, charge: int) -> float:
     """The neutral mass of an ion."""
-    return (mz - search.polarity * PROTON) * charge
+    return (mz - run.polarity * PROTON) * charge
 
 
 @step
-def pattern_row(search: Search, mass: float) -> int:
+def pattern_row(run: BinnedRun, mass: float) -> int:
     """The row of the averagine table for a mass, or -1 if it has none."""
     row = int(mass / MASS_STEP + 0.5)
-    return row if mass > 0.0 and row < len(search.averagine.abundance) else -1
+    return row if mass > 0.0 and row < len(run.averagine.abundance) else -1
 
 
 @step
-def isotope_mz(search: Search, mass: float, charge: int, isotope: int) -> float:
+def isotope_mz(run: BinnedRun, mass: float, charge: int, isotope: int) -> float:
     """The paper's MZ(cs, iso, M)."""
-    offset = search.averagine.offset[pattern_row(search, mass), isotope]
-    return (mass + offset) / charge + search.polarity * PROTON
+    offset = run.averagine.offset[pattern_row(run, mass), isotope]
+    return (mass + offset) / charge + run.polarity * PROTON
 
 
 @step
-def isotope_range(search: Search, mass: float) -> tuple[int, int, int]:
+def isotope_range(run: BinnedRun, mass: float) -> tuple[int, int, int]:
     """The first isotope worth looking for, the most abundant, and one past the last."""
-    row = pattern_row(search, mass)
-    return search.isotopes[row, 0], search.isotopes[row, 1], search.isotopes[row, 2]
+    row = pattern_row(run, mass)
+    return run.isotopes[row, 0], run.isotopes[row, 1], run.isotopes[row, 2]
 
 
 @step
-def open_ion(out: Found, mass: float, charge: int, first: int, last: int) -> None:
+def open_ion(out: IonBuffer, mass: float, charge: int, first: int, last: int) -> None:
     """Begin an ion that elutes within these scans."""
     ion = out.ions[out.filled[0]]
     ion.mass, ion.charge, ion.hulls, ion.intensity = mass, charge, 0, 0.0
@@ -114,7 +114,7 @@ def open_ion(out: Found, mass: float, charge: int, first: int, last: int) -> Non
 
 
 @step
-def add_centroid(out: Found, bins: Bins, index: int, intensity: float, begins_isotope: bool) -> None:
+def add_centroid(out: IonBuffer, bins: Bins, index: int, intensity: float, begins_isotope: bool) -> None:
     """Give the open ion this much of a centroid. An isotope's centroids come in order of time."""
     ion, centroid = out.ions[out.filled[0]], bins.centroids[index]
     ion.intensity += intensity
@@ -133,7 +133,7 @@ def add_centroid(out: Found, bins: Bins, index: int, intensity: float, begins_is
 
 
 @step
-def close_ion(out: Found, clock: Floats, first: int, last: int) -> None:
+def close_ion(out: IonBuffer, clock: Floats, first: int, last: int) -> None:
     """Measure the open ion's elution and keep it, unless it was given nothing."""
     ion = out.ions[out.filled[0]]
     if not ion.hulls:
@@ -143,10 +143,8 @@ def close_ion(out: Found, clock: Floats, first: int, last: int) -> None:
         before, profile[scan] = profile[scan], (before + 2 * profile[scan] + profile[min(scan + 1, last)]) / 4
         if profile[scan] > profile[apex]:
             apex = scan
-    rise, fall = (
-        _half_height_time(clock, profile, apex, first, -1),
-        _half_height_time(clock, profile, apex, last, 1),
-    )
+    rise = _half_height_time(clock, profile, apex, first, -1)
+    fall = _half_height_time(clock, profile, apex, last, 1)
     total = moment = 0.0
     for scan in range(first, last + 1):
         if rise <= clock[scan] <= fall:

@@ -14,11 +14,10 @@ from pepnodes.curation.finishing import at_monoisotope, no_features, restore, wi
 from pepnodes.curation.side_lobes import run_lobe_doubt
 from pepnodes.features import Detection, Features
 from pepnodes.icpd.bins import Axis, make_axis, make_bins
-from pepnodes.icpd.candidates import list_candidates
-from pepnodes.icpd.ions import Search, isotope_ranges
+from pepnodes.icpd.ions import BinnedRun, isotope_ranges
 from pepnodes.icpd.parameters import ICPDParameters
-from pepnodes.icpd.rivals import resolve
-from pepnodes.icpd.score import MEDIAN_SCORE, NoiseLaw, fit_noise_law
+from pepnodes.icpd.resolving import resolve
+from pepnodes.icpd.score import MEDIAN_SCORE, NoiseLaw, fit_noise_law, list_candidates
 from pepnodes.icpd.segments import find_peak_segments, find_segments
 from pepnodes.kernels import in_parallel
 from pepnodes.numerics.arrays import Floats, Records, join_records, pointers
@@ -29,7 +28,7 @@ from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
 
-MAX_MASS = 100_000.0
+_MAX_MASS_DA = 100_000.0  # bounds the size of the averagine table
 _CONFIDENT_LOG_ODDS = 2.0  # about 7 to 1; such peptides set the scale of the score
 
 
@@ -48,15 +47,15 @@ def pick_features(
     prepared = prepare(scans, parameters)
     scans, noise, label = prepared.scans, prepared.noise, prepared.patterns.label
     axis = make_axis(scans, noise, parameters.mz_tolerance)
-    table = averagine_table(min(parameters.max_charge * (noise.limits.highest_mz + 2), MAX_MASS), label)
+    table = averagine_table(min(parameters.max_charge * (noise.limits.highest_mz + 2), _MAX_MASS_DA), label)
 
     ions, hulls = _resolved(prepared, axis, table, parameters, threads, progress)
     confident = ions.compress(ions["leads"] & (ions["log_odds"] > _CONFIDENT_LOG_ODDS))
     law = fit_noise_law(confident["misfit"], confident["volume"], parameters.noise_exponent)
     if parameters.report == "candidates":
-        search = _search(scans, noise, axis, table, parameters)
-        segments = find_segments(search.bins, parameters.min_scans, parameters.max_gap, threads)
-        ions, hulls = _joined(list_candidates(search, segments, threads, progress))
+        run = _binned(scans, noise, axis, table, parameters)
+        segments = find_segments(run.bins, parameters.min_scans, parameters.max_gap, threads)
+        ions, hulls = _joined(list_candidates(run, segments, threads, progress))
     if not len(confident) and len(ions):
         law = law._replace(volume=float(np.median(ions["volume"])))
 
@@ -72,23 +71,31 @@ def pick_features(
     return Detection(features, _estimates(prepared, axis, law))
 
 
-def _search(scans: Scans, noise: Noise, axis: Axis, table: AveragineTable, chosen: ICPDParameters) -> Search:
+def _binned(
+    scans: Scans, noise: Noise, axis: Axis, table: AveragineTable, chosen: ICPDParameters
+) -> BinnedRun:
     bins, charges = make_bins(scans, axis), (chosen.min_charge, chosen.max_charge)
-    return Search(bins, noise, table, isotope_ranges(table), *charges, scans.polarity, chosen.single_scan)
+    return BinnedRun(bins, noise, table, isotope_ranges(table), *charges, scans.polarity, chosen.single_scan)
 
 
 def _resolved(
-    run: Prepared, axis: Axis, table: AveragineTable, chosen: ICPDParameters, threads: int, progress: Progress
+    prepared: Prepared,
+    axis: Axis,
+    table: AveragineTable,
+    chosen: ICPDParameters,
+    threads: int,
+    progress: Progress,
 ) -> tuple[Records, Records]:
     """The ions and hulls of the default report. Each thread holds one block of time."""
-    blocks, unit = time_blocks(run.scans, run.noise.fwhm_scans), float(run.noise.limits.by_scan.max())
+    blocks = time_blocks(prepared.scans, prepared.noise.fwhm_scans)
+    unit = float(prepared.noise.limits.by_scan.max())
 
     def search_block(block: Block) -> tuple[Records, Records]:
-        scans, noise = cut_out(run.scans, run.noise, block.first, block.end)
-        search, spare = _search(scans, noise, axis, table, chosen), max(threads // len(blocks), 1)
-        peaks = find_peak_segments(search.bins, noise, chosen.min_scans, chosen.max_gap, spare)
+        scans, noise = cut_out(prepared.scans, prepared.noise, block.first, block.end)
+        run, spare = _binned(scans, noise, axis, table, chosen), max(threads // len(blocks), 1)
+        peaks = find_peak_segments(run.bins, noise, chosen.min_scans, chosen.max_gap, spare)
         own = block.own_first - block.first, block.own_end - block.first
-        ions, hulls = _joined(resolve(search, scans, peaks, own, unit))
+        ions, hulls = _joined(resolve(run, scans, peaks, own, unit))
         hulls["first"] += block.first
         hulls["last"] += block.first
         return ions, hulls

@@ -15,7 +15,7 @@ from pepnodes.signal.noise.scatter import variance_at, variance_factor
 
 SEGMENT = record(mz="f8", area="f8", mobility="f8", first="i8", last="i8", count="i4", bin="i4")
 
-_BRIDGE = 0.4  # peak widths; about one standard deviation of a peak
+_BRIDGE_WIDTHS = 0.4  # the longest gap that is bridged, in peak widths: about one standard deviation
 _BINS_PER_TASK = 16384
 _SEGMENTS_PER_TASK = 8192
 _MOST_OPEN = 64  # segments of one bin that run side by side, at different mobilities
@@ -27,10 +27,10 @@ def find_segments(bins: Bins, min_scans: int, max_gap: int, threads: int, bridge
     Segments of one m/z are joined if at most `bridge` scans lie between them.
     """
 
-    def search(span: tuple[int, int]) -> Records:
+    def in_bins(span: tuple[int, int]) -> Records:
         return _segments_in(bins, *span, min_scans, max_gap, bridge)
 
-    segments = join_records(in_parallel(search, spans(len(bins.start) - 2, _BINS_PER_TASK), threads))
+    segments = join_records(in_parallel(in_bins, spans(len(bins.start) - 2, _BINS_PER_TASK), threads))
     return segments.take(np.flatnonzero(_merge(bins, segments)))
 
 
@@ -40,7 +40,7 @@ def find_peak_segments(bins: Bins, noise: Noise, min_scans: int, max_gap: int, t
     A weak peak dips below the detection limit for the more scans the faster the instrument is. So segments
     too close to be two peaks are joined, and all are then cut at their valleys.
     """
-    segments = find_segments(bins, min_scans, max_gap, threads, round(_BRIDGE * noise.fwhm_scans))
+    segments = find_segments(bins, min_scans, max_gap, threads, round(_BRIDGE_WIDTHS * noise.fwhm_scans))
 
     def split(span: tuple[int, int]) -> Records:
         start, points, mobility = _profiles(bins, segments[span[0] : span[1]], noise)

@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from pepnodes.bpda.posterior.model import FIT, ION, LINK, score, score_alone, workspace
-from pepnodes.bpda.posterior.problem import SIBLING_PAIR, pose, share_peaks
+from pepnodes.bpda.posterior.problem import SIBLING_PAIR, build_problem, share_peaks
 from pepnodes.bpda.posterior.sampler import Chain, sample
 
 IONS, PEAKS, PATTERN = 9, 12, (0.55, 0.3, 0.15)
@@ -36,7 +36,7 @@ def ambiguous_problem(seed, spread=1):
         if one["peak"] == other["peak"]:
             cross[one["cross_row"] + other["rank"]] = one["expected"] * other["expected"]
     pairs = np.array([(0, 3, 2.0), (0, 5, 1.0), (3, 5, 2.5), (1, 3, 1.5), (7, 8, 3.0)], SIBLING_PAIR)
-    return pose(ions, links, sharing, cross, pairs), pairs
+    return build_problem(ions, links, sharing, cross, pairs), pairs
 
 
 def exact_probabilities(problem, pairs):

@@ -1,7 +1,8 @@
-"""How crowded a run is with elution peaks like a given one: the measure of any coincidence.
+"""How crowded a run is with elution peaks like a given one, which says how often a match is mere chance.
 
-The density is a product of three parts: the number of peaks of the same kind (length and level), their
-spread over coarse cells of time and m/z, and the comb that mass defects imprint on every unit of m/z.
+The density is a product of three parts: the number of peaks of the same *kind* (a class of length and level),
+their spread over coarse cells of time and m/z, and the *comb*: mass defects make some fractions of every unit
+of m/z more crowded than others.
 """
 
 import math
@@ -15,23 +16,26 @@ from pepnodes.numerics.arrays import Floats, Ints, Records
 from pepnodes.signal.elution.grid import PeakGrid, count_in_box
 from pepnodes.signal.noise.estimate import Noise
 
-_LENGTH_OF_COUNT = np.array([0, 0, 1, 2, 3, 3, 4, 4, 4, 4, 5])
-LEVEL_EDGES = np.array([0.8, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0, 1000.0])
-LENGTHS, LEVELS = 6, len(LEVEL_EDGES) - 1
-_LONG = 2  # lengths from here on are rarely random noise, and are spread differently
-_CELL_MZ, _CELL_WIDTHS = 20.0, 4.0
-_COMB_BANDS, _COMB_PHASES = 12, 32
-_HALO_MZ = 0.04
-_EMPTY_CELL = 0.3  # imagined peaks in each cell, so that none is impossible
-_EMPTY_PHASE, _EVEN_COMB = 2.0, 0.1  # the same for a phase of the comb, and a share spread evenly
-
-OVERLAP_WIDTHS = 0.6
-"""The stretch of time, in peak widths, in which even a single centroid counts as eluting with an ion."""
+# These were chosen by judgement during development.
+_LENGTH_OF_COUNT = np.array([0, 0, 1, 2, 3, 3, 4, 4, 4, 4, 5])  # the class of a peak with so many centroids
+LEVEL_EDGES = np.array([0.8, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0, 1000.0])  # of the classes of level
+LENGTHS = 6
+LEVELS = len(LEVEL_EDGES) - 1
+_LONG = 2  # classes of length from here on are rarely random noise, and are spread differently
+_CELL_MZ = 20.0  # the size of a cell along m/z
+_CELL_WIDTHS = 4.0  # and along time, in peak widths
+_COMB_BANDS = 12  # ranges of m/z, each with its own comb
+_COMB_PHASES = 32  # bins in one unit of m/z
+_HALO_MZ = 0.04  # how far to either side a peak's close surroundings reach
+_EMPTY_CELL = 0.3  # peaks added to each cell, so that none is impossible
+_EMPTY_PHASE = 2.0  # the same for each bin of the comb
+_EVEN_COMB = 0.1  # the share of a comb's mean that is added to all its bins
+OVERLAP_WIDTHS = 0.6  # peak widths within which even a single centroid counts as eluting with an ion
 _MOBILITY_SPREAD = 0.25  # the ions of one m/z, at all charges, span about this share of their mobility
 
 
 class Crowding(NamedTuple):
-    """A census of elution peaks. `totals`, `spread` and `comb` have a row for short and for long peaks."""
+    """Counts of elution peaks. `totals`, `spread` and `comb` have a row for short and for long peaks."""
 
     kinds: Floats  # (lengths * levels,) peaks of each kind
     totals: Floats  # (2,) peaks
@@ -48,11 +52,8 @@ def take_census(peaks: Records, noise: Noise) -> Crowding:
     """Count all the elution peaks of a run."""
     scans, lowest = len(noise.clock), noise.limits.lowest_mz
     mz_range = noise.limits.highest_mz - lowest
-    cells = (
-        2,
-        math.ceil(scans / (_CELL_WIDTHS * max(noise.fwhm_scans, 2))),
-        min(int(mz_range / _CELL_MZ) + 1, 200),
-    )
+    time_cells = math.ceil(scans / (_CELL_WIDTHS * max(noise.fwhm_scans, 2)))
+    cells = (2, time_cells, min(int(mz_range / _CELL_MZ) + 1, 200))
     widths = np.tile(np.diff(np.log(LEVEL_EDGES)), LENGTHS)
     comb = np.zeros((2, _COMB_BANDS, _COMB_PHASES))
     kinds, totals = np.zeros(LENGTHS * LEVELS), np.zeros(2)
@@ -85,7 +86,7 @@ def chance_density(crowding: Crowding, peak: Records, kind: int) -> float:
 
 @step
 def ion_density(crowding: Crowding, peak: Records, kind: int) -> float:
-    """The same for the source peak of an ion, before its mass is considered."""
+    """The same for the seed peak of an ion, before its mass is considered."""
     _, row, column, _, _ = _place(crowding, peak, kind)
     return crowding.spread[1, row, column] * peak.mz * 1e-6 / crowding.log_area_width[kind]
 
@@ -105,12 +106,8 @@ def local_excess(crowding: Crowding, grid: PeakGrid, peak: Records) -> float:
     expected = 0.0
     for group in range(2):
         scans = last - first + 1 + group * crowding.fwhm_scans
-        expected += (
-            crowding.totals[group]
-            * crowding.spread[group, row, column]
-            * crowding.comb[group, band, phase]
-            * scans
-        )
+        per_scan = crowding.totals[group] * crowding.spread[group, row, column]
+        expected += per_scan * crowding.comb[group, band, phase] * scans
     neighbours = count_in_box(grid, peak.mz, _HALO_MZ, first, last) - 1
     return max((neighbours + 2) / (2 * _HALO_MZ * expected + 2), 1.0)
 
@@ -121,13 +118,8 @@ def _place(crowding: Crowding, peak: Records, kind: int) -> tuple[int, int, int,
     row = (peak.first + peak.last) * crowding.spread.shape[1] // (2 * crowding.scans)
     nucleons = peak.mz / MASS_PER_NUCLEON
     phase = int((nucleons - int(nucleons)) * _COMB_PHASES)
-    return (
-        int(kind >= _LONG * LEVELS),
-        row,
-        int(across * crowding.spread.shape[2]),
-        int(across * _COMB_BANDS),
-        phase,
-    )
+    is_long, column = int(kind >= _LONG * LEVELS), int(across * crowding.spread.shape[2])
+    return is_long, row, column, int(across * _COMB_BANDS), phase
 
 
 @kernel
@@ -152,6 +144,5 @@ def kinds_of(peaks: Records) -> Ints:
 
 def _blur(counts: Floats, axis: int) -> Floats:
     index = np.arange(counts.shape[axis])
-    return (
-        2 * counts + counts.take(index - 1, axis, mode="clip") + counts.take(index + 1, axis, mode="clip")
-    ) / 4
+    before, after = counts.take(index - 1, axis, mode="clip"), counts.take(index + 1, axis, mode="clip")
+    return (2 * counts + before + after) / 4

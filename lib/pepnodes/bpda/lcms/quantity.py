@@ -7,8 +7,8 @@ centroid counts with what it is expected to have been, given that it stayed belo
 
 import math
 
-from pepnodes.bpda.lcms.measured import Measured
-from pepnodes.bpda.lcms.positions import isotope_abundance
+from pepnodes.bpda.lcms.isotopes import isotope_abundance
+from pepnodes.bpda.lcms.run_peaks import RunPeaks
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Bools, Floats, Records
@@ -16,15 +16,16 @@ from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.noise.limits import limit_factor
 from pepnodes.signal.noise.scatter import variance_at
 
-_ROUNDS = 4
+# These were chosen by judgement during development.
+_ROUNDS = 4  # of Newton's method, at most
 _WHOLE = 0.97  # with this share recorded, or a step smaller than the rest, nothing is left to correct
-# Below the first level the limit takes nothing. Above the second it cannot be why a centroid is missing.
-_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.3, 2.5
+_LOWEST_LEVEL = 0.3  # a centroid predicted below this is lost whatever its noise, and needs no correction
+_HIGHEST_LEVEL = 2.5  # above this, the limit cannot be why a centroid is missing
 
 
 @step
 def total_intensity(
-    run: Measured,
+    run: RunPeaks,
     averagine: AveragineTable,
     detail: Records,
     profile: Floats,
@@ -32,7 +33,7 @@ def total_intensity(
     fits: Records,
     seen: Bools,
 ) -> float:
-    """`seen` is scratch space as long as the profile."""
+    """The ion's summed intensity. `seen` is a working array at least as long as the profile."""
     observed = covered = 0.0
     for index in range(len(links)):
         link, fit = links[index], fits[index]
@@ -42,9 +43,8 @@ def total_intensity(
     for _ in range(_ROUNDS if covered < _WHOLE else 0):
         lost = 0.0
         for isotope in range(min(averagine.abundance.shape[1], 63)):
-            if int(detail.sought) >> isotope & 1 and _mark_seen(
-                run, detail, links, isotope, seen[: len(profile)]
-            ):
+            sought = int(detail.sought) >> isotope & 1
+            if sought and _mark_seen(run, detail, links, isotope, seen[: len(profile)]):
                 abundance = isotope_abundance(averagine, detail, isotope)
                 lost += _below_expectation(run.noise, detail, profile, height * abundance, seen)
         # Newton's step for: height * covered + lost = observed, where `lost` grows about as height cubed.
@@ -56,7 +56,7 @@ def total_intensity(
 
 
 @step
-def _mark_seen(run: Measured, detail: Records, links: Records, isotope: int, seen: Bools) -> bool:
+def _mark_seen(run: RunPeaks, detail: Records, links: Records, isotope: int, seen: Bools) -> bool:
     """The scans with a centroid of this isotope. False if it is hidden in another ion's peak."""
     for place in range(len(seen)):
         seen[place] = False
@@ -83,10 +83,8 @@ def _below_expectation(noise: Noise, detail: Records, profile: Floats, height: f
             scatter = level * math.sqrt(variance_at(noise.intensity_scatter, level))
             above = (level - 1) / scatter
             # The inverse Mills ratio; far above the limit, where it would be 0 / 0, it tends to `above`.
-            mills = (
-                math.sqrt(2 / math.pi) * math.exp(-(above**2) / 2) / math.erfc(above / math.sqrt(2))
-                if above < 6
-                else above
-            )
+            mills = above
+            if above < 6:
+                mills = math.sqrt(2 / math.pi) * math.exp(-(above**2) / 2) / math.erfc(above / math.sqrt(2))
             total += limit * scatter * mills
     return total

@@ -10,7 +10,8 @@ from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Floats, Records
 from pepnodes.signal.noise.estimate import Noise
 
-_BINS_PER_WIDTH = 7.0
+# These were chosen by judgement during development.
+_BINS_PER_WIDTH = 7.0  # bins of scans in one peak width
 _MISFIT_PER_VARIANCE = 1.3  # the weights favour a peak's noisier flanks over what its area's variance implies
 _WEIGHT_FLOOR = 0.2  # of the top: below this, a scan's noise no longer falls with its height
 

@@ -4,26 +4,24 @@ import math
 
 import numpy as np
 
-from pepnodes.bpda.lcms.measured import Measured
-from pepnodes.bpda.lcms.positions import GATE, decoy_ppm, search_ppm
+from pepnodes.bpda.lcms.isotopes import decoy_ppm, search_ppm
 from pepnodes.bpda.lcms.priors import Priors
-from pepnodes.bpda.posterior.problem import SIBLING_PAIR
+from pepnodes.bpda.lcms.run_peaks import RunPeaks
+from pepnodes.bpda.posterior.candidates import GATE_SDS
+from pepnodes.bpda.posterior.problem import LEAST_SIBLING_GAIN, SIBLING_HEIGHT_DENSITY, SIBLING_PAIR
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Floats, Ints, Records
 from pepnodes.numerics.student import T3_ROUGH, T5_ROUGH
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise
 
-_PER_LOG_HEIGHT = 0.25  # a weaker charge state can be anywhere within a factor of about fifty
-_LEAST_GAIN = 0.3
 
-
-def pair_siblings(run: Measured, priors: Priors, ions: Records, details: Records) -> Records:
+def pair_siblings(run: RunPeaks, priors: Priors, ions: Records, details: Records) -> Records:
     """All `SIBLING_PAIR`s. A decoy pairs with real ions at a mass where it can have no sibling."""
     return _pair(run, priors, ions, details, np.argsort(details["mass"], kind="stable"))
 
 
 @kernel
-def _pair(run: Measured, priors: Priors, ions: Records, details: Records, by_mass: Ints) -> Records:
+def _pair(run: RunPeaks, priors: Priors, ions: Records, details: Records, by_mass: Ints) -> Records:
     masses, centres = np.empty(len(ions)), np.empty(len(ions))
     for place in range(len(ions)):
         masses[place], centres[place] = details[by_mass[place]].mass, details[by_mass[place]].centre
@@ -37,7 +35,7 @@ def _pair(run: Measured, priors: Priors, ions: Records, details: Records, by_mas
 
 @step
 def _find_pairs(
-    run: Measured,
+    run: RunPeaks,
     priors: Priors,
     ions: Records,
     details: Records,
@@ -50,16 +48,11 @@ def _find_pairs(
     count = 0
     for place in range(len(ions)):
         weaker, near = by_mass[place], place
-        source = run.peaks[details[weaker].source_peak]
-        shifts = 2 if details[weaker].decoy else 1
-        for side in range(shifts):
-            shift = (
-                (1 - 2 * side) * abs(decoy_ppm(run.noise, priors, source)) if details[weaker].decoy else 0.0
-            )
-            mass, reach = (
-                masses[place] * (1 + shift * 1e-6),
-                masses[place] * search_ppm(run.noise, priors, source) * 1e-6,
-            )
+        seed, decoy = run.peaks[details[weaker].seed_peak], details[weaker].decoy
+        for side in range(2 if decoy else 1):
+            shift = (1 - 2 * side) * abs(decoy_ppm(run.noise, priors, seed)) if decoy else 0.0
+            mass = masses[place] * (1 + shift * 1e-6)
+            reach = masses[place] * search_ppm(run.noise, priors, seed) * 1e-6
             while near > 0 and masses[near - 1] > mass - reach:
                 near -= 1
             while near < len(masses) and masses[near] < mass + reach:
@@ -68,13 +61,11 @@ def _find_pairs(
                     continue
                 if ions[stronger].height <= ions[weaker].height or details[stronger].decoy:
                     continue
-                if (
-                    details[weaker].decoy
-                    and decoy_ppm(run.noise, priors, run.peaks[details[stronger].source_peak]) * shift > 0
-                ):
+                other_seed = run.peaks[details[stronger].seed_peak]
+                if decoy and decoy_ppm(run.noise, priors, other_seed) * shift > 0:
                     continue
                 gain = _gain(run.noise, priors, details[stronger], details[weaker], mass)
-                if gain > _LEAST_GAIN:
+                if gain > LEAST_SIBLING_GAIN:
                     if count < len(pairs):
                         pairs[count].stronger, pairs[count].weaker, pairs[count].gain = stronger, weaker, gain
                     count += 1
@@ -85,19 +76,17 @@ def _find_pairs(
 def _gain(noise: Noise, priors: Priors, stronger: Records, weaker: Records, mass: float) -> float:
     """ln of the weaker ion's prior density with the stronger one present, over that without."""
     clock = noise.clock
-    mz_variance = (
-        priors.sibling_mz.noise * (stronger.mz_variance + weaker.mz_variance) + priors.sibling_mz.constant
-    )
+    scatter = priors.sibling_mz
+    mz_variance = scatter.noise * (stronger.mz_variance + weaker.mz_variance) + scatter.constant
     mz_squared = ((stronger.mass - mass) / mass * 1e6) ** 2 / mz_variance
-    if mz_squared > GATE**2:
+    if mz_squared > GATE_SDS**2:
         return 0.0
     time_variance = priors.sibling_time.noise * (stronger.area_variance + weaker.area_variance)
-    time_variance = (time_variance + priors.sibling_time.constant) * (
-        noise.fwhm_seconds / FWHM_PER_SIGMA
-    ) ** 2
+    peak_sd_seconds = noise.fwhm_seconds / FWHM_PER_SIGMA
+    time_variance = (time_variance + priors.sibling_time.constant) * peak_sd_seconds**2
     time_squared = (stronger.centre - weaker.centre) ** 2 / time_variance
     scan_seconds = (clock[weaker.last] - clock[weaker.first] + 1e-9) / max(weaker.last - weaker.first, 1)
     per_ppm = T5_ROUGH / math.sqrt(mz_variance) / (1 + mz_squared / 5) ** 3
     per_scan = min(T3_ROUGH * scan_seconds / math.sqrt(time_variance), 1.0) / (1 + time_squared / 3) ** 2
     rate = priors.sibling_rate[stronger.charge, weaker.charge]
-    return math.log1p(rate * per_ppm * per_scan * _PER_LOG_HEIGHT / weaker.density)
+    return math.log1p(rate * per_ppm * per_scan * SIBLING_HEIGHT_DENSITY / weaker.density)

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from pepnodes.bpda.lcms.candidates import Candidates
 from pepnodes.bpda.lcms.inference import Posterior
-from pepnodes.bpda.lcms.measured import Measured
-from pepnodes.bpda.lcms.positions import isotope_offset
+from pepnodes.bpda.lcms.isotopes import IonSpace, isotope_offset
 from pepnodes.bpda.lcms.priors import Priors
+from pepnodes.bpda.lcms.probabilities import PooledProbabilities
 from pepnodes.bpda.lcms.quantity import total_intensity
-from pepnodes.bpda.lcms.scope import Scope
-from pepnodes.bpda.lcms.verdicts import Verdicts
+from pepnodes.bpda.lcms.run_peaks import RunPeaks
+from pepnodes.bpda.posterior.candidates import Candidates
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.curation.q_values import LEAST_COMPARED
@@ -17,25 +16,28 @@ from pepnodes.curation.tails import without_pieces
 from pepnodes.features import Features
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Floats, Ints, Records, pointers, record
+from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.numerics.widths import half_height_position
 from pepnodes.signal.elution.peaks import ElutionPeaks
 from pepnodes.signal.scans import Scans
 
 _MEASURE = record(mz="f8", intensity="f8", apex="f8", fwhm="f8", hulls="i8")
 _HULL = record(first="i4", last="i4", low="f8", high="f8")
+# These were chosen by judgement during development.
 _LEAST_PROFILE = 0.02  # of its apex: how far along a shared peak an ion's hull reaches
 _WHOLE = 0.9  # the share from which a peak is the ion's alone
-_SOURCE_WEIGHT = 1e-3  # keeps the source's m/z where all the ion's peaks are shared
-_BROAD, _TOP = 2.0, 0.6  # a peak this many times as wide as usual has its apex amid what is above this height
+_SEED_WEIGHT = 1e-3  # keeps the seed's m/z where all the ion's peaks are shared
+_BROAD_WIDTHS = 2.0  # from so many peak widths on, a peak's apex is the centre of its top
+_TOP = 0.6  # of the highest scan; the top is what lies above this
 
 
 def to_features(
     scans: Scans,
-    run: Measured,
+    run: RunPeaks,
     priors: Priors,
-    scope: Scope,
+    space: IonSpace,
     posterior: Posterior,
-    verdicts: Verdicts,
+    pooled: PooledProbabilities,
     own: tuple[int, int],
     min_probability: float,
 ) -> Features:
@@ -44,29 +46,29 @@ def to_features(
     Ions somewhat below `min_probability` are kept too, since decoys are compared with them.
     """
     candidates, rt_seconds = posterior.candidates, scans.rt_seconds
-    chosen = np.flatnonzero(verdicts.probability >= min(min_probability, LEAST_COMPARED))
+    chosen = np.flatnonzero(pooled.probability >= min(min_probability, LEAST_COMPARED))
     group = _peptide_groups(posterior, chosen)
-    by_height = np.argsort(-candidates.ions["height"][chosen], kind="stable")
-    apex = candidates.details["apex"][chosen[by_height[np.unique(group[by_height], return_index=True)[1]]]]
+    strongest = chosen[cheapest(group, -candidates.ions["height"][chosen])]
+    apex = candidates.details["apex"][strongest]
     inside = ((apex >= own[0]) & (apex < own[1]))[group]
     chosen, group = chosen[inside], np.unique(group[inside], return_inverse=True)[1]
 
-    measures, hulls = _measure(run, priors, scope.averagine, candidates, posterior.fits, chosen)
-    charge = candidates.details["charge"][chosen].astype(np.int64) * scope.polarity
+    measures, hulls = _measure(run, priors, space.averagine, candidates, posterior.fits, chosen)
+    charge = candidates.details["charge"][chosen].astype(np.int64) * space.polarity
     weight = 1.0 / (candidates.details["mz_variance"][chosen] + priors.sibling_mz.constant)
     mass = np.bincount(group, weight * neutral_mass(measures["mz"], charge)) / np.bincount(group, weight)
-    meta = {"peptide_group": group, "neutral_mass": mass[group], "misread": verdicts.misread[chosen]}
+    meta = {"peptide_group": group, "neutral_mass": mass[group], "misread": pooled.misread[chosen]}
     if scans.mobility is not None:
-        peaks = run.peaks.take(candidates.details["source_peak"][chosen])
+        peaks = run.peaks.take(candidates.details["seed_peak"][chosen])
         meta |= {"IM": peaks["mobility"].astype(float), "IM_fwhm": peaks["mobility_fwhm"].astype(float)}
         meta["IM_unit"] = np.full(len(chosen), scans.mobility_unit)
-    repeats = _intensity_of_repeats(run, priors, scope.averagine, posterior, verdicts)[chosen]
+    repeats = _intensity_of_repeats(run, priors, space.averagine, posterior, pooled)[chosen]
     features = Features(
         mz=measures["mz"].copy(),
         rt_seconds=np.interp(measures["apex"], run.noise.clock, rt_seconds),
         charge=charge,
         intensity=measures["intensity"] + repeats,
-        quality=verdicts.probability[chosen],
+        quality=pooled.probability[chosen],
         fwhm_seconds=measures["fwhm"].copy(),
         hull_start=pointers(measures["hulls"]),
         hulls=np.column_stack(
@@ -74,18 +76,22 @@ def to_features(
         ),
         meta=meta,
     )
-    source, apex = (candidates.details[name][chosen].astype(np.int64) for name in ("source_peak", "apex"))
-    return without_pieces(features, ElutionPeaks(run.peaks, run.intensity), run.grid, run.noise, source, apex)
+    seed, apex = (candidates.details[name][chosen].astype(np.int64) for name in ("seed_peak", "apex"))
+    return without_pieces(features, ElutionPeaks(run.peaks, run.intensity), run.grid, run.noise, seed, apex)
 
 
 def _intensity_of_repeats(
-    run: Measured, priors: Priors, averagine: AveragineTable, posterior: Posterior, verdicts: Verdicts
+    run: RunPeaks,
+    priors: Priors,
+    averagine: AveragineTable,
+    posterior: Posterior,
+    pooled: PooledProbabilities,
 ) -> Floats:
     """For each candidate, the signal that was divided between it and repeats that exist beside it."""
     exists = posterior.probability > 0.5
-    repeats = np.flatnonzero(exists & exists[verdicts.host] & (verdicts.probability < 0))
+    repeats = np.flatnonzero(exists & exists[pooled.host] & (pooled.probability < 0))
     measures, _ = _measure(run, priors, averagine, posterior.candidates, posterior.fits, repeats)
-    return np.bincount(verdicts.host[repeats], measures["intensity"], len(exists)).astype(float)
+    return np.bincount(pooled.host[repeats], measures["intensity"], len(exists)).astype(float)
 
 
 def _peptide_groups(posterior: Posterior, chosen: Ints) -> Ints:
@@ -93,9 +99,8 @@ def _peptide_groups(posterior: Posterior, chosen: Ints) -> Ints:
     place = np.full(len(posterior.probability), -1)
     place[chosen] = np.arange(len(chosen))
     pairs = posterior.pairs
-    pairs = pairs[
-        (place[pairs["stronger"]] >= 0) & (place[pairs["weaker"]] >= 0) & (pairs["gain"] > np.log(2))
-    ]
+    both_chosen = (place[pairs["stronger"]] >= 0) & (place[pairs["weaker"]] >= 0)
+    pairs = pairs[both_chosen & (pairs["gain"] > np.log(2))]
     pairs = pairs.take(np.argsort(-pairs["gain"], kind="stable"))
     charge = posterior.candidates.details["charge"][chosen]
     return np.unique(_join(place[pairs["stronger"]], place[pairs["weaker"]], charge), return_inverse=True)[1]
@@ -126,7 +131,7 @@ def _root(parent: Ints, ion: int) -> int:
 
 @kernel
 def _measure(
-    run: Measured,
+    run: RunPeaks,
     priors: Priors,
     averagine: AveragineTable,
     candidates: Candidates,
@@ -136,21 +141,16 @@ def _measure(
     measures, hulls, count = np.empty(len(chosen), _MEASURE), np.empty(len(candidates.links), _HULL), 0
     seen = np.empty(len(run.noise.clock), np.bool_)
     for index in range(len(chosen)):
-        ion, detail, measure = (
-            candidates.ions[chosen[index]],
-            candidates.details[chosen[index]],
-            measures[index],
-        )
+        ion, detail = candidates.ions[chosen[index]], candidates.details[chosen[index]]
+        measure = measures[index]
         links, own_fits = candidates.links[ion.first_link : ion.end_link], fits[ion.first_link : ion.end_link]
         profile = candidates.profiles[detail.profile : detail.profile + detail.last - detail.first + 1]
         measure.mz = _mz(detail, links, own_fits)
         measure.intensity = total_intensity(run, averagine, detail, profile, links, own_fits, seen)
-        measure.apex, measure.fwhm = _apex_and_width(
-            run.noise.clock[detail.first : detail.last + 1], profile, run.noise.fwhm_seconds
-        )
-        measure.hulls = _draw_hulls(
-            run.peaks, priors, averagine, detail, profile, links, own_fits, hulls[count:]
-        )
+        time = run.noise.clock[detail.first : detail.last + 1]
+        measure.apex, measure.fwhm = _apex_and_width(time, profile, run.noise.fwhm_seconds)
+        room = hulls[count:]
+        measure.hulls = _draw_hulls(run.peaks, priors, averagine, detail, profile, links, own_fits, room)
         count += measure.hulls
     return measures, hulls[:count]
 
@@ -158,8 +158,8 @@ def _measure(
 @step
 def _mz(detail: Records, links: Records, fits: Records) -> float:
     """The monoisotopic m/z that the ion's unshared peaks agree on."""
-    source = detail.mz_variance
-    weights, error = _SOURCE_WEIGHT / source, 0.0
+    seed = detail.mz_variance
+    weights, error = _SEED_WEIGHT / seed, 0.0
     for index in range(len(links)):
         link, fit = links[index], fits[index]
         weight = fit.clean * fit.share**4 / (link.mz_variance + 0.5 * link.position_variance)
@@ -178,10 +178,9 @@ def _apex_and_width(time: Floats, profile: Floats, usual_width: float) -> tuple[
         rise = (profile[top] - profile[top - 1]) / (time[top] - time[top - 1])
         fall = (profile[top] - profile[top + 1]) / (time[top + 1] - time[top])
         apex = (time[top - 1] + time[top]) / 2 + rise / (rise + fall) * (time[top + 1] - time[top - 1]) / 2
-    width = half_height_position(time, profile, top, len(profile) - 1) - half_height_position(
-        time, profile, top, 0
-    )
-    if width > _BROAD * usual_width:  # the highest scan of a flat top is a matter of noise
+    begin = half_height_position(time, profile, top, 0)
+    width = half_height_position(time, profile, top, len(profile) - 1) - begin
+    if width > _BROAD_WIDTHS * usual_width:  # the highest scan of a flat top is a matter of noise
         moment = weight = 0.0
         for scan in range(len(profile)):
             above = max(profile[scan] - _TOP * profile[top], 0.0)
@@ -211,7 +210,7 @@ def _draw_hulls(
     for index in range(len(links)):
         link, fit, peak = links[index], fits[index], peaks[links[index].peak]
         begin, end, low, high = peak.first, peak.last, peak.mz - peak.mz_below, peak.mz + peak.mz_above
-        if link.peak != detail.source_peak or detail.leftover:
+        if link.peak != detail.seed_peak or detail.remainder:
             if fit.clean < 0.5 and fit.log_ratio < 0:
                 continue
             whole = fit.clean * fit.share > _WHOLE
@@ -225,10 +224,6 @@ def _draw_hulls(
             hulls[count].first, hulls[count].last, hulls[count].low, hulls[count].high = begin, end, mz, mz
             count, isotope = count + 1, link.isotope
         hull = hulls[count - 1]
-        hull.first, hull.last, hull.low, hull.high = (
-            min(hull.first, begin),
-            max(hull.last, end),
-            min(hull.low, low),
-            max(hull.high, high),
-        )
+        hull.first, hull.last = min(hull.first, begin), max(hull.last, end)
+        hull.low, hull.high = min(hull.low, low), max(hull.high, high)
     return count

@@ -14,40 +14,40 @@ VISIT = record(
     members=f"{BLOCK_SIZE}i8",  # the block, its own ion first
     size="i8",
     first_state="i8",  # where its states' cumulative probabilities start
-    surroundings="u8",  # a hash of what they were computed from
+    surroundings="u8",  # a hash of the indicators outside the block that those were computed from
     conditional="f8",  # the probability of its own ion
     doubt="f8",  # the highest variance that this ion's indicator had during the burn-in
 )
 
 _MEMO = record(key="u8", score="f8")
-_MEMO_PER_ION = 16
-_CROWDED = 12.0  # ln odds; about the most that a sibling can add
-_MOST_LOCAL = 62  # a block and the existing ions connected to it, as bits of one word
+_MEMO_PER_ION = 16  # rows in the table of remembered scores; this trades memory for time
+_CROWDED_LOG_ODDS = 12.0  # about the most that a sibling can add, so a larger deficit is never made up
+_MOST_LOCAL = 62  # a block and the existing ions connected to it must fit the bits of one word
 
 
-class Scratch(NamedTuple):
-    """Scratch space for one thread."""
+class SamplerScratch(NamedTuple):
+    """Working arrays for one thread."""
 
     model: Workspace
     memo: Records  # scores of connected sets, by hash
-    local: Ints
+    local: Ints  # the block, and then the existing ions that shared peaks connect to it
     adjacent: Ints  # for each of `local`, the bits of its rivals
-    members: Ints
+    members: Ints  # of the connected set being scored
     no_fits: Records
-    wide: Records  # one visit
+    wide: Records  # one `VISIT`, for a widened block
 
 
-def new_scratch(ions: int) -> Scratch:
-    """Scratch space for sampling this many ions."""
+def new_scratch(ions: int) -> SamplerScratch:
+    """Working arrays for sampling this many ions."""
     local, adjacent, members = np.empty((3, _MOST_LOCAL), np.int64)
     memo = np.zeros(max(_MEMO_PER_ION * ions, 1 << 15), _MEMO)
     no_fits, wide = np.empty(0, FIT), np.zeros(1, VISIT)
-    return Scratch(workspace(), memo, local, adjacent, members, no_fits, wide)
+    return SamplerScratch(workspace(), memo, local, adjacent, members, no_fits, wide)
 
 
 @step
 def update_conditional(
-    problem: Problem, visit: Records, scratch: Scratch, exists: Bools, weights: Floats
+    problem: Problem, visit: Records, scratch: SamplerScratch, exists: Bools, weights: Floats
 ) -> None:
     """Enumerate the block's states, unless all that they depend on is as at the last visit."""
     block, local = visit.members[: visit.size], scratch.local
@@ -80,7 +80,7 @@ def _is_crowded(state: int, weights: Floats) -> bool:
     for member in range(BLOCK_SIZE):
         if state >> member & 1 and state != 1 << member:
             best = max(best, weights[state ^ 1 << member])
-    return best > weights[state] + _CROWDED
+    return best > weights[state] + _CROWDED_LOG_ODDS
 
 
 @step
@@ -138,7 +138,7 @@ def _link_local(problem: Problem, local: Ints, adjacent: Ints) -> None:
 
 
 @step
-def _score_state(problem: Problem, scratch: Scratch, present: int) -> float:
+def _score_state(problem: Problem, scratch: SamplerScratch, present: int) -> float:
     """The sum of the scores of the connected sets among the local ions whose bits are set."""
     total = 0.0
     while present:
@@ -165,7 +165,7 @@ def insert_sorted(members: Ints, count: int, ion: int) -> int:
 
 
 @step
-def _remembered_score(problem: Problem, scratch: Scratch, members: Ints) -> float:
+def _remembered_score(problem: Problem, scratch: SamplerScratch, members: Ints) -> float:
     if len(members) == 1:
         return problem.ions[members[0]].alone
     key = np.uint64(0)
@@ -192,21 +192,21 @@ def _sibling_gain(problem: Problem, ion: int, exists: Bools) -> float:
 
 @step
 def _sibling_gains(problem: Problem, block: Ints, exists: Bools) -> float:
-    """The gains of the block's ions, and of the weaker charge states outside it that lean on them."""
+    """The gains of the block's ions, and of the weaker charge states outside it that depend on them."""
     total = 0.0
     for member in range(len(block)):
         ion = block[member]
         if exists[ion]:
             total += _sibling_gain(problem, ion, exists)
         for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
-            leans = sibling.gain == 0 and exists[sibling.ion] and position_of(block, sibling.ion) < 0
-            if leans and not _leans_on(problem, sibling.ion, block[:member]):
+            depends = sibling.gain == 0 and exists[sibling.ion] and position_of(block, sibling.ion) < 0
+            if depends and not _gains_from(problem, sibling.ion, block[:member]):
                 total += _sibling_gain(problem, sibling.ion, exists)
     return total
 
 
 @step
-def _leans_on(problem: Problem, ion: int, others: Ints) -> bool:
+def _gains_from(problem: Problem, ion: int, others: Ints) -> bool:
     for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
         if sibling.gain > 0 and position_of(others, sibling.ion) >= 0:
             return True

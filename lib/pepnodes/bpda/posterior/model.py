@@ -24,7 +24,7 @@ MISSING_KNOTS = 5
 ION = record(
     first_link="i8",
     end_link="i8",
-    identity="u8",  # seeds the ion's random numbers; the same ion has the same one in any problem
+    identity="u8",  # fixes its random numbers; the same ion has the same one in any problem
     height="f8",  # a first estimate of the factor on its links' `expected`
     log_prior="f4",  # ln of the expected number of such ions within its position's uncertainty, per ln height
     alone="f4",  # its log posterior odds if no other ion existed; set by `score_alone`
@@ -79,15 +79,13 @@ _SLOT = record(
     weight="f8",
 )
 
-MOST_LINKS = 64
-"""Links of one ion."""
-MOST_CONNECTED = 12
-"""Existing ions joined by shared peaks; the prior of a larger set is zero."""
-IMPOSSIBLE = -1e9
-
+IMPOSSIBLE = -1e9  # log odds
+# Unless a comment says otherwise, these were chosen by judgement during development.
+MOST_LINKS = 64  # of one ion
+MOST_CONNECTED = 12  # existing ions joined by shared peaks; the prior of a larger set is zero
 _TAILS = 5.0  # degrees of freedom of the residuals' Student t; `_student` has it built in
-_CHANCE_MISFIT = 0.2  # of two unrelated peaks that overlap
-_HEIGHT_PRECISION = 0.4  # of ln height, when no peak constrains it
+_CHANCE_MISFIT = 0.2  # 1 - cosine squared of two unrelated peaks that overlap
+_HEIGHT_PRECISION = 0.4  # 1 / variance of ln height, when no peak constrains it
 _SHAPE_TAILS = 12.0  # a misfit's degrees of freedom and directions together; set on simulated runs
 _HIDING_VARIANCE = 0.02  # of ln area: a peak must be about 15% too large before something else is in it
 _SETTLED_HEIGHT = 0.02  # a step in ln height that is small beside any area's scatter
@@ -160,7 +158,9 @@ def shape_ratio(misfit: float, variance: float, freedom: float) -> float:
 
 @step
 def _student(residual: float, variance: float) -> float:
-    """Five degrees of freedom below zero. Fifteen above, where something else in the peak takes over."""
+    """The density of an area's residual: Student's t with 5 degrees of freedom for a deficit, and with 15
+    for an excess, since a large excess is better explained by something else in the peak.
+    """
     if residual > 0:
         return T5_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (15.0 * variance)) ** 8
     return T5_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (_TAILS * variance)) ** 3
@@ -168,12 +168,13 @@ def _student(residual: float, variance: float) -> float:
 
 @step
 def _wide_student(residual: float, variance: float) -> float:
-    """Three degrees of freedom: unresolved neighbours push a centroid about."""
+    """The density of an m/z error. It has 3 degrees of freedom, as unresolved neighbours shift centroids."""
     return T3_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (3.0 * variance)) ** 2
 
 
 @step
 def _open_slots(ions: Records, links: Records, members: Ints, work: Workspace) -> int:
+    """Give each distinct peak of the members a slot, and return the number of slots."""
     used = 0
     for member in range(len(members)):
         ion = ions[members[member]]
@@ -197,10 +198,8 @@ def _weigh_areas(ions: Records, links: Records, members: Ints, work: Workspace, 
     for member in range(len(members)):
         ion = ions[members[member]]
         for place, link in enumerate(links[ion.first_link : ion.end_link]):
-            slot, predicted = (
-                work.slots[work.slot_of_link[member, place]],
-                work.height[member] * link.expected,
-            )
+            slot = work.slots[work.slot_of_link[member, place]]
+            predicted = work.height[member] * link.expected
             slot.predicted += predicted
             slot.area_variance += predicted * link.pattern_variance
     for slot in work.slots[:used]:
@@ -271,7 +270,7 @@ def _misfit(slot: Records) -> float:
 
 @step
 def _likelihood_ratios(slot: Records, peak: Records) -> tuple[float, float]:
-    """Against plain background: that the ions are the whole peak, and that it holds something else."""
+    """Two likelihoods over that of background: the ions are the whole peak, or it holds something else."""
     clean = _student(slot.log_ratio, slot.area_variance) * _wide_student(slot.mz_error, slot.mz_variance)
     clean *= shape_ratio(_misfit(slot), slot.shape_variance, peak.shape_freedom) / peak.background
     room = slot.log_ratio / math.sqrt(slot.area_variance + _HIDING_VARIANCE) - 1.0
@@ -288,11 +287,8 @@ def _record_fits(ions: Records, links: Records, members: Ints, work: Workspace, 
             slot = work.slots[work.slot_of_link[member, index - ion.first_link]]
             clean, otherwise = _likelihood_ratios(slot, link)
             fit.predicted = work.height[member] * link.expected
-            fit.share, fit.log_ratio, fit.misfit = (
-                fit.predicted / slot.predicted,
-                slot.log_ratio,
-                _misfit(slot),
-            )
+            fit.share = fit.predicted / slot.predicted
+            fit.log_ratio, fit.misfit = slot.log_ratio, _misfit(slot)
             fit.clean, fit.evidence = clean / (clean + otherwise), math.log(clean + otherwise)
             best = _student(0.0, slot.area_variance) * _wide_student(0.0, slot.mz_variance) / link.background
             fit.shortfall = math.log(best * shape_ratio(0.0, slot.shape_variance, link.shape_freedom) + 1)

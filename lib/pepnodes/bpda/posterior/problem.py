@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Floats, Ints, Records, record
+from pepnodes.numerics.arrays import Floats, Ints, Records, pointers, record
 
 SIBLING = record(ion="i4", gain="f4")
 SIBLING_PAIR = record(stronger="i4", weaker="i4", gain="f4")
 """Two charge states of one peptide. While the stronger exists, the weaker's log prior rises by `gain`."""
 
-BLOCK_SIZE = 6
-_RIVALS_IN_BLOCK = 2
-_FAINT = 3  # log odds below which an ion depends on its siblings
+# These were chosen by judgement during development.
+SIBLING_HEIGHT_DENSITY = 0.25  # per ln height: a weaker charge state lies within a factor of about fifty
+LEAST_SIBLING_GAIN = 0.3  # log odds; a pair with a smaller gain is not worth sampling together
+BLOCK_SIZE = 6  # the most ions whose joint states are enumerated
+_RIVALS_IN_BLOCK = 2  # so many of an ion's best rivals join its block
+_FAINT_LOG_ODDS = 3  # below this, an ion depends on its siblings
 _RIVAL_HEAD_START = 10.0  # added to a rival's log odds, so that doubtful ones still rank by their overlap
 
 
@@ -61,11 +64,13 @@ def share_peaks(ions: Records, links: Records, peak_count: int) -> Sharing:
     return Sharing(start, by_peak, ion_of_link, size)
 
 
-def pose(ions: Records, links: Records, sharing: Sharing, cross: Floats, pairs: Records) -> Problem:
+def build_problem(ions: Records, links: Records, sharing: Sharing, cross: Floats, pairs: Records) -> Problem:
     """Assemble a problem from ions that `score_alone` has seen, and their `SIBLING_PAIR`s."""
-    rivals, siblings = _list_rivals(ions, links, sharing), _list_siblings(len(ions), pairs)
-    groups = _list_groups(np.argsort(-ions["alone"], kind="stable"), *rivals, *siblings)
-    return Problem(ions, links, cross, *rivals, *siblings, *groups)
+    rival_start, rival = _list_rivals(ions, links, sharing)
+    sibling_start, sibling = _list_siblings(len(ions), pairs)
+    group = _number_groups(rival_start, rival, sibling_start, sibling["ion"].copy())
+    group_start, group_ion = pointers(np.bincount(group)), np.lexsort((-ions["alone"], group))
+    return Problem(ions, links, cross, rival_start, rival, sibling_start, sibling, group_start, group_ion)
 
 
 @step
@@ -73,7 +78,7 @@ def block_of(problem: Problem, ion: int, block: Ints) -> int:
     """Fill `block` with the ions that are sampled jointly with `ion`, itself first; return their number.
 
     Flipping one indicator at a time never gets from mass M to M + 1, or from charge z to 2z, so the best
-    rivals join. Where the same contest is fought at further charges, those pairs join too.
+    rivals join. Where an ion and its best rival have siblings that are rivals too, those join as well.
     """
     rivals = problem.rival[problem.rival_start[ion] : problem.rival_start[ion + 1]]
     block[0], size = ion, 1
@@ -81,13 +86,11 @@ def block_of(problem: Problem, ion: int, block: Ints) -> int:
         size = _add(block, size, rival)
     for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
         counterpart = _rival_among_siblings(problem, sibling.ion, rivals[0]) if len(rivals) else -1
+        both_faint = max(problem.ions[ion].alone, problem.ions[sibling.ion].alone) < _FAINT_LOG_ODDS
         if counterpart >= 0 and size <= BLOCK_SIZE - 2:
             size = _add(block, _add(block, size, sibling.ion), counterpart)
-        elif (
-            size <= _RIVALS_IN_BLOCK
-            and max(problem.ions[ion].alone, problem.ions[sibling.ion].alone) < _FAINT
-        ):
-            size = _add(block, size, sibling.ion)  # two faint charges that exist together or not at all
+        elif size <= _RIVALS_IN_BLOCK and both_faint:  # they exist together or not at all
+            size = _add(block, size, sibling.ion)
     return size
 
 
@@ -141,48 +144,30 @@ def _sort_falling(items: Ints, key: Floats) -> None:
         items[place] = item
 
 
-@kernel
 def _list_siblings(ion_count: int, pairs: Records) -> tuple[Ints, Records]:
-    start, sibling = np.zeros(ion_count + 2, np.int64), np.empty(2 * len(pairs), SIBLING)
-    for pair in pairs:
-        start[pair.stronger + 2] += 1
-        start[pair.weaker + 2] += 1
-    for ion in range(ion_count):
-        start[ion + 2] += start[ion + 1]
-    for pair in pairs:
-        upward, downward = sibling[start[pair.weaker + 1]], sibling[start[pair.stronger + 1]]
-        upward.ion, upward.gain, downward.ion, downward.gain = pair.stronger, pair.gain, pair.weaker, 0.0
-        start[pair.weaker + 1] += 1
-        start[pair.stronger + 1] += 1
-    return start[:-1], sibling
+    """Each pair is listed under both of its ions, with its gain under the weaker."""
+    ends = np.column_stack([pairs["weaker"], pairs["stronger"]])
+    sibling = np.zeros(ends.shape, SIBLING)
+    sibling["ion"] = ends[:, ::-1]
+    sibling["gain"][:, 0] = pairs["gain"]
+    start = pointers(np.bincount(ends.ravel(), minlength=ion_count))
+    return start, sibling.take(np.argsort(ends.ravel(), kind="stable"))
 
 
 @kernel
-def _list_groups(
-    order: Ints, rival_start: Ints, rival: Ints, sibling_start: Ints, sibling: Records
-) -> tuple[Ints, Ints]:
-    """Connected groups, each with its ions in the given order."""
-    group, queue = np.full(len(order), -1, np.int64), np.empty(len(order), np.int64)
-    start, count, queued = np.zeros(len(order) + 2, np.int64), 0, 0
-    for first in range(len(order)):
+def _number_groups(rival_start: Ints, rival: Ints, sibling_start: Ints, sibling: Ints) -> Ints:
+    """The connected group of each ion, by a depth-first search through rivals and siblings."""
+    group, stack = np.full(len(rival_start) - 1, -1, np.int64), np.empty(len(rival_start), np.int64)
+    count = 0
+    for first in range(len(group)):
         if group[first] >= 0:
             continue
-        visited = start[count + 1] = queued
-        group[first], queue[queued], queued = count, first, queued + 1
-        while visited < queued:
-            ion, visited = queue[visited], visited + 1
-            rivals = rival_start[ion + 1] - rival_start[ion]
-            for index in range(rivals + sibling_start[ion + 1] - sibling_start[ion]):
-                is_rival = index < rivals
-                other = (
-                    rival[rival_start[ion] + index]
-                    if is_rival
-                    else sibling[sibling_start[ion] + index - rivals].ion
-                )
-                if group[other] < 0:
-                    group[other], queue[queued], queued = count, other, queued + 1
+        group[first], stack[0], depth = count, first, 1
+        while depth:
+            ion, depth = stack[depth - 1], depth - 1
+            for start, others in ((rival_start, rival), (sibling_start, sibling)):
+                for other in others[start[ion] : start[ion + 1]]:
+                    if group[other] < 0:
+                        group[other], stack[depth], depth = count, other, depth + 1
         count += 1
-    for ion in order:
-        queue[start[group[ion] + 1]] = ion
-        start[group[ion] + 1] += 1
-    return start[: count + 1], queue
+    return group

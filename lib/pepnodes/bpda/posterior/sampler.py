@@ -3,7 +3,7 @@
 Each ion has a block of rivals (`problem.block_of`) whose joint states are enumerated and drawn from their
 conditional distribution, the best supported ion's first. An ion's probability is the average of its
 conditional probabilities, which scatters far less than the average of the draws. Random numbers depend only
-on the seed, the ion and the sweep, so neither the thread count nor the other groups change a result.
+on the random seed, the ion and the sweep, so neither the thread count nor other groups change a result.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 
 from pepnodes.bpda.posterior.conditionals import (
     VISIT,
-    Scratch,
+    SamplerScratch,
     gather_connected,
     insert_sorted,
     mix,
@@ -27,8 +27,10 @@ from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 from pepnodes.progress import Progress, silent
 
-_SETTLED = 3e-3  # the `doubt` below which an ion is visited less often
-_SETTLING_SWEEPS, _SETTLED_EVERY = 4, 6
+# These trade time against precision, and were chosen by judgement during development.
+_SETTLED_VARIANCE = 3e-3  # an ion whose `VISIT.doubt` stayed below this is settled
+_SETTLING_SWEEPS = 4  # the shortest burn-in that can show this
+_SETTLED_EVERY = 6  # a settled ion is visited once in so many sweeps
 _MOST_IONS_PER_TASK = 2_000
 
 
@@ -36,7 +38,7 @@ class Chain(NamedTuple):
     """How long to sample. The first fifth of the sweeps is discarded."""
 
     sweeps: int
-    seed: int
+    random_seed: int
 
 
 def sample(problem: Problem, chain: Chain, threads: int = 1, progress: Progress = silent) -> Floats:
@@ -62,7 +64,12 @@ def divide_peaks(problem: Problem, exists: Bools, fits: Records) -> None:
 
 @kernel
 def _sample_groups(
-    problem: Problem, group_start: Ints, chain: Chain, scratch: Scratch, exists: Bools, probability: Floats
+    problem: Problem,
+    group_start: Ints,
+    chain: Chain,
+    scratch: SamplerScratch,
+    exists: Bools,
+    probability: Floats,
 ) -> None:
     order = problem.group_ion[group_start[0] : group_start[-1]]
     visits, states = np.zeros(len(order), VISIT), 1 << BLOCK_SIZE  # the first states are `scratch.wide`'s
@@ -81,7 +88,7 @@ def _sample_group(
     problem: Problem,
     visits: Records,
     chain: Chain,
-    scratch: Scratch,
+    scratch: SamplerScratch,
     cumulative: Floats,
     exists: Bools,
     probability: Floats,
@@ -97,14 +104,14 @@ def _sample_group(
             visit = scratch.wide[0] if widened else usual
             block = visit.members[: visit.size]
             weights = cumulative[visit.first_state : visit.first_state + (1 << visit.size)]
-            settled = sweep >= burn_in >= _SETTLING_SWEEPS and usual.doubt < _SETTLED
+            settled = sweep >= burn_in >= _SETTLING_SWEEPS and usual.doubt < _SETTLED_VARIANCE
             if settled and sweep % _SETTLED_EVERY:
                 probability[block[0]] += visit.conditional / (chain.sweeps - burn_in)
                 unchanged += 1
                 continue
             if (settled or unchanged < len(visits)) and (sweep == 0 or visit.size < len(visits)):
                 update_conditional(problem, visit, scratch, exists, weights)
-            draw = _uniform(chain.seed, problem.ions[block[0]].identity, sweep)
+            draw = _uniform(chain.random_seed, problem.ions[block[0]].identity, sweep)
             changed = set_state(block, _pick(weights, draw), exists)
             unchanged = 0 if changed or widened else unchanged + 1  # the usual block is yet to be weighed
             if sweep >= burn_in:
@@ -139,12 +146,12 @@ def _pick(cumulative: Floats, draw: float) -> int:
 
 
 @step
-def _uniform(seed: int, identity: np.uint64, sweep: int) -> float:
-    return (mix(mix(identity + mix(np.uint64(seed))) + np.uint64(sweep)) >> np.uint64(11)) / 2.0**53
+def _uniform(random_seed: int, identity: np.uint64, sweep: int) -> float:
+    return (mix(mix(identity + mix(np.uint64(random_seed))) + np.uint64(sweep)) >> np.uint64(11)) / 2.0**53
 
 
 @kernel
-def _fit_connected_sets(problem: Problem, exists: Bools, scratch: Scratch, fits: Records) -> None:
+def _fit_connected_sets(problem: Problem, exists: Bools, scratch: SamplerScratch, fits: Records) -> None:
     done = np.zeros(len(exists), np.bool_)
     for ion in range(len(exists)):
         if exists[ion] and not done[ion]:
@@ -152,6 +159,5 @@ def _fit_connected_sets(problem: Problem, exists: Bools, scratch: Scratch, fits:
             for member in scratch.local[: gather_connected(problem, exists, scratch.local, 1)]:
                 done[member], count = True, insert_sorted(scratch.members, count, member)
             if count > 1:
-                score(
-                    problem.ions, problem.links, problem.cross, scratch.members[:count], scratch.model, fits
-                )
+                members = scratch.members[:count]
+                score(problem.ions, problem.links, problem.cross, members, scratch.model, fits)

@@ -15,27 +15,27 @@ from pepnodes.signal.centroiding.picking import clean_centroids
 from pepnodes.signal.scans import Scans
 from pepnodes.spectra import Spectrum
 
-INFUSION_SHARE = 0.9  # of the strong ions, that persist
-
+# These were chosen by judgement during development.
 _TALLEST = 20  # peaks of a spectrum that are looked at
 _ABOVE_NOISE = 5.0  # times the median peak, unless the list is too short to hold noise
 _HEAVY_MZ = 900.0  # a sprayed peptide of this mass takes a second charge
-_SPACING_ERROR = 0.02  # m/z
+_SPACING_ERROR_MZ = 0.02  # by which an isotope may miss its place
 _TALL_ISOTOPE = 0.2  # of a peak, for its neighbour to give the charge; true of peptides from about 400 Da
 _FAINT_ISOTOPE = 0.03  # the same, for the isotope after it to confirm that
 _OVER_MULTIPLE = 2  # in MALDI, heavy singly charged ions are more than this many times the multiply charged
 _OF_LIGHT = 0.25  # and more than this share of the light ones, which any spray's background has too
 _ENOUGH_IONS = 100  # multiply charged ones in excess, to be sure of electrospray
-_SAMPLE_SCANS = 100
-_STRONG_LEVEL = 8.0  # times the detection limit
+INFUSION_SHARE = 0.9  # in an infusion, at least this share of the strong ions persists
+_SAMPLE_SCANS = 100  # in which that is measured
+_STRONG_LEVEL = 8.0  # of a strong ion
 _PRESENT = 0.1  # of its height, for an ion to count as still there
-_SAME_ION_PPM = 30.0
+_SAME_ION_PPM = 30.0  # within which peaks of different scans are one ion
 
 
 def looks_like_maldi(spectra: Iterable[Spectrum]) -> bool:
     """Whether the tallest ions are singly charged, heavy ones too.
 
-    Each nominal m/z counts once, since a lock mass is in every scan. Electrospray ends the reading.
+    Each nominal m/z counts once, since a lock mass is in every scan. It stops once electrospray is certain.
     """
     light: set[int] = set()
     heavy: set[int] = set()
@@ -53,16 +53,15 @@ def looks_like_maldi(spectra: Iterable[Spectrum]) -> bool:
 
 def _charge(mz: Floats, intensity: Floats, peak: int) -> int:
     """From the distance to the next tall peak, which must repeat; 0 if it is not that of isotopes."""
-    end = np.searchsorted(mz, mz[peak] + 2 * ISOTOPE_SPACING + _SPACING_ERROR)
+    end = np.searchsorted(mz, mz[peak] + 2 * ISOTOPE_SPACING + _SPACING_ERROR_MZ)
     distance, height = mz[peak + 1 : end] - mz[peak], intensity[peak + 1 : end] / intensity[peak]
-    tall = distance[(height > _TALL_ISOTOPE) & (distance > _SPACING_ERROR)]
+    tall = distance[(height > _TALL_ISOTOPE) & (distance > _SPACING_ERROR_MZ)]
     if not len(tall):
         return 0
     charge = max(round(ISOTOPE_SPACING / float(tall[0])), 1)
-    misses = np.abs(
-        distance[height > _FAINT_ISOTOPE, None] - ISOTOPE_SPACING / charge * np.array([1, 2])
-    ).min(axis=0)
-    return charge if misses.max() < _SPACING_ERROR else 0
+    expected = ISOTOPE_SPACING / charge * np.array([1, 2])
+    misses = np.abs(distance[height > _FAINT_ISOTOPE, None] - expected).min(axis=0)
+    return charge if misses.max() < _SPACING_ERROR_MZ else 0
 
 
 def persisting_share(scans: Scans) -> float:

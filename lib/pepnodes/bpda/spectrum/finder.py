@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.bpda.spectrum.inference import Ions, find_ions
+from pepnodes.bpda.spectrum.inference import DetectedIons, find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
-from pepnodes.bpda.spectrum.patterns import Verdict, judge_patterns, label_note, settle_masses, warn_of
-from pepnodes.bpda.spectrum.peaks import PeakList, centroid_peaks, check_size
+from pepnodes.bpda.spectrum.patterns import SpectrumCheck, check_spectrum, label_note, settle_masses, warn_of
+from pepnodes.bpda.spectrum.peaks import SpectrumPeaks, centroid_peaks, check_size
 from pepnodes.bpda.spectrum.profile import Width, profile_peaks
 from pepnodes.chemistry.labels import NO_LABEL
 from pepnodes.chemistry.masses import mz_of
@@ -28,7 +28,7 @@ from pepnodes.progress import Progress, silent
 from pepnodes.signal.centroiding.picking import clean_centroids, usable_points
 from pepnodes.spectra import Spectrum
 
-MAX_FWHM = 0.85  # m/z; wider peaks do not resolve the isotopes even of a singly charged ion
+_MOST_FWHM_MZ = 0.85  # wider peaks do not resolve the isotopes even of a singly charged ion
 _log = logging.getLogger(__name__)
 
 
@@ -36,7 +36,7 @@ class _Result(NamedTuple):
     features: Features
     sd_ppm: float  # NaN for a spectrum without peaks
     width: Width | None
-    verdict: Verdict = Verdict()
+    check: SpectrumCheck = SpectrumCheck()
 
 
 def find_in_spectra(
@@ -58,23 +58,26 @@ def find_in_spectra(
         results += in_parallel(lambda spectrum: _analyse(spectrum, chosen, force), batch, threads)
         progress("Spectra", len(results), 0)
     _check_resolution(results, force)
-    warn_of([one.verdict for one in results if np.isfinite(one.sd_ppm)])
-    return Detection(
-        Features.concatenate([_nothing(), *(one.features for one in results)]), _estimates(results)
-    )
+    warn_of([one.check for one in results if np.isfinite(one.sd_ppm)])
+    features = Features.concatenate([_nothing(), *(one.features for one in results)])
+    return Detection(features, _estimates(results))
 
 
 def as_features(
-    ions: Ions, polarity: int, intensity: Floats, boxes: Floats, rt_seconds: Floats, fwhm_seconds: Floats
+    ions: DetectedIons,
+    polarity: int,
+    intensity: Floats,
+    boxes: Floats,
+    rt_seconds: Floats,
+    fwhm_seconds: Floats,
 ) -> Features:
     """Features from the intensity and the hull of each peak, and the time and width of each ion."""
+    summed = np.bincount(owners(ions.start), ions.share * intensity[ions.peak], len(ions.mass))
     return Features(
         mz=mz_of(ions.mass, polarity * ions.charge),
         rt_seconds=rt_seconds,
         charge=polarity * ions.charge,
-        intensity=np.bincount(owners(ions.start), ions.share * intensity[ions.peak], len(ions.mass)).astype(
-            float
-        ),
+        intensity=summed.astype(float),
         quality=ions.probability,
         fwhm_seconds=fwhm_seconds,
         hull_start=ions.start,
@@ -95,28 +98,24 @@ def _analyse(spectrum: Spectrum, parameters: BPDAParameters, force: bool) -> _Re
     if found is None:
         return _Result(_nothing(), np.nan, None)
     polarity, peaks = parameters.sign(spectrum.polarity), found.peaks
-    verdict = judge_patterns(found, not spectrum.profile, polarity, parameters)
-    ions, rt = find_ions(found, polarity, verdict.label, parameters), spectrum.rt_seconds or 0.0
+    check = check_spectrum(found, not spectrum.profile, polarity, parameters)
+    ions, rt = find_ions(found, polarity, check.label, parameters), spectrum.rt_seconds or 0.0
     low = high = peaks["mz"]
     if len(found.point_mz):
         low, high = found.point_mz[peaks["first"]], found.point_mz[peaks["end"] - 1]
     boxes, count = np.column_stack([np.full((len(peaks), 2), rt), low, high]), len(ions.mass)
-    features = as_features(
-        ions, polarity, peaks["height"] * found.scale, boxes, np.full(count, rt), np.zeros(count)
-    )
-    features = features.with_meta(
-        spot=np.full(count, spectrum.spot or spectrum.native_id),
-        spectrum_index=np.full(count, spectrum.index),
-    )
-    features, doubt = settle_masses(features, found, verdict, parameters.max_charge)
+    intensity, spot = peaks["height"] * found.scale, spectrum.spot or spectrum.native_id
+    features = as_features(ions, polarity, intensity, boxes, np.full(count, rt), np.zeros(count))
+    features = features.with_meta(spot=np.full(count, spot), spectrum_index=np.full(count, spectrum.index))
+    features, doubt = settle_masses(features, found, check, parameters.max_charge)
     doubt += (1 - doubt) * spectrum_lobe_doubt(features)
     features = likely(features, doubt, parameters.min_probability)
-    return _Result(features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width, verdict)
+    return _Result(features.take(np.argsort(features.mz, kind="stable")), found.sd_ppm, width, check)
 
 
 def _peaks_of(
     spectrum: Spectrum, parameters: BPDAParameters, force: bool
-) -> tuple[PeakList | None, Width | None]:
+) -> tuple[SpectrumPeaks | None, Width | None]:
     if spectrum.profile and not parameters.centroid_mode:
         points = usable_points(spectrum.mz, spectrum.intensity)
         return profile_peaks(*points, parameters.mz_tolerance, force) or (None, None)
@@ -134,7 +133,7 @@ def _nothing() -> Features:
 
 def _check_resolution(results: list[_Result], force: bool) -> None:
     with_peaks = [one for one in results if np.isfinite(one.sd_ppm)]
-    coarse = [one.width for one in with_peaks if one.width and one.width.fwhm > MAX_FWHM]
+    coarse = [one.width for one in with_peaks if one.width and one.width.fwhm > _MOST_FWHM_MZ]
     if not coarse:
         return
     reason = f"peaks are {coarse[0].fwhm:.2f} m/z wide at m/z {coarse[0].reference_mz:.0f}"
@@ -151,13 +150,10 @@ def _estimates(results: list[_Result]) -> str:
     if not scatter:
         return "nothing, for want of peaks"
     text = f"m/z scatter {np.median(scatter):.1f} ppm"
-    widths = sorted(
-        (one.width for one in results if one.width), key=lambda width: width.fwhm / width.reference_mz
-    )
-    if widths:
-        width = widths[len(widths) // 2]
+    if widths := [one.width for one in results if one.width]:
+        width = sorted(widths, key=lambda one: one.fwhm / one.reference_mz)[len(widths) // 2]
         text += f", resolving power {width.reference_mz / width.fwhm:,.0f} at m/z {width.reference_mz:.0f}"
-    labels = [one.verdict.label for one in results if one.verdict.label != NO_LABEL]
+    labels = [one.check.label for one in results if one.check.label != NO_LABEL]
     if labels:
         text += label_note(labels[0]) + (f" in {len(labels)} spectra" if len(results) > 1 else "")
     return text

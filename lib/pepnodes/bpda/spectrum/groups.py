@@ -24,6 +24,7 @@ from pepnodes.curation.side_lobes import run_lobe_doubt, spectrum_lobe_doubt
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, owners, pointers
+from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
@@ -37,15 +38,16 @@ from pepnodes.signal.scans import Scans
 _GROUP_WIDTHS = 1.1  # the stretch of scans of one group
 _MEAN_BEYOND = 0.2  # how far beyond it scans are averaged
 _APEX_BEYOND = 0.3  # how far beyond it an isotope of one of its ions may seem to peak; more for a wider peak
+# These were chosen by judgement during development.
 _RARE = 0.02  # of the scans; an infused ion above the detection limit is in nearly all
-_FOOT_PPM = 100.0  # three peak widths at a resolving power of 30,000
-_SPECK = 0.02  # of the peak on whose foot it lies
-_BEYOND_CHANCE = 5  # centroids close together
+_BEYOND_CHANCE = 5  # centroids close together make a trace, however rare their m/z is
+_FOOT_PPM = 100.0  # how far a peak's foot reaches: three peak widths at a resolving power of 30,000
+_FOOT_SHARE = 0.02  # of a peak's area; anything smaller on its foot is noise
 _APART_SDS = 3  # between the m/z of two peaks of a mean spectrum
 _DRIFT_VARIANCE = 1.0  # ppm squared, between the pieces of one trace
 
 
-class _Run(NamedTuple):
+class _Stretch(NamedTuple):
     """The elution peaks of a stretch of a run, by rising m/z.
 
     Peak i has the running sums `summed[start[i]:start[i + 1] + 1]`.
@@ -61,7 +63,7 @@ class _Run(NamedTuple):
     polarity: int
 
 
-class _Asked(NamedTuple):
+class _Options(NamedTuple):
     parameters: BPDAParameters
     label: Label
     force: bool
@@ -101,16 +103,14 @@ def find_in_mean_spectra(
 def _find_in_infusion(
     scans: Scans, chosen: BPDAParameters, threads: int, progress: Progress, force: bool
 ) -> Detection:
-    """All ions of an infusion last, so none is background; and the sum evens out the spray."""
+    """Nothing is cleaned: lasting ions are the sample here, and the sum evens out the spray."""
     noise = estimate_noise(scans, chosen.mz_tolerance)
     patterns = check_patterns(scans, noise.limits, ENVELOPE_PPM + faint_ppm(noise), chosen)
-    run, asked = _describe(scans, noise, threads, progress), _Asked(chosen, patterns.label, force)
-    features = _analyse(
-        run, np.arange(len(run.peaks)), np.ones(len(run.peaks), bool), (0, len(scans) - 1), asked
-    )
-    features, doubt = restore(
-        features, Prepared(scans, noise._replace(fwhm_seconds=np.inf), patterns, None, None, "")
-    )
+    run, options = _describe(scans, noise, threads, progress), _Options(chosen, patterns.label, force)
+    rows = np.arange(len(run.peaks))
+    features = _analyse(run, rows, np.ones(len(rows), bool), (0, len(scans) - 1), options)
+    prepared = Prepared(scans, noise._replace(fwhm_seconds=np.inf), patterns, None, None, "")
+    features, doubt = restore(features, prepared)
     doubt += (1 - doubt) * spectrum_lobe_doubt(features)
     estimates = f"one mean spectrum of {len(scans)} scans{label_note(patterns.label)}"
     return Detection(likely(features, doubt, chosen.min_probability), estimates)
@@ -121,10 +121,10 @@ def _find_in_run(
 ) -> Detection:
     """Block by block, so that neither memory nor the cost of a group grows with the gradient."""
     prepared = prepare(scans, chosen)
-    scans, noise, asked = prepared.scans, prepared.noise, _Asked(chosen, prepared.patterns.label, force)
+    scans, noise, options = prepared.scans, prepared.noise, _Options(chosen, prepared.patterns.label, force)
     parts, groups = [_nothing()], 0
     for block in time_blocks(scans, noise.fwhm_scans) if len(scans.mz) else []:
-        found = _find_in_block(prepared, block, asked, threads, progress)
+        found = _find_in_block(prepared, block, options, threads, progress)
         parts, groups = [*parts, Features.concatenate([_nothing(), *found])], groups + len(found)
     features, doubt = restore(Features.concatenate(parts), prepared)
     doubt += (1 - doubt) * run_lobe_doubt(features, noise.fwhm_seconds)
@@ -135,7 +135,7 @@ def _find_in_run(
 
 
 def _find_in_block(
-    prepared: Prepared, block: Block, asked: _Asked, threads: int, progress: Progress
+    prepared: Prepared, block: Block, options: _Options, threads: int, progress: Progress
 ) -> list[Features]:
     """The features of each group in the block's own scans."""
     run = _describe(*cut_out(prepared.scans, prepared.noise, block.first, block.end), threads, silent)
@@ -147,7 +147,7 @@ def _find_in_block(
     def analyse(group: tuple[int, int]) -> Features:
         first, last = group[0], group[1] - 1
         near = np.flatnonzero(np.abs(run.apex - (first + last) / 2) <= (group[1] - first) / 2 + slack)
-        return _analyse(run, near, (first <= apex) & (apex <= last), (first - beyond, last + beyond), asked)
+        return _analyse(run, near, (first <= apex) & (apex <= last), (first - beyond, last + beyond), options)
 
     def tell(stage: str, done: int, total: int) -> None:
         progress(stage, block.own_first + int(edges[done]), len(prepared.scans))
@@ -160,7 +160,7 @@ def _nothing() -> Features:
     return Features.empty(peptide_group=np.int64, neutral_mass=float)
 
 
-def _describe(scans: Scans, noise: Noise, threads: int, progress: Progress) -> _Run:
+def _describe(scans: Scans, noise: Noise, threads: int, progress: Progress) -> _Stretch:
     """Lone centroids are left out: they are the noise that averaging removes."""
     # A mean spectrum has no time axis on which to match the unmixed parts of different isotopes.
     peaks, intensity = find_elution_peaks(scans, noise, threads, progress, unmix=False)
@@ -171,20 +171,23 @@ def _describe(scans: Scans, noise: Noise, threads: int, progress: Progress) -> _
     peak = owners(start)
     within = np.arange(start[-1]) - start[peak]
     height = intensity[peaks["offset"][peak] + within].astype(float) / peaks["top"][peak]
-    crown = height**4
-    apex = peaks["first"] + np.bincount(peak, crown * within, len(peaks)) / np.bincount(
-        peak, crown, len(peaks)
-    )
+    weight = height**4  # so that the apex is the centre of the peak's top
+    moment = np.bincount(peak, weight * within, len(peaks))
+    apex = peaks["first"] + moment / np.bincount(peak, weight, len(peaks))
     fwhm_scans = peaks["area"] / peaks["top"] * FWHM_PER_SIGMA / np.sqrt(2 * np.pi)
     scan = (peaks["first"][peak] + within).astype(float)
     sums = np.array([np.bincount(peak, height * scan**power, len(peaks)) for power in range(3)])
     summed = np.append(0.0, np.cumsum(height))
-    return _Run(scans.rt_seconds, peaks, start, summed, apex, fwhm_scans, sums[1:] / sums[0], scans.polarity)
+    return _Stretch(
+        scans.rt_seconds, peaks, start, summed, apex, fwhm_scans, sums[1:] / sums[0], scans.polarity
+    )
 
 
-def _analyse(run: _Run, rows: Ints, is_member: Bools, span: tuple[int, int], asked: _Asked) -> Features:
+def _analyse(
+    run: _Stretch, rows: Ints, is_member: Bools, span: tuple[int, int], options: _Options
+) -> Features:
     """The ions in the sum of these elution peaks over these scans, whose tallest peak is a member."""
-    (rows, height), parameters = _signal_within(run, rows, span), asked.parameters
+    (rows, height), parameters = _signal_within(run, rows, span), options.parameters
     if parameters.mode == "average" and len(rows):
         kept = _worth_averaging(run.peaks.take(rows), len(run.rt_seconds))
         rows, height = rows[kept], height[kept]
@@ -192,16 +195,16 @@ def _analyse(run: _Run, rows: Ints, is_member: Bools, span: tuple[int, int], ask
         return _nothing()
     mz, peak = run.peaks["mz"][rows], _same_mz(run.peaks.take(rows))
     # The piece that adds most to a peak stands for it.
-    total, main = np.bincount(peak, height).astype(float), rows[_tallest(pointers(np.bincount(peak)), height)]
+    total, main = np.bincount(peak, height).astype(float), rows[cheapest(peak, -height)]
     mz = np.bincount(peak, height * mz) / total
-    if not asked.force:
+    if not options.force:
         check_size(mz)
     spectrum = centroid_peaks(mz, total, parameters.mz_tolerance)
-    ions = find_ions(spectrum, run.polarity, asked.label, parameters)
+    ions = find_ions(spectrum, run.polarity, options.label, parameters)
 
     pieces, scans = run.peaks.take(main), np.arange(len(run.rt_seconds))
     first, last, intensity = pieces["first"], pieces["last"], pieces["area"].astype(float)
-    tallest = ions.peak[_tallest(ions.start, ions.share * total[ions.peak])]
+    tallest = ions.peak[cheapest(owners(ions.start), -ions.share * total[ions.peak])]
     anchor = main[tallest]
     apex, half_width = run.apex[anchor], run.fwhm_scans[anchor] / 2
     if parameters.mode == "average":
@@ -223,7 +226,7 @@ def _same_mz(pieces: Records) -> Ints:
 
 
 def _worth_averaging(pieces: Records, scans: int) -> Bools:
-    """The pieces whose m/z keeps appearing, and is no speck beside a strong peak.
+    """The pieces whose m/z keeps appearing, and that are not tiny beside a strong peak.
 
     Over many scans, noise makes short traces everywhere. On the feet of strong peaks it recurs, at the
     spacing of their isotopes.
@@ -235,10 +238,10 @@ def _worth_averaging(pieces: Records, scans: int) -> Bools:
     mz = np.bincount(peak, pieces["area"] * pieces["mz"]) / area
     feet = np.searchsorted(mz, np.outer(mz, [1 - 1e-6 * _FOOT_PPM, 1 + 1e-6 * _FOOT_PPM]).ravel())
     strongest = np.maximum.reduceat(np.append(area, 0.0), feet)[::2]
-    return (recurs & (area > _SPECK * strongest))[peak]
+    return (recurs & (area > _FOOT_SHARE * strongest))[peak]
 
 
-def _signal_within(run: _Run, rows: Ints, span: tuple[int, int]) -> tuple[Ints, Floats]:
+def _signal_within(run: _Stretch, rows: Ints, span: tuple[int, int]) -> tuple[Ints, Floats]:
     """Those of the elution peaks with signal in these scans, and its sum."""
     first, last = run.peaks["first"], run.peaks["last"]
     rows = rows[(first[rows] <= span[1]) & (last[rows] >= span[0])]
@@ -246,8 +249,3 @@ def _signal_within(run: _Run, rows: Ints, span: tuple[int, int]) -> tuple[Ints, 
     end = run.start[rows + 1] - np.maximum(last[rows] - span[1], 0)
     share = run.summed[end] - run.summed[begin]
     return rows[share > 1e-6], (share * run.peaks["top"][rows])[share > 1e-6]
-
-
-def _tallest(start: Ints, height: Floats) -> Ints:
-    """The index of the highest element of each row, none of which is empty."""
-    return np.lexsort((-height, owners(start)))[start[:-1]]

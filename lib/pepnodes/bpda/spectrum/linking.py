@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pepnodes.bpda.posterior.candidates import FAINTEST_LEVEL, GATE_SDS, Candidates
 from pepnodes.bpda.posterior.model import MISSING_KNOTS, MOST_LINKS, shape_ratio
 from pepnodes.bpda.posterior.problem import Sharing
-from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, WEAK_SNR, PeakList
+from pepnodes.bpda.spectrum.peaks import LIMIT_SNR, WEAK_SNR, SpectrumPeaks
 from pepnodes.bpda.spectrum.profile import compare_with_gaussian, gaussian
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Floats, Records, expand_ranges, record
+from pepnodes.numerics.arrays import Floats, Records, record
 
 DETAIL = record(
     mass="f8",
@@ -19,42 +20,37 @@ DETAIL = record(
     mz_variance="f8",  # ppm squared
     density="f8",  # prior, per ppm and ln height
     charge="i8",  # magnitude
-    source_peak="i8",  # the peak that gave rise to it, as its isotope...
-    source_isotope="i8",
+    pattern="i8",  # row of the averagine table
+    seed_peak="i8",
+    seed_isotope="i8",  # which isotope the seed is taken for
     remainder="?",  # whether it starts from what another ion leaves of that peak
 )
-PLACE = record(mz="f8", abundance="f8")  # of a link's isotope
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
-_FAINTEST_LEVEL = 0.3  # an isotope predicted below this share of the limit is not looked for
+_FAINTEST_ISOTOPE = 1e-3  # over the tallest; a fainter one is not looked for
 _LEAST_SHARE = 0.03  # an isotope that is a smaller part of a peak is hidden in it, and tells nothing
-GATE = 4.0  # standard deviations of m/z
+_MOST_SHARE = 8.0  # a peak this many times lower than an isotope is something else
+_LEAST_COVERED = 0.3  # of an isotope's Gaussian, by the points of the peak that it is linked to
+_UNRESOLVED_PPM = 25.0  # a taller centroid this near can hold an isotope, up to a resolving power of 40,000
 _PATTERN_SD = 0.07  # of ln height, by which detectors distort isotope patterns
 _SUPPRESSION_SD = 0.15  # the same, per ln of an isotope's ratio to the tallest: thresholds clip the weak ones
-_MOST_SHARE = 8.0  # a peak this much lower than an isotope is something else
-_UNRESOLVED_PPM = 25.0  # a taller centroid this near can hold an isotope, up to a resolving power of 40,000
-_COUNTING = 0.15  # a peak's relative variance from ion counts, times its signal to noise ratio
 _LOST = 0.005  # the chance that an isotope far above the limit is absent
-_LOST_LEVEL = 10  # times the limit, from which that chance falls further
-_DROWNED, _DROWNING_RATIO = (
-    0.1,
-    20,
-)  # the chance that an isotope so many times below the tallest is lost in its tails
-_FAINTEST_ISOTOPE = 1e-3  # that is looked for, beside the tallest
-_LEAST_COVERED = 0.3  # of an isotope's Gaussian, by the points of the peak that it is linked to
-_NOISE_GAIN = (
-    1.5  # the relative variance of a peak's area, over that of its height, from the baseline's noise
-)
+_LOST_LEVEL = 10  # from this level on, that chance falls further
+_DROWNED = 0.1  # the chance that a very low isotope is lost in the tails of the tallest
+_DROWNING_RATIO = 20  # that begins for an isotope so many times lower
+_NOISE_GAIN = 1.5  # the relative variance that the baseline's noise gives an area, over that of a height
+_COUNTING = 0.15  # a peak's relative variance from ion counts, times its signal to noise ratio
 _STEADY = 0.001  # the relative variance of the strongest peaks' areas: 3%
-_UNRELATED, _UNRELATED_IF_WEAK = 0.003, 0.1  # the chance that a peak in an isotope's place is background
+_UNRELATED = 0.003  # the chance that a peak in an isotope's place is background
+_UNRELATED_IF_WEAK = 0.1  # added for the weakest peaks
 _SHAPE_FREEDOM = 2.0  # width and skew; a shift is judged by the m/z
-_BROAD_PATTERN = 5_000.0  # Da; from here on, two ions a dalton apart look like one
+_BROAD_PATTERN_DA = 5_000.0  # from this mass on, two ions a dalton apart look like one
 
 
-class Setting(NamedTuple):
+class SpectrumModel(NamedTuple):
     """A spectrum and what is expected of it."""
 
-    spectrum: PeakList
+    spectrum: SpectrumPeaks
     averagine: AveragineTable
     polarity: int
     charge_share: Floats  # by charge; 0 for those not looked for
@@ -62,106 +58,74 @@ class Setting(NamedTuple):
     thorough: bool  # whether faint peaks, and those with no isotope beside them, give candidates too
 
 
-class Candidates(NamedTuple):
-    """`ions` and `details` have a row per candidate; `links`, `places` and `fits` a row per link."""
-
-    ions: Records
-    details: Records
-    links: Records
-    places: Records
-    fits: Records  # of each ion alone
-
-    def select(self, rows: np.ndarray) -> "Candidates":
-        """The candidates with these indices."""
-        ions = self.ions.take(rows)
-        start, links = expand_ranges(ions["first_link"], ions["end_link"])
-        ions["first_link"], ions["end_link"] = start[:-1], start[1:]
-        return Candidates(ions, self.details.take(rows), *(column.take(links) for column in self[2:]))
+@step
+def _isotope_of(table: AveragineTable, detail: Records, isotope: int) -> tuple[float, float]:
+    """The m/z and abundance of one of a candidate's isotopes."""
+    row = detail.pattern
+    return detail.mz + table.offset[row, isotope] / detail.charge, table.abundance[row, isotope]
 
 
 @step
-def link_ion(
-    setting: Setting, row: int, tallest: float, ion: Records, detail: Records, batch: Candidates
-) -> None:
+def link_ion(model: SpectrumModel, tallest: float, ion: Records, detail: Records, links: Records) -> None:
     """Append the ion's links from `ion.first_link` on, and weigh the isotopes that are missing."""
-    table, spectrum = setting.averagine, setting.spectrum
-    source = spectrum.peaks[detail.source_peak]
-    level_per_height = source.snr / LIMIT_SNR / source.height
+    table, spectrum = model.averagine, model.spectrum
+    seed = spectrum.peaks[detail.seed_peak]
+    level_per_height = seed.snr / LIMIT_SNR / seed.height
     ion.end_link = ion.first_link
     for knot in range(MISSING_KNOTS):
         ion.missing[knot] = 0.0
     for isotope in range(table.abundance.shape[1]):
-        abundance, mz = table.abundance[row, isotope], detail.mz + table.offset[row, isotope] / detail.charge
+        mz, abundance = _isotope_of(table, detail, isotope)
         level = ion.height * abundance * level_per_height
-        sought = (
-            level >= _FAINTEST_LEVEL
-            and abundance > _FAINTEST_ISOTOPE * tallest
-            and spectrum.lowest_mz <= mz <= spectrum.highest_mz
+        visible = level >= FAINTEST_LEVEL and abundance > _FAINTEST_ISOTOPE * tallest
+        sought = isotope == detail.seed_isotope or (
+            visible and spectrum.lowest_mz <= mz <= spectrum.highest_mz
         )
-        if (sought or isotope == detail.source_isotope) and not _link_isotope(
-            setting, row, isotope, mz, ion, detail, batch
-        ):
-            level *= math.exp(-table.log_abundance_sd[row, isotope])
-            lost = _LOST / (1.0 + level / _LOST_LEVEL) + _DROWNED * max(
-                1.0 - _DROWNING_RATIO * abundance / tallest, 0.0
-            )
+        if sought and not _link_isotope(model, isotope, mz, ion, detail, links):
+            level *= math.exp(-table.log_abundance_sd[detail.pattern, isotope])
+            drowned = _DROWNED * max(1.0 - _DROWNING_RATIO * abundance / tallest, 0.0)
+            lost = _LOST / (1.0 + level / _LOST_LEVEL) + drowned
             for knot in range(MISSING_KNOTS):
                 ion.missing[knot] += math.log(lost + (1 - lost) / (1 + (level * 2.0 ** (1 - knot)) ** 4))
 
 
 @step
 def _link_isotope(
-    setting: Setting, row: int, isotope: int, mz: float, ion: Records, detail: Records, batch: Candidates
+    model: SpectrumModel, isotope: int, mz: float, ion: Records, detail: Records, links: Records
 ) -> bool:
     """Link the peak that an isotope adds most to; tell whether there is one, even if it hides the isotope."""
-    table, peaks = setting.averagine, setting.spectrum.peaks
-    offset_ppm = (
-        (table.offset_sd[row, isotope] - table.offset_sd[row, detail.source_isotope]) / detail.mass * 1e6
-    )
-    position_variance = 0.0 if isotope == detail.source_isotope else detail.mz_variance + offset_ppm**2
-    index = nearest_peak(peaks, detail.source_peak, mz)
-    peak, link = peaks[index], batch.links[ion.end_link]
-    covered, centre, projection, energy = 1.0, mz, 1.0, 1.0
-    if (
-        abs(peak.mz - mz)
-        > GATE * math.sqrt(position_variance + peak.mz_variance) * 1e-6 * mz + GATE * peak.sd
-    ):
-        taller = peak.height > ion.height * table.abundance[row, isotope]
+    table, spectrum, row = model.averagine, model.spectrum, detail.pattern
+    offset_sd = table.offset_sd[row, isotope] - table.offset_sd[row, detail.seed_isotope]
+    offset_ppm, abundance = offset_sd / detail.mass * 1e6, table.abundance[row, isotope]
+    position_variance = 0.0 if isotope == detail.seed_isotope else detail.mz_variance + offset_ppm**2
+    index = nearest_peak(spectrum.peaks, detail.seed_peak, mz)
+    peak, link = spectrum.peaks[index], links[ion.end_link]
+    mz_variance = position_variance + peak.mz_variance
+    if abs(peak.mz - mz) > GATE_SDS * math.sqrt(mz_variance) * 1e-6 * mz + GATE_SDS * peak.sd:
+        taller = peak.height > ion.height * abundance
         return peak.sd == 0.0 and taller and abs(peak.mz - mz) < _UNRESOLVED_PPM * 1e-6 * mz
+    covered, centre, projection, energy = 1.0, mz, 1.0, 1.0
     if peak.sd > 0.0:
         covered, centre, projection, energy = compare_with_gaussian(
-            setting.spectrum.point_mz, setting.spectrum.point_height, peak, mz
+            spectrum.point_mz, spectrum.point_height, peak, mz
         )
-    if not covered > _LEAST_COVERED:
+    predicted = ion.height * abundance * covered
+    if not covered > _LEAST_COVERED or predicted > _MOST_SHARE * peak.height:
         return False
-    abundance = table.abundance[row, isotope]
-    if ion.height * abundance * covered > _MOST_SHARE * peak.height:
-        return False
-    repeated = ion.end_link > ion.first_link and batch.links[ion.end_link - 1].peak == index
-    if (
-        ion.height * abundance * covered < _LEAST_SHARE * peak.height
-        or repeated
-        or ion.end_link - ion.first_link == MOST_LINKS - 1
-    ):
+    repeated = ion.end_link > ion.first_link and links[ion.end_link - 1].peak == index
+    if predicted < _LEAST_SHARE * peak.height or repeated or ion.end_link - ion.first_link == MOST_LINKS - 1:
         return True
     link.peak, link.isotope, link.mz_error = index, isotope, (centre - peak.centre) / mz * 1e6
-    link.expected, link.projection, link.energy = (
-        abundance * covered,
-        abundance * projection,
-        abundance**2 * energy,
-    )
+    link.expected = abundance * covered
+    link.projection, link.energy = abundance * projection, abundance**2 * energy
+    suppression_sd = _SUPPRESSION_SD * math.log(abundance / table.abundance[row, detail.seed_isotope])
     link.pattern_variance = table.log_abundance_sd[row, isotope] ** 2 + _PATTERN_SD**2
-    link.pattern_variance += (
-        _SUPPRESSION_SD * math.log(abundance / table.abundance[row, detail.source_isotope])
-    ) ** 2
+    link.pattern_variance += suppression_sd**2
     link.position_variance = position_variance
-    link.profile_variance = (
-        (position_variance + peak.mz_variance) * (1e-6 * mz / peak.sd) ** 2 / 2 if peak.sd else 0.0
-    )
+    link.profile_variance = mz_variance * (1e-6 * mz / peak.sd) ** 2 / 2 if peak.sd else 0.0
     _observe(peak, link)
-    if detail.mass > _BROAD_PATTERN:
+    if detail.mass > _BROAD_PATTERN_DA:
         _pool_variances(link)
-    batch.places[ion.end_link].mz, batch.places[ion.end_link].abundance = mz, abundance
     ion.end_link += 1
     return True
 
@@ -182,7 +146,10 @@ def nearest_peak(peaks: Records, index: int, mz: float) -> int:
 
 @step
 def _observe(peak: Records, link: Records) -> None:
-    """A background peak has the instrument's shape too, so only beating one Gaussian is evidence."""
+    """Fill in what a link holds of its peak as observed.
+
+    Background peaks have the instrument's shape too, so only a better fit than one Gaussian's is evidence.
+    """
     link.area, link.area_variance = peak.height, _NOISE_GAIN / peak.snr**2 + _COUNTING / peak.snr + _STEADY
     link.mz_variance, link.shape_variance = peak.mz_variance, peak.shape_variance
     link.shape_freedom = _SHAPE_FREEDOM if peak.sd > 0.0 else 0.0
@@ -193,8 +160,11 @@ def _observe(peak: Records, link: Records) -> None:
 
 @step
 def _pool_variances(link: Records) -> None:
-    """Count the prediction's variances as the peak's. Ions that share a peak average theirs down, which over
-    the many peaks of a broad pattern would pay for splitting one ion in two."""
+    """Count the prediction's variances as the peak's.
+
+    Ions that share a peak average theirs down, which over the many peaks of a broad pattern would reward
+    splitting one ion in two.
+    """
     link.area_variance += link.pattern_variance
     link.mz_variance += link.position_variance
     link.shape_variance += link.profile_variance
@@ -202,15 +172,20 @@ def _pool_variances(link: Records) -> None:
 
 
 @kernel
-def cross_products(spectrum: PeakList, candidates: Candidates, sharing: Sharing) -> Floats:
+def cross_products(model: SpectrumModel, candidates: Candidates, sharing: Sharing) -> Floats:
     """The inner products of the Gaussians that share a peak."""
-    cross, links, places = np.empty(sharing.cross_size, np.float32), candidates.links, candidates.places
+    table, spectrum = model.averagine, model.spectrum
+    links, details, ion_of_link = candidates.links, candidates.details, sharing.ion_of_link
+    cross = np.empty(sharing.cross_size, np.float32)
     for index in range(len(links)):
         link, peak = links[index], spectrum.peaks[links[index].peak]
-        for other in sharing.link[sharing.start[link.peak] : sharing.start[link.peak] + link.rank]:
+        centre, abundance = _isotope_of(table, details[ion_of_link[index]], link.isotope)
+        for earlier in sharing.link[sharing.start[link.peak] : sharing.start[link.peak] + link.rank]:
+            other = links[earlier]
+            other_centre, other_abundance = _isotope_of(table, details[ion_of_link[earlier]], other.isotope)
             product = 0.0 if peak.sd > 0.0 else 1.0
             for mz in spectrum.point_mz[peak.first : peak.end]:
-                product += gaussian(peak, places[index].mz, mz) * gaussian(peak, places[other].mz, mz)
-            product *= places[index].abundance * places[other].abundance
-            cross[link.cross_row + links[other].rank] = cross[links[other].cross_row + link.rank] = product
+                product += gaussian(peak, centre, mz) * gaussian(peak, other_centre, mz)
+            product *= abundance * other_abundance
+            cross[link.cross_row + other.rank] = cross[other.cross_row + link.rank] = product
     return cross

@@ -14,7 +14,7 @@ from pepnodes.bpda.spectrum.peaks import (
     LIMIT_QUANTILE,
     LIMIT_SNR,
     PEAK,
-    PeakList,
+    SpectrumPeaks,
     check_size,
     count_background,
     mz_scatter_ppm,
@@ -34,32 +34,30 @@ from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _FILTER_SD = 0.6  # in standard deviations of a peak; nearly as sensitive as a matched filter, and sharper
-_BROADENING = math.hypot(1.0, _FILTER_SD)
+_BROADENING = math.hypot(1.0, _FILTER_SD)  # the factor by which that widens a peak
 _FILTER_BLOCK = 256  # points that share one set of weights
+_QUARTILE_TO_MEAN_SDS = 0.6745  # of Gaussian noise
+_FEWEST_POINTS = 1.5  # across a peak at half height
 _FLANK_SDS = 1.5  # how far a peak's points reach beyond its half height
-_STRONG_SNR = 10.0
-_SPIKE_WIDTH = 0.7  # of an ion's, once smoothed
-_QUARTILE_TO_MEAN_SDS = 0.6745
+_VALLEY_SDS = 1.5  # a valley parts two peaks if it is deeper than so many times the noise
+_VALLEY_SHARE = 0.05  # plus this share of the lower peak
+_STRONG_SNR = 10.0  # of a peak that shows the instrument's shape
+_STRONG_SHARE = 0.02  # of the tallest peak, for the same
+_MOST_TRUST = 25.0  # times `_STRONG_SNR`, beyond which a peak shows its width no better
 _TYPICAL_EXPONENT = 1.0  # constant resolving power; Orbitraps have 1.5 and FT-ICR 2
 _EXPONENT_PRIOR = 0.3  # its weight; as much as one strong peak at 1.7 times the mean m/z
 _WIDTH_SCATTER = 0.15  # of ln width; a peak further from the law is probably two
-_MOST_TRUST = 25.0  # times `_STRONG_SNR`, beyond which a peak shows its width no better
-_STRONG_SHARE = 0.02  # of the tallest peak
-_FEWEST_POINTS = 1.5  # across a peak at half height
 _LEAST_SNR = 0.8 * LIMIT_SNR  # once the noise is known better than from the baseline
 _NO_BASELINE = 0.2  # baseline noise below this share of what the weakest peaks imply was suppressed
+_SPIKE_WIDTH = 0.7  # of a peak's width once smoothed; anything narrower is a spike
 _SPIKE_NOISE = 0.1  # a spike is a single ion only where the baseline's noise is below this share of it
-_FEWEST_SPIKES, _SPIKE_AMONG = (
-    20,
-    10,
-)  # single ions are the noise if there are so many, and one peak in so many
-_SHAPE_NOISE = (
-    3  # a peak's misfit times its squared signal to noise ratio: one each for shift, width and skew
-)
+_FEWEST_SPIKES = 20  # single ions are the noise if there are more than so many
+_SPIKE_AMONG = 10  # and they are more than one peak in so many
+_SHAPE_NOISE = 3  # a peak's misfit times its squared signal to noise: one each for shift, width and skew
 _LEAST_MISFIT = 0.002  # of any peak against a Gaussian
-_LEAST_SCATTER, _USUAL_SCATTER = 0.05, 0.2  # of a strong peak's m/z, in its standard deviations
-_USUAL_SD_PPM = 2.0  # at the least, where no isotopes show the scatter
-_VALLEY_SDS, _VALLEY_SHARE = 1.5, 0.05  # the depth that parts two peaks: of the noise, plus of the lower peak
+_LEAST_SCATTER = 0.05  # of a strong peak's m/z, over the standard deviation of its shape
+_USUAL_SCATTER = 0.2  # the same, where no isotopes show the scatter
+_USUAL_SD_PPM = 2.0  # but then at least this
 
 
 class Width(NamedTuple):
@@ -76,7 +74,7 @@ class Width(NamedTuple):
 
 def profile_peaks(
     mz: Floats, intensity: Floats, tolerance_ppm: float, force: bool = False
-) -> tuple[PeakList, Width] | None:
+) -> tuple[SpectrumPeaks, Width] | None:
     """The peaks of a spectrum that `usable_points` has seen, and their width; None if there are none."""
     if len(mz) < 3 or not intensity.any():
         return None
@@ -97,7 +95,7 @@ def profile_peaks(
         check_size(peaks["mz"])
     sd_ppm = _set_variances(peaks, tolerance_ppm)
     count_background(peaks)
-    return PeakList(peaks, mz, smoothed, scale, lowest, highest, sd_ppm), width
+    return SpectrumPeaks(peaks, mz, smoothed, scale, lowest, highest, sd_ppm), width
 
 
 def _detect(
@@ -158,9 +156,8 @@ def _set_variances(peaks: Records, tolerance_ppm: float) -> float:
     """Learn from the strong peaks how this instrument departs from Gaussians; return their m/z scatter."""
     strong = peaks[_are_strong(peaks)]
     peaks["centre"] -= peaks["sd"] * np.median((strong["centre"] - strong["mz"]) / strong["sd"])
-    peaks["shape_variance"] = _SHAPE_NOISE / peaks["snr"] ** 2 + max(
-        float(np.median(strong["misfit"])), _LEAST_MISFIT
-    )
+    usual_misfit = max(float(np.median(strong["misfit"])), _LEAST_MISFIT)
+    peaks["shape_variance"] = _SHAPE_NOISE / peaks["snr"] ** 2 + usual_misfit
     width_ppm = peaks["sd"] / peaks["mz"] * 1e6
     typical = float(np.median(strong["sd"] / strong["mz"])) * 1e6
     sd_ppm = tolerance_ppm / 3 or mz_scatter_ppm(
@@ -228,27 +225,25 @@ def _flank(mz: Floats, smoothed: Floats, top: int, bound: int, side: int, sd: fl
 
 @step
 def _describe(mz: Floats, smoothed: Floats, top: int, peak: Records) -> None:
-    crown = crown_moment = total = moment = 0.0
+    upper = upper_moment = total = moment = 0.0
     for i in range(peak.first, peak.end):
         height, above_half = max(smoothed[i], 0.0), max(smoothed[i] - smoothed[top] / 2, 0.0)
         total, moment = total + height, moment + height * mz[i]
-        crown, crown_moment = crown + above_half, crown_moment + above_half * mz[i]
-    peak.mz, peak.centre = crown_moment / crown, moment / total
+        upper, upper_moment = upper + above_half, upper_moment + above_half * mz[i]
+    peak.mz, peak.centre = upper_moment / upper, moment / total
     covered, _, projection, energy = compare_with_gaussian(mz, smoothed, peak, peak.mz)
-    peak.height, peak.misfit = total * point_share(mz, peak), max(1.0 - projection**2 / energy, 0.0)
+    peak.height, peak.misfit = total * _point_share(mz, peak), max(1.0 - projection**2 / energy, 0.0)
     if not covered > 0.0:
         peak.height = 0.0
 
 
 @step
-def point_share(mz: Floats, peak: Records) -> float:
+def _point_share(mz: Floats, peak: Records) -> float:
     """The factor from a sum of the peak's smoothed points to the height of the unsmoothed Gaussian."""
-    middle = min(max((peak.first + peak.end) // 2, 1), len(mz) - 1)
-    spacing = (
-        (mz[peak.end - 1] - mz[peak.first]) / (peak.end - 1 - peak.first)
-        if peak.end - peak.first > 1
-        else mz[middle] - mz[middle - 1]
-    )
+    if peak.end - peak.first > 1:
+        spacing = (mz[peak.end - 1] - mz[peak.first]) / (peak.end - 1 - peak.first)
+    else:
+        spacing = mz[max(peak.first, 1)] - mz[max(peak.first, 1) - 1]
     return spacing * _BROADENING / (peak.sd * math.sqrt(2 * math.pi))
 
 
@@ -269,4 +264,4 @@ def compare_with_gaussian(
         shape, height = gaussian(peak, centre, mz[i]), max(smoothed[i], 0.0)
         total, moment, energy = total + shape, moment + shape * mz[i], energy + shape**2
         projection, own_energy = projection + shape * height, own_energy + height**2
-    return total * point_share(mz, peak), moment / total, projection / math.sqrt(own_energy), energy
+    return total * _point_share(mz, peak), moment / total, projection / math.sqrt(own_energy), energy

@@ -1,4 +1,4 @@
-"""What is measured on a run before any peptide is looked for."""
+"""The elution peaks of a run, as they are known before any peptide is looked for, and samples of them."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,11 @@ from pepnodes.signal.elution.peaks import find_elution_peaks
 from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
-STRETCH_WIDTHS = 5.0
-"""A sample is made of stretches this many peak widths long."""
-
-_WORK_OF_LONG_PEAK = 10
+STRETCH_WIDTHS = 5.0  # the length of each stretch of a sample, in peak widths; chosen by judgement
+_WORK_OF_LONG_PEAK = 10  # a long peak brings about so many times the candidates of a short one
 
 
-class Measured(NamedTuple):
+class RunPeaks(NamedTuple):
     """A run's elution peaks (see `signal.elution`), indexed and counted, and its noise."""
 
     peaks: Records
@@ -28,25 +26,25 @@ class Measured(NamedTuple):
     crowding: Crowding
 
 
-def measure(scans: Scans, noise: Noise, threads: int) -> Measured:
+def find_run_peaks(scans: Scans, noise: Noise, threads: int) -> RunPeaks:
     """Find the elution peaks, make them searchable, and count how crowded the run is."""
     peaks, intensity = find_elution_peaks(scans, noise, threads)
     crowding, grid = side_by_side(
         lambda: take_census(peaks, noise), lambda: build_grid(peaks, noise), threads
     )
-    return Measured(peaks, intensity, grid, noise, crowding)
+    return RunPeaks(peaks, intensity, grid, noise, crowding)
 
 
-def peaks_near(run: Measured, first: int, end: int) -> Ints:
+def peaks_near(run: RunPeaks, first: int, end: int) -> Ints:
     """The peaks that come within a peak width of the scans `first:end`."""
     reach = run.noise.fwhm_scans
     return np.flatnonzero((run.peaks["last"] >= first - reach) & (run.peaks["first"] < end + reach))
 
 
-def sample_stretches(run: Measured, first: int, end: int, work: float) -> Ints:
+def sample_stretches(run: RunPeaks, first: int, end: int, work: float) -> Ints:
     """The peaks centred in the scans `first:end`, or in stretches spread over them if those are too many.
 
-    `work` is what is allowed, in short peaks; a long one brings about ten times as many candidates.
+    `work` is the number of short peaks that is allowed; a long one counts as several.
     """
     short, long = run.crowding.totals
     every = max(int((short + _WORK_OF_LONG_PEAK * long) / max(work, 1)), 1)
