@@ -1,6 +1,7 @@
 """How a run was acquired, scaled or shifted changes its features in the obvious way, and in no other."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pyopenms
@@ -21,17 +22,22 @@ SCANS = 40
 
 
 @pytest.fixture(scope="module")
-def parts(shared):
-    """Three stretches of a simulated run, with different peptides, retimed to take turns."""
-    spectra = list(read_ms1_spectra(shared / "data/simulated/orbitrap.mzML.gz"))
+def stretch(shared):
+    """Cuts one of three stretches with different peptides from a simulated run, retimed to take turns."""
+    spectra = list(islice(read_ms1_spectra(shared / "data/simulated/orbitrap.mzML.gz"), 80, 80 + 3 * SCANS))
 
-    def cut(scan, rt):
-        kept = (scan.mz > 500) & (scan.mz < 750)
-        return replace(scan, mz=scan.mz[kept], intensity=scan.intensity[kept], rt_seconds=rt, native_id="")
+    def cut(part, highest_mz):
+        for n, scan in enumerate(spectra[SCANS * part : SCANS * (part + 1)]):
+            kept, rt = (scan.mz > 500) & (scan.mz < highest_mz), 1.5 * n + 0.5 * part
+            yield replace(scan, mz=scan.mz[kept], intensity=scan.intensity[kept], rt_seconds=rt, native_id="")
 
-    return [
-        [cut(spectra[80 + 40 * part + n], 1.5 * n + 0.5 * part) for n in range(SCANS)] for part in range(3)
-    ]
+    return cut
+
+
+@pytest.fixture(scope="module")
+def parts(stretch):
+    """All three, over a narrow range of m/z to save time."""
+    return [list(stretch(part, 560)) for part in range(3)]
 
 
 @pytest.fixture(
@@ -54,6 +60,18 @@ def find(request, tmp_path_factory):
         return read_features(folder / "out.featureXML")
 
     return features_of
+
+
+@pytest.fixture(scope="module")
+def plain(find, parts):
+    """The features of the first stretch as it is."""
+    return find(parts[0])
+
+
+@pytest.fixture(scope="module")
+def wide(find, stretch):
+    """The same up to m/z 750, for the tests that need many strong ions."""
+    return find(stretch(0, 750))
 
 
 def table(features):
@@ -86,19 +104,26 @@ def test_an_interleaved_run_gives_the_features_of_its_parts(find, parts, setting
     assert sum(map(len, groups)) == len(set.union(*groups))
 
 
-def test_negative_ions_have_the_neutral_masses_of_their_positive_twins(find, parts):
-    positive = find(parts[0])
-    negative = find(replace(scan, mz=scan.mz - 2 * PROTON, polarity=-1) for scan in parts[0])
-    sure = positive.take(np.argsort(-positive.intensity)[:20])
+def test_negative_ions_have_the_neutral_masses_of_their_positive_twins(find, stretch, wide):
+    negative = find(replace(scan, mz=scan.mz - 2 * PROTON, polarity=-1) for scan in stretch(0, 750))
+    strong = wide.take(np.argsort(-wide.intensity)[:20])
     assert negative.charge.max() < 0
-    for mass, charge in zip(sure.meta["neutral_mass"], sure.charge, strict=True):
-        assert np.abs(negative.meta["neutral_mass"][negative.charge == -charge] - mass).min() < 5e-6 * mass
+    errors_ppm = sorted(
+        1e6 * np.abs(negative.meta["neutral_mass"][negative.charge == -charge] / mass - 1).min()
+        for mass, charge in zip(strong.meta["neutral_mass"], strong.charge, strict=True)
+    )
+    # ICPD reads a mass off one segment, and its bins fall elsewhere on the shifted ions. The monoisotope at
+    # m/z 538.794 has a neighbour 14 ppm away. In positive mode its segment comes out in pieces, so the mass
+    # is read off the second isotope and differs by 2.9 ppm.
+    if "icpd_score" in wide.meta:
+        assert errors_ppm.pop() < 3
+    assert max(errors_ppm) < 2
 
 
 @settings(max_examples=4)
 @given(scale=st.floats(-6, 6).map(lambda power: 10**power), shift=st.floats(0, 7200))
-def test_scaled_intensities_and_shifted_times_change_nothing_else(find, parts, scale, shift):
-    plain = table(find(parts[0]))
+def test_scaled_intensities_and_shifted_times_change_nothing_else(find, parts, plain, scale, shift):
+    plain = table(plain)
     moved = table(
         find(replace(s, intensity=s.intensity * scale, rt_seconds=s.rt_seconds + shift) for s in parts[0])
     )
@@ -110,7 +135,7 @@ def test_scaled_intensities_and_shifted_times_change_nothing_else(find, parts, s
     np.testing.assert_allclose(moved[:, 4], plain[:, 4], atol=0.01)
 
 
-def test_an_untidy_run_gives_the_features_of_the_tidy_one(find, parts):
+def test_an_untidy_run_gives_the_features_of_the_tidy_one(find, parts, plain):
     chance = np.random.default_rng(0)
 
     def untidy(scan):
@@ -124,11 +149,10 @@ def test_an_untidy_run_gives_the_features_of_the_tidy_one(find, parts):
     ]
     scans = [*map(untidy, parts[0]), *empty]
     shuffled = [scans[n] for n in chance.permutation(len(scans))]
-    np.testing.assert_array_equal(table(find(shuffled)), table(find(parts[0])))
+    np.testing.assert_array_equal(table(find(shuffled)), table(plain))
 
 
-def test_times_rounded_until_most_are_equal_still_give_the_strong_features(find, parts):
-    plain = find(parts[0])
+def test_times_rounded_until_most_are_equal_still_give_the_strong_features(find, parts, plain):
     rounded = find(replace(scan, rt_seconds=4.5 * (scan.rt_seconds // 4.5)) for scan in parts[0])
     assert np.isfinite(table(rounded)).all() and np.isfinite(rounded.fwhm_seconds).all()
     strong = plain.mz[np.argsort(-plain.intensity)[:20]]
@@ -139,20 +163,20 @@ def test_a_run_of_empty_scans_gives_a_valid_empty_file(find, parts):
     assert len(find(replace(scan, mz=scan.mz[:0], intensity=scan.intensity[:0]) for scan in parts[0])) == 0
 
 
-def test_a_run_spread_over_ion_mobility_gives_the_strong_features_of_the_plain_one(find, parts):
+def test_a_run_spread_over_ion_mobility_gives_the_strong_features_of_the_plain_one(find, stretch, wide):
     scatter = np.random.default_rng(1)
     steps = [
         spectrum(
             s.rt_seconds, s.mz * scatter.normal(1, 3e-6, len(s.mz)), s.intensity / 5, scan=term(1002815, step)
         )
-        for s in parts[0]
+        for s in stretch(0, 750)
         for step in range(5)
     ]
-    plain, summed = find(parts[0]), find(mzml(*steps))
+    summed = find(mzml(*steps))
     ratios = []
-    for row in np.argsort(-plain.intensity)[:10]:
-        twins = (np.abs(summed.mz / plain.mz[row] - 1) < 5e-6) & (summed.charge == plain.charge[row])
-        ratios.append(summed.intensity[twins].sum() / plain.intensity[row])
+    for row in np.argsort(-wide.intensity)[:10]:
+        twins = (np.abs(summed.mz / wide.mz[row] - 1) < 5e-6) & (summed.charge == wide.charge[row])
+        ratios.append(summed.intensity[twins].sum() / wide.intensity[row])
     assert np.median(ratios) == pytest.approx(1, abs=0.02)
     np.testing.assert_allclose(ratios, 1, atol=0.2)  # neighbours within some 20 ppm are summed too
 
@@ -162,10 +186,8 @@ def test_a_protein_past_20_kilodaltons_at_charges_up_to_15(find):
     isotopes = formula.getIsotopeDistribution(pyopenms.CoarseIsotopePatternGenerator(40)).getContainer()
     masses = formula.getMonoWeight() + 1.00235 * np.arange(len(isotopes))
     mz = np.concatenate([masses / charge + PROTON for charge in (15, 14, 13)])
-    heights, noise = (
-        np.tile([1e6 * isotope.getIntensity() for isotope in isotopes], 3),
-        np.random.default_rng(2),
-    )
+    heights = np.tile([1e6 * isotope.getIntensity() for isotope in isotopes], 3)
+    noise = np.random.default_rng(2)
     scans = []
     for rt in range(40):
         signal = heights * np.exp(-0.5 * ((rt - 20) / 4) ** 2) * noise.normal(1, 0.03, len(mz))

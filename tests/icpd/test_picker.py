@@ -117,6 +117,7 @@ def test_the_fitted_exponent_is_that_of_the_noise(exponent):
 def test_a_threshold_only_drops_features():
     scans = run_of(random_ions(4), noise_peaks=1500)
     everything = pick(scans, min_score=0)
+    assert everything.quality.min() < 0.9 < everything.quality.max()
     np.testing.assert_array_equal(pick(scans, min_score=0.9).mz, everything.mz[everything.quality >= 0.9])
 
 

@@ -11,6 +11,9 @@ from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.io.identifications.reader import read_identifications
 from pepnodes.io.identifications.truth import read_truth
+from pepnodes.simulation.parameters import SimulatorParameters
+from pepnodes.simulation.sample import draw_peptides
+from pepnodes.simulation.simulator import Simulation
 from small_runs import random_ions, row_of, run_of
 
 AREA_PER_HEIGHT = 4 * np.sqrt(2 * np.pi)  # of the peaks of `run_of`
@@ -43,6 +46,7 @@ def test_peptides_one_isotope_apart_divide_their_peaks():
         )
 
 
+@pytest.mark.slow
 def test_the_overlapping_pairs_of_the_paper_are_told_apart():
     experiments = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "experiments.py"))
     found = []
@@ -96,12 +100,21 @@ def test_decoys_lower_only_the_probabilities_that_they_contradict():
     np.testing.assert_allclose(capped_by_decoys(np.full(999, 0.35), np.full(801, 0.35), 1.0), 0.2)
 
 
+def test_a_small_simulated_run_is_read_well_with_honest_probabilities():
+    parameters = SimulatorParameters(peptides=300, scans=120, seed=1)
+    simulation = Simulation(draw_peptides(parameters), parameters)
+    features, truth = find_features(simulation.scans()).features, simulation.truth()
+    scores = score_truth(features, truth, match_truth(features, truth))
+    assert scores.f1 >= 0.9
+    assert scores.precision >= 0.96
+    assert scores.intensity_error <= 0.05
+    assert scores.calibration_error <= 0.03
+
+
 @pytest.mark.parametrize(("name", "tolerance_ppm", "f1"), [("orbitrap", 10, 0.84), ("tof", 20, 0.76)])
 def test_simulated_runs_are_read_well_with_honest_probabilities(shared, name, tolerance_ppm, f1):
-    features, truth = (
-        found_in(shared / f"data/simulated/{name}.mzML.gz"),
-        read_truth(shared / f"data/simulated/{name}.truth.tsv"),
-    )
+    features = found_in(shared / f"data/simulated/{name}.mzML.gz")
+    truth = read_truth(shared / f"data/simulated/{name}.truth.tsv")
     scores = score_truth(features, truth, match_truth(features, truth, tolerance_ppm))
     assert scores.f1 >= f1
     assert scores.precision >= 0.93
@@ -110,6 +123,7 @@ def test_simulated_runs_are_read_well_with_honest_probabilities(shared, name, to
     assert 0.5 < features.meta["q_value"].max() / (1 - scores.precision) < 2
 
 
+@pytest.mark.slow
 def test_real_runs_give_their_identified_ions_a_feature(shared):
     runs = [
         "ltqft_S_10.mzML",
