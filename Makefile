@@ -2,15 +2,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lint-galaxy test-galaxy bench generated
+.PHONY: demo test test-slow test-bounds lint lint-galaxy test-galaxy bench generated
 .DELETE_ON_ERROR:
 
 # Find the peptides in a simulated run, or with IN=my.mzML in yours. Results go to demo/.
 demo: .venv/installed
 	$(BIN)/python -m pepnodes_topp.demo demo $(if $(IN),"$$IN")
 
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
 test: .venv/installed-tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+# The workflow hosts, every reference file, and the accuracy on larger data.
+test-slow: .venv/installed-tools
+	$(PYTEST) -m slow $(ARGS)
+
+# A kernel does not check its indices. This compiles them all anew with checks, and runs the methods' tests.
+test-bounds: .venv/installed-tools
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" $(addprefix tests/,bpda curation denovo icpd io/text signal) $(ARGS)
 
 lint: .venv/installed-tools
 	$(BIN)/ruff check

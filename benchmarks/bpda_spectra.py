@@ -30,7 +30,7 @@ from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.features import Features
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
-from pepnodes.simulation.mixtures import TEN_MIX, Peptide, mixture_spectrum, recovered
+from pepnodes.simulation.mixtures import TEN_MIX, MixturePeptide, mixture_spectrum, recovered
 from pepnodes.spectra import Spectrum
 
 MYOGLOBIN = DATA / "maldi/myoglobin_500fmol.mzML"
@@ -88,7 +88,7 @@ def twenty_mix(repeats: int = 50) -> None:
         results = []
         for seed in range(repeats):
             drawn = np.random.default_rng(seed).choice(masses, 20, replace=False)
-            peptides = [Peptide(mass, abundance, 3 if mass < 1300 else 4) for mass in drawn]
+            peptides = [MixturePeptide(mass, abundance, 3 if mass < 1300 else 4) for mass in drawn]
             results.append(recovered(find(mixture_spectrum(peptides, seed)), peptides))
         ratios, false = (np.array(column) for column in zip(*results, strict=True))
         error = np.median(np.abs(ratios[ratios > 0] - 1))

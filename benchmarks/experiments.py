@@ -10,7 +10,7 @@ from typing import Any
 from pepnodes.ions import Truth
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide, binomial_charges, draw_peptides
+from pepnodes.simulation.sample import SamplePeptide, binomial_charges, draw_peptides
 from pepnodes.simulation.shapes import isotopes
 from pepnodes.simulation.simulator import Simulation
 
@@ -67,7 +67,7 @@ def overlapping_pairs(seed: int) -> tuple[Scans, Truth]:
     to noise ratio. So the weakest ion's second isotope peaks at twice the detection limit.
     """
     peptides = [
-        Peptide(sequence, apex, intensity, binomial_charges(highest, 0.5), _PAPER.peak_width)
+        SamplePeptide(sequence, apex, intensity, binomial_charges(highest, 0.5), _PAPER.peak_width)
         for sequence, _, apex, highest, intensity in TABLE_1
     ]
     weakest = min(
@@ -135,6 +135,6 @@ def cohort(runs: int, seed: int, base: SimulatorParameters = ROUGH, **settings: 
     return [Simulation(peptides, replace(parameters, run=run)) for run in range(1, runs + 1)]
 
 
-def _measured(peptides: list[Peptide], parameters: SimulatorParameters) -> tuple[Scans, Truth]:
+def _measured(peptides: list[SamplePeptide], parameters: SimulatorParameters) -> tuple[Scans, Truth]:
     simulation = Simulation(peptides, parameters)
     return simulation.scans(), simulation.truth()

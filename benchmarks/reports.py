@@ -17,14 +17,14 @@ from playwright.sync_api import sync_playwright
 
 from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
 from pepnodes.chemistry.masses import mz_of
-from pepnodes.evaluation.judgement import References, judge_features
+from pepnodes.evaluation.comparison import References, compare_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.features import Features
 from pepnodes.io.spectra.series import ScanSeries
 from pepnodes.ions import Identifications
 from pepnodes.numerics.arrays import pointers
 from pepnodes.reporting.features.report import feature_report
-from pepnodes.reporting.listing import Column, add_listing
+from pepnodes.reporting.listing import ListingColumn, add_listing
 from pepnodes.reporting.page import Page
 from pepnodes.signal.scans import Scans
 
@@ -76,10 +76,12 @@ def crowded_run(count: int) -> tuple[Features, Scans, Identifications]:
 def write_reports(folder: Path, count: int) -> list[Path]:
     """The floor, and the report of the crowded run."""
     floor = Page("Floor")
-    add_listing(floor, "rows", [Column("m/z", np.array([650.0]), search_ppm=10)], "One row.", bars=["m/z"])
+    add_listing(
+        floor, "rows", [ListingColumn("m/z", np.array([650.0]), search_ppm=10)], "One row.", bars=["m/z"]
+    )
     features, scans, identifications = crowded_run(count)
     run, parameters = [ScanSeries(scans, {})], FeatureEvaluationParameters()
-    judgement = judge_features("crowded", features, References(None, identifications, None, run), parameters)
+    result = compare_features("crowded", features, References(None, identifications, None, run), parameters)
     pages = {
         folder / "floor.html": floor,
         folder / "crowded.html": feature_report([judgement], run, parameters),

@@ -76,7 +76,7 @@ def evaluated(node, result, port, reference):
     return json.loads(result.with_suffix(".json").read_text())
 
 
-def judge_features(data, name, output):
+def compare_features(data, name, output):
     """FeatureEvaluator takes the features with their file, and with any table that lies beside it."""
     ports = [port for port, names in (("ids", WITH_IDENTIFICATIONS), ("truth", WITH_TRUTH)) if name in names]
     tables = {port: data / f"{name.split('.')[0]}.{port}.tsv" for port in ports}
@@ -106,7 +106,7 @@ def test_runs(data, tmp_path, name):
     for node, least in zip(LCMS_FINDERS, least_features, strict=True):
         assert number_read(node, data / name, output) == scans
         assert_found(output, least)
-    judge_features(data, name, output)
+    compare_features(data, name, output)
 
 
 @pytest.mark.parametrize("name", cases(SINGLE_SPECTRA))
@@ -117,7 +117,7 @@ def test_single_spectra(data, tmp_path, name):
     spectra, least = SINGLE_SPECTRA[name]
     assert number_read(bpda_feature_finder, data / name, output) == spectra
     assert_found(output, least)
-    judge_features(data, name, output)
+    compare_features(data, name, output)
 
 
 @pytest.mark.parametrize("name", NO_MS1)

@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 def run(job: Job[FeatureEvaluationParameters]) -> None:
     """Load, judge each input, store."""
     from pepnodes.api.evaluating import read_references
-    from pepnodes.evaluation.judgement import judge_features
+    from pepnodes.evaluation.comparison import compare_features
     from pepnodes.io.features.annotation import annotate_features
     from pepnodes.io.features.featurexml import write_features
     from pepnodes.io.features.reader import read_features_and_runs
@@ -33,11 +33,11 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
     references = read_references(
         max(tables, key=len), run_names, job.parameters, truth, ids, fasta, spectra, job.threads, job.progress
     )
-    judgements = []
+    results = []
     for name, path, features in zip(_names(paths), paths, tables, strict=True):
-        judgements.append(judge_features(name, features, references, job.parameters))
-        job.report("Measured", headline(judgements[-1]))
-        for warning in judgements[-1].measures["warnings"]:
+        results.append(compare_features(name, features, references, job.parameters))
+        job.report("Measured", headline(results[-1]))
+        for warning in results[-1].measures["warnings"]:
             _log.warning(f"'{path}': {warning}")
         if not len(features):
             _log.warning(f"'{path}' holds no features.")
@@ -47,17 +47,17 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
         "format_version": 1,
         "made_by": f"{job.provenance.tool} {job.provenance.version}",
         "parameters": asdict(job.parameters),
-        "results": [judgement.measures for judgement in judgements],
+        "results": [result.measures for result in results],
     }
     write_json(job.outputs["out"], document)
     if "out_features" in job.outputs:
-        target, verdicts = job.outputs["out_features"], judgements[0].verdicts
+        target, verdicts = job.outputs["out_features"], results[0].verdicts
         if identify(paths[0]) is Kind.FEATUREXML:  # it is copied with all that it holds
             annotate_features(paths[0], target, verdicts, job.provenance)
         else:
-            write_features(target, judgements[0].features.with_meta(**verdicts), job.provenance)
+            write_features(target, results[0].features.with_meta(**verdicts), job.provenance)
     if "out_html" in job.outputs:
-        page = feature_report(judgements, references.run, job.parameters)
+        page = feature_report(results, references.run, job.parameters)
         job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
 
 

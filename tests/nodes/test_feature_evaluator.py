@@ -7,8 +7,8 @@ import pytest
 
 from evaluation.tables import features_of, identifications_of, truth_of
 from in_process import run
+from pepnodes.evaluation.comparison import References, compare_features
 from pepnodes.evaluation.coverage import digest_proteins
-from pepnodes.evaluation.judgement import References, judge_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.io.features.featurexml import read_features, write_features
 from pepnodes.io.features.tsv import write_feature_tsv
@@ -20,7 +20,7 @@ IONS = [(500, 10, 2), (600, 20, 2), (700, 30, 2), (800, 40, 2)]
 
 
 def measures(features, **references):
-    return judge_features("x", features, References(**references), DEFAULTS).measures
+    return compare_features("x", features, References(**references), DEFAULTS).measures
 
 
 def stored(path, features, tool="Finder"):

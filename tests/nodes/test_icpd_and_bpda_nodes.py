@@ -6,14 +6,14 @@ import pytest
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.spectra.writer import write_mzml
-from pepnodes.simulation.mixtures import Peptide, mixture_spectrum, recovered
+from pepnodes.simulation.mixtures import MixturePeptide, mixture_spectrum, recovered
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide as SamplePeptide
+from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.simulator import Simulation
 from pepnodes.spectra import Spectrum
 from small_runs import random_ions, row_of, run_of
 
-PEPTIDES = [Peptide(1045.53, 20_000, 1), Peptide(1295.68, 5_000, 1)]
+PEPTIDES = [MixturePeptide(1045.53, 20_000, 1), MixturePeptide(1295.68, 5_000, 1)]
 
 
 def spectra_of(scans):
@@ -48,7 +48,7 @@ def test_a_plate_with_times_is_not_taken_for_a_run(node, tmp_path):
 
 @pytest.mark.parametrize("step", [pytest.param(0, id="replicates"), pytest.param(37, id="samples")])
 def test_a_plate_with_times_and_no_spot_names_stays_per_spot(node, tmp_path, step):
-    spots = [mixture_spectrum([Peptide(1045.53 + step * 1.0005 * n, 20_000, 1)], n) for n in range(12)]
+    spots = [mixture_spectrum([MixturePeptide(1045.53 + step * 1.0005 * n, 20_000, 1)], n) for n in range(12)]
     write_mzml(tmp_path / "plate.mzML", [replace(one, rt_seconds=2.0 * n) for n, one in enumerate(spots)])
     done = node("BPDAFeatureFinder", "-in", tmp_path / "plate.mzML", "-out", tmp_path / "out.featureXML")
     assert "MALDI" in done.stdout + done.stderr

@@ -1,7 +1,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from pepnodes.reporting.listing import Column, add_listing
+from pepnodes.reporting.listing import ListingColumn, add_listing
 from pepnodes.reporting.page import Page
 
 MARKUP = "</script><b>&amp; \u80bd"
@@ -10,11 +10,11 @@ MARKUP = "</script><b>&amp; \u80bd"
 def test_a_listing_is_searched_sorted_paged_and_clicked(browser):
     sequence = np.array(["PEPM(Oxidation)TIDEK", MARKUP, *(f"{'A' * n}R" for n in range(1, 24))])
     columns = [
-        Column("Sequence", sequence, isobaric=True),
-        Column("m/z", 500.12341 + np.arange(25), decimals=4, search_ppm=10),
-        Column("Charge", np.arange(25) % 2 + 2, charge=True),
-        Column(MARKUP, np.r_[np.nan, 1e6 * np.arange(1, 25)], scientific=True),
-        Column("b", np.full(25, 5e-3), scientific=True),
+        ListingColumn("Sequence", sequence, isobaric=True),
+        ListingColumn("m/z", 500.12341 + np.arange(25), decimals=4, search_ppm=10),
+        ListingColumn("Charge", np.arange(25) % 2 + 2, charge=True),
+        ListingColumn(MARKUP, np.r_[np.nan, 1e6 * np.arange(1, 25)], scientific=True),
+        ListingColumn("b", np.full(25, 5e-3), scientific=True),
     ]
     page = Page("Peptides")
     add_listing(page, "peptides", columns, "All of them.", bars=[MARKUP, "b"])

@@ -6,11 +6,11 @@ import numpy as np
 
 from pepnodes.numerics.arrays import owners
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide
+from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.simulator import Simulation
 
 QUIET = SimulatorParameters(noise_peaks=0, noise_ions=0.0, mz_error=0.0, intensity_error=0.0)
-STEADY = Peptide("DRVYIHPF", 0.0, 1e8, {2: 1.0}, 1e7)  # so broad that it is as high in every scan
+STEADY = SamplePeptide("DRVYIHPF", 0.0, 1e8, {2: 1.0}, 1e7)  # so broad that it is as high in every scan
 STEADY_MZ = 523.77453
 
 

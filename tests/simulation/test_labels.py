@@ -3,7 +3,7 @@ import pytest
 
 from pepnodes.simulation.labels import labelled
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide
+from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.shapes import isotopes
 from pepnodes.simulation.simulator import Simulation
 
@@ -54,7 +54,7 @@ def test_deuterium_moves_the_pattern_and_not_the_true_mass():
 
 
 def test_the_truth_is_the_fully_labelled_ion_even_if_only_its_impurity_is_in_range():
-    peptide, mz = Peptide(SEQUENCE, 10.0, 1e6, {2: 1.0}, 5.0), (MASS + 2 * 304.2071) / 2 + 1.00728
+    peptide, mz = SamplePeptide(SEQUENCE, 10.0, 1e6, {2: 1.0}, 5.0), (MASS + 2 * 304.2071) / 2 + 1.00728
     truth = Simulation([peptide], SimulatorParameters(label="TMTpro", scans=15)).truth()
     assert truth.sequence.tolist() == [".(TMTpro)LVNELTEFAK(TMTpro)"]
     assert truth.mz == pytest.approx([mz], abs=3e-4)

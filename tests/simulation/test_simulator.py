@@ -8,12 +8,12 @@ import pytest
 from pepnodes.errors import IncompatibleInputError, ParameterError
 from pepnodes.simulation.instrument import Instrument
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide, binomial_charges, digest, draw_peptides
+from pepnodes.simulation.sample import SamplePeptide, binomial_charges, digest, draw_peptides
 from pepnodes.simulation.shapes import Elution, isotopes
 from pepnodes.simulation.simulator import Simulation
 
 QUIET = SimulatorParameters(noise_peaks=0, mz_error=0.0, intensity_error=0.0, scans=60)
-ANGIOTENSIN = Peptide("DRVYIHPF", 30.0, 1e6, {1: 0.25, 2: 0.75}, 12.0)
+ANGIOTENSIN = SamplePeptide("DRVYIHPF", 30.0, 1e6, {1: 0.25, 2: 0.75}, 12.0)
 
 
 def record(parameters, mz):

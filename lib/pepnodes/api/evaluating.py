@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pepnodes.api.files import SpectraSource, as_file, chosen, provenance_of, replacing
+from pepnodes.evaluation.comparison import EvaluatedFeatures, References, compare_features
 from pepnodes.evaluation.coverage import digest_proteins
-from pepnodes.evaluation.judgement import Judgement, References, judge_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.windows import Series
 from pepnodes.features import Features
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 class Evaluation:
     """The result of `evaluate_features`."""
 
-    _judgement: Judgement
+    _judgement: EvaluatedFeatures
     _run: Sequence[Series]
     _parameters: FeatureEvaluationParameters
 
@@ -79,7 +79,7 @@ def evaluate_features(
         features, runs = read_features_and_runs(features)
         name, run_names = path.stem, [*runs, str(path)]
     references = read_references(features, run_names, parameters, truth, identifications, fasta, spectra)
-    result = judge_features(name, features, references, parameters)
+    result = compare_features(name, features, references, parameters)
     for warning in result.measures["warnings"]:
         _log.warning(warning)
     return Evaluation(result, references.run, parameters)

@@ -20,7 +20,7 @@ from pepnodes.signal.noise.limits import limit_factor
 from pepnodes.signal.noise.scatter import variance_at, variance_factor
 from pepnodes.signal.scans import Scans
 
-_SEGMENTS_PER_TASK = 4096
+_SEGMENTS_PER_TASK = 4096  # the work that one thread takes at a time
 # Numbers with no derivation were tuned on the simulated and identified runs of docs/methods/icpd.md.
 _LEAST_LOG_ODDS = -2.0  # of an ion that is subtracted
 _BEYOND_LUCK = 1e-3  # a segment is an ion's if a random centroid grows as long less often than this

@@ -25,7 +25,7 @@ from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.numerics.arrays import Floats, Records, spans
 from pepnodes.progress import Progress
 
-_SEGMENTS_PER_TASK = 2048
+_SEGMENTS_PER_TASK = 2048  # the work that one thread takes at a time
 # These were chosen by judgement during development.
 MEDIAN_SCORE = 0.25  # of a run's confident peptides
 _FEWEST_TO_FIT = 30  # peptides: three to a group

@@ -16,8 +16,8 @@ from pepnodes.signal.noise.scatter import variance_at, variance_factor
 SEGMENT = record(mz="f8", area="f8", mobility="f8", first="i8", last="i8", count="i4", bin="i4")
 
 _BRIDGE_WIDTHS = 0.4  # the longest gap that is bridged, in peak widths: about one standard deviation
-_BINS_PER_TASK = 16384
-_SEGMENTS_PER_TASK = 8192
+_BINS_PER_TASK = 16384  # the work that one thread takes at a time
+_SEGMENTS_PER_TASK = 8192  # the work that one thread takes at a time
 _MOST_OPEN = 64  # segments of one bin that run side by side, at different mobilities
 
 

@@ -20,7 +20,7 @@ if sys.platform != "win32":
 _INSTALLED = Path(__file__).parents[1] / "__pycache__" / "kernels"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LONGEST_WAIT_SECONDS = 120  # several times what the largest kernel takes; the other process may be suspended
-_SECONDS_BETWEEN_TRIES = 0.1
+_SECONDS_BETWEEN_TRIES = 0.1  # to take the lock
 
 
 def folders(*, create: bool = False) -> Iterator[Path]:

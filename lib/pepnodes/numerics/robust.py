@@ -37,7 +37,7 @@ def densest(values: Floats, width: float) -> float:
     return float(ordered[first : end[first]].mean())
 
 
-def surprise(error: Floats, sigma: Floats | float) -> Floats:
+def student_cost(error: Floats, sigma: Floats | float) -> Floats:
     """Minus the Student t log likelihood of an error, relative to no error. An error of NaN gives 0."""
     return np.nan_to_num((_TAIL_DEGREES + 1) / 2 * np.log1p((error / sigma) ** 2 / _TAIL_DEGREES))
 
@@ -52,7 +52,9 @@ def beyond_chance(errors: Floats, window: Floats, least: Floats) -> Bools:
         return np.empty(0, np.bool_)
     sigma, share = np.maximum(window * _FIRST_WIDTH, least), 0.5
     for _ in range(_EM_ROUNDS):
-        ratio = np.exp(np.sum(np.log(2 * window * _PEAK_HEIGHT / sigma) - surprise(errors, sigma), axis=1))
+        ratio = np.exp(
+            np.sum(np.log(2 * window * _PEAK_HEIGHT / sigma) - student_cost(errors, sigma), axis=1)
+        )
         in_peak = share * ratio / (share * ratio + 1 - share)
         weight = (_TAIL_DEGREES + 1) / (_TAIL_DEGREES + (errors / sigma) ** 2)
         sigma = np.maximum(np.sqrt(np.average(weight * errors**2, axis=0, weights=in_peak)), least)

@@ -12,7 +12,7 @@ import numpy as np
 from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.numerics.best_pairs import cheapest, mutual_best
-from pepnodes.numerics.robust import surprise
+from pepnodes.numerics.robust import student_cost
 from pepnodes.quantification.cohort import TOLERANCE_SIGMAS, Cohort
 from pepnodes.quantification.coordinates import Coordinates, differences, neighbours
 from pepnodes.quantification.targets import Targets
@@ -23,7 +23,7 @@ _STRAY_TOLERANCES = 3.0  # an identified feature this many time tolerances from 
 
 
 @dataclass(frozen=True)
-class Matches(Columns):
+class IonFeaturePairs(Columns):
     """Pairs of an ion and a feature."""
 
     ion: Ints
@@ -36,38 +36,42 @@ class Matches(Columns):
 class Assignment:
     """Transfers have yet to be checked against decoys."""
 
-    identified: Matches
-    transferred: Matches
-    all_identified: Matches  # to fall back on where a cheaper transfer is refused
+    identified: IonFeaturePairs
+    transferred: IonFeaturePairs
+    all_identified: IonFeaturePairs  # to fall back on where a cheaper transfer is refused
     absorbed_by: Ints  # (ions,) a better supported ion that has the same features, or -1
 
 
-def matches_near(expected: Coordinates, sigma: Floats, cohort: Cohort, run: int) -> Matches:
+def matches_near(expected: Coordinates, sigma: Floats, cohort: Cohort, run: int) -> IonFeaturePairs:
     """The features of one run within the tolerances of each expected ion."""
     first, last = cohort.start[run : run + 2]
     ion, rows = neighbours(expected, cohort.features.take(np.arange(first, last)), cohort.tolerance)
     return _with_costs(expected, sigma, ion, first + rows, cohort)
 
 
-def _with_costs(expected: Coordinates, sigma: Floats, ion: Ints, feature: Ints, cohort: Cohort) -> Matches:
+def _with_costs(
+    expected: Coordinates, sigma: Floats, ion: Ints, feature: Ints, cohort: Cohort
+) -> IonFeaturePairs:
     errors = differences(cohort.features, feature, expected, ion)
     both = np.hypot(cohort.sigma[feature], sigma[ion])
     log_sigma = np.log(both / np.array(cohort.tolerance) * TOLERANCE_SIGMAS)
-    cost = np.where(np.isnan(errors), 0, surprise(errors, both) + log_sigma).sum(axis=1)
+    cost = np.where(np.isnan(errors), 0, student_cost(errors, both) + log_sigma).sum(axis=1)
     change = np.log(cohort.features.intensity[feature] / expected.intensity[ion])
-    change_cost = surprise(change, _LOG_INTENSITY_SIGMA) + cohort.log_density[feature]
+    change_cost = student_cost(change, _LOG_INTENSITY_SIGMA) + cohort.log_density[feature]
     cost += np.where(np.isnan(change), 0, change_cost)
-    return Matches(ion, feature, ion * cohort.run_count + cohort.run[feature], cost)
+    return IonFeaturePairs(ion, feature, ion * cohort.run_count + cohort.run[feature], cost)
 
 
 def assign(targets: Targets, cohort: Cohort, transfer: bool) -> Assignment:
     """Without `transfer`, only identified features are given out."""
     size, runs = len(cohort.features), range(cohort.run_count)
-    near = Matches.concatenate([matches_near(targets.expected, targets.sigma, cohort, run) for run in runs])
+    near = IonFeaturePairs.concatenate(
+        [matches_near(targets.expected, targets.sigma, cohort, run) for run in runs]
+    )
     identified = _identified(targets, cohort)
     near = near.take(~np.isin(near.ion * size + near.feature, identified.ion * size + identified.feature))
     is_identified = np.arange(len(identified) + len(near)) < len(identified)
-    near = Matches.concatenate([identified, near])
+    near = IonFeaturePairs.concatenate([identified, near])
     absorbed_by = _absorbed(targets, near, is_identified)
     identified = identified.take(absorbed_by[identified.ion] < 0)
     may_transfer = transfer & ~np.isin(near.feature, identified.feature)
@@ -77,7 +81,7 @@ def assign(targets: Targets, cohort: Cohort, transfer: bool) -> Assignment:
     return Assignment(near.take(chosen[direct]), near.take(chosen[~direct]), identified, absorbed_by)
 
 
-def _identified(targets: Targets, cohort: Cohort) -> Matches:
+def _identified(targets: Targets, cohort: Cohort) -> IonFeaturePairs:
     """The features identified as each ion. They may stray in time, but not to another conformer."""
     ion, feature = targets.identified_ion, targets.identified_feature
     reach = [np.inf, _STRAY_TOLERANCES * cohort.tolerance.seconds, cohort.tolerance.mobility_percent]
@@ -86,14 +90,14 @@ def _identified(targets: Targets, cohort: Cohort) -> Matches:
     return _with_costs(targets.expected, targets.sigma, ion, feature, cohort)
 
 
-def fall_back(taken: Matches, identified: Matches) -> Matches:
+def fall_back(taken: IonFeaturePairs, identified: IonFeaturePairs) -> IonFeaturePairs:
     """The identified matches whose cell and feature are both still free."""
     is_taken = np.isin(identified.cell, taken.cell) | np.isin(identified.feature, taken.feature)
     free = identified.take(~is_taken)
     return free.take(_one_to_one(free))
 
 
-def _one_to_one(matches: Matches, bonus: Floats | float = 0.0) -> Ints:
+def _one_to_one(matches: IonFeaturePairs, bonus: Floats | float = 0.0) -> Ints:
     """Take the cheapest matches first, and each cell and feature only once."""
     cell, feature, cost = matches.cell, matches.feature, matches.cost - bonus
     left, chosen = np.arange(len(cost)), [np.empty(0, np.int64)]
@@ -104,7 +108,7 @@ def _one_to_one(matches: Matches, bonus: Floats | float = 0.0) -> Ints:
     return np.concatenate(chosen)
 
 
-def _absorbed(targets: Targets, near: Matches, is_identified: Bools) -> Ints:
+def _absorbed(targets: Targets, near: IonFeaturePairs, is_identified: Bools) -> Ints:
     """Ions all of whose identified features are the first choice of one better supported ion.
 
     Such are I for L, another site of a modification, or a wrong identification. Left in, each would take

@@ -11,7 +11,7 @@ import numpy as np
 from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.numerics.arrays import Floats
 from pepnodes.numerics.best_pairs import cheapest
-from pepnodes.quantification.assignment import Assignment, Matches, matches_near
+from pepnodes.quantification.assignment import Assignment, IonFeaturePairs, matches_near
 from pepnodes.quantification.cohort import Cohort
 from pepnodes.quantification.targets import Targets
 
@@ -23,7 +23,7 @@ _DECOY_SHIFTS = (-19, -13, -11, -9, -7, 7, 9, 11, 13, 19)
 class Transfers:
     """What was accepted, and what the decoys say of it."""
 
-    accepted: Matches
+    accepted: IonFeaturePairs
     sought: int  # cells without an identified feature
     error_rate: float  # the share of the accepted that is wrong
     chance_match: float  # the chance that an ion which is absent from a run gets a value there

@@ -9,7 +9,7 @@ from pepnodes.ions import Identifications
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.numerics.medians import spread
-from pepnodes.numerics.robust import mode, surprise
+from pepnodes.numerics.robust import mode, student_cost
 from pepnodes.quantification.coordinates import Coordinates, RunFeatures, differences, neighbours
 
 _SEARCH_PPM = 50.0  # wider than the calibration error of any instrument that resolves isotopes
@@ -57,7 +57,9 @@ def map_identifications(run: RunFeatures, ids: Identifications, tolerance_ppm: f
     ppm, _, percent = _TOLERANCE_SIGMAS * sigma
     close = ~(np.abs(errors) > [max(tolerance_ppm, ppm), np.inf, percent]).any(axis=1)
     rows, spectrum = rows[close], spectrum[close]
-    cost = surprise(errors[close], sigma).sum(axis=1) - _INTENSITY_POWER * np.log(features.intensity[rows])
+    cost = student_cost(errors[close], sigma).sum(axis=1) - _INTENSITY_POWER * np.log(
+        features.intensity[rows]
+    )
     voltages, voltage = np.unique(features.faims_cv[rows], return_inverse=True)
     best = cheapest(spectrum * len(voltages) + voltage, cost)
     return IdMapping(spectrum[best], rows[best], float(offset[0]))

@@ -11,7 +11,7 @@ from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.numerics.medians import group_medians
 from pepnodes.progress import Progress, silent
 from pepnodes.quantification.alignment import Alignment, align
-from pepnodes.quantification.assignment import Assignment, Matches, assign, fall_back
+from pepnodes.quantification.assignment import Assignment, IonFeaturePairs, assign, fall_back
 from pepnodes.quantification.cohort import Cohort, gather
 from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.decoys import Transfers, accept_transfers
@@ -107,7 +107,7 @@ def _ion_features(run: RunFeatures, ids: Identifications, mapping: IdMapping) ->
 
 def _owners(cohort: Cohort, assignment: Assignment, transfers: Transfers | None) -> tuple[Ints, Ints]:
     """For each feature its ion or -1, and on what evidence."""
-    taken = Matches.concatenate([assignment.identified, *([transfers.accepted] if transfers else [])])
+    taken = IonFeaturePairs.concatenate([assignment.identified, *([transfers.accepted] if transfers else [])])
     late = fall_back(taken, assignment.all_identified)
     ion, evidence = np.full(len(cohort.features), -1), np.full(len(cohort.features), LINKED, np.int8)
     ion[taken.feature], ion[late.feature] = taken.ion, late.ion

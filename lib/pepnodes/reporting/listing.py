@@ -11,7 +11,7 @@ from pepnodes.reporting.payload import Rounded
 
 
 @dataclass(frozen=True)
-class Column:
+class ListingColumn:
     """Strings or numbers, one a row. Any part of a string can be searched for; NaN shows as a dash."""
 
     title: str
@@ -23,7 +23,7 @@ class Column:
     isobaric: bool = False  # a search takes I and L for the same
 
 
-def listing_data(columns: Sequence[Column], caption: str) -> dict[str, Any]:
+def listing_data(columns: Sequence[ListingColumn], caption: str) -> dict[str, Any]:
     """What `browser/listing.js` builds its table from."""
     return {
         "caption": caption,
@@ -32,7 +32,7 @@ def listing_data(columns: Sequence[Column], caption: str) -> dict[str, Any]:
     }
 
 
-def _values(column: Column) -> NDArray[Any] | Rounded:
+def _values(column: ListingColumn) -> NDArray[Any] | Rounded:
     if column.values.dtype.kind not in "biuf":
         return column.values
     return Rounded(column.values, None if column.scientific else column.decimals)
@@ -41,7 +41,7 @@ def _values(column: Column) -> NDArray[Any] | Rounded:
 def add_listing(
     page: Page,
     name: str,
-    columns: Sequence[Column],
+    columns: Sequence[ListingColumn],
     caption: str,
     bars: Sequence[str] = (),
     bar_label: str = "intensity",

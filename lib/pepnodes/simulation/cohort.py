@@ -9,7 +9,7 @@ import numpy as np
 
 from pepnodes.numerics.arrays import Floats
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide
+from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.streams import Stream
 
 _HARMONICS = np.arange(1, 5)  # of the drift in time, in half waves over the run
@@ -44,7 +44,7 @@ class Injection:
             return 0.0
         return parameters.fold_change if fate >= 1 - parameters.changed_proteins else 1.0
 
-    def peptides(self, sample: Sequence[Peptide]) -> list[Peptide]:
+    def peptides(self, sample: Sequence[SamplePeptide]) -> list[SamplePeptide]:
         """The peptides that are in this run, as they elute in it. One without a protein is its own."""
         parameters = self._parameters
         if not parameters.run:

@@ -25,7 +25,7 @@ _MARGIN = 0.1  # of m/z, recorded beyond the lightest and the heaviest ion
 _HIGHEST_MZ = 4_000.0  # that is recorded
 
 
-class Peptide(NamedTuple):
+class MixturePeptide(NamedTuple):
     """Its abundance is the summed height of its peaks; its charges are binomial, from 1 to `max_charge`."""
 
     mass: float
@@ -34,7 +34,7 @@ class Peptide(NamedTuple):
 
 
 TEN_MIX = tuple(
-    Peptide(mass, 500_000 * share, max_charge)
+    MixturePeptide(mass, 500_000 * share, max_charge)
     for mass, share, max_charge in (
         (1264.279, 0.034, 3),
         (1266.383, 0.103, 3),
@@ -52,7 +52,7 @@ TEN_MIX = tuple(
 
 
 def mixture_spectrum(
-    peptides: Sequence[Peptide], seed: int = 0, resolving_power: float = 15_000.0, polarity: int = 1
+    peptides: Sequence[MixturePeptide], seed: int = 0, resolving_power: float = 15_000.0, polarity: int = 1
 ) -> Spectrum:
     """A profile spectrum with a flat baseline and Gaussian noise of `NOISE_SD`."""
     lowest = (1 - _MARGIN) * min(peptide.mass / peptide.max_charge for peptide in peptides)
@@ -72,7 +72,7 @@ def mixture_spectrum(
 
 
 def recovered(
-    features: Features, peptides: Sequence[Peptide], tolerance_ppm: float = 20.0
+    features: Features, peptides: Sequence[MixturePeptide], tolerance_ppm: float = 20.0
 ) -> tuple[Floats, int]:
     """Each peptide's reported abundance over its true one, and the number of features that match none."""
     mass, abundance, _ = np.array(peptides).T

@@ -33,7 +33,7 @@ _SLOW_TAILINGS = (10.0, 20.0, 40.0)  # standard deviations: 45 s to 3 min behind
 _log = logging.getLogger(__name__)
 
 
-class Peptide(NamedTuple):
+class SamplePeptide(NamedTuple):
     """One species in the sample."""
 
     sequence: str  # in OpenMS notation, so it may have modifications
@@ -73,7 +73,7 @@ def digest(proteins: Iterable[str], enzyme: str, missed_cleavages: int) -> dict[
 
 def draw_peptides(
     parameters: SimulatorParameters, proteins: Iterable[str] | None = None, names: Sequence[str] = ()
-) -> list[Peptide]:
+) -> list[SamplePeptide]:
     """Random peptides with an ion in the m/z range, from the digest of `proteins` or of generated ones.
 
     Proteins without `names` are called protein_1, protein_2 and so on.
@@ -85,7 +85,7 @@ def draw_peptides(
     origins = digest(proteins, parameters.enzyme, parameters.missed_cleavages)
     sequences = list(origins)
     low, high = parameters.mz_range
-    peptides: list[Peptide] = []
+    peptides: list[SamplePeptide] = []
     for index in rng.permutation(len(sequences)):
         if len(peptides) == parameters.peptides:
             return peptides
@@ -111,13 +111,15 @@ def _random_proteins(count: int, rng: np.random.Generator) -> Iterator[str]:
         yield "".join(rng.choice(letters, _PROTEIN_LENGTH, p=weights / weights.sum()).tolist())
 
 
-def _random_peptide(sequence: str, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
+def _random_peptide(
+    sequence: str, parameters: SimulatorParameters, rng: np.random.Generator
+) -> SamplePeptide:
     abundance = parameters.abundance * 10 ** (parameters.dynamic_range * rng.uniform(-0.5, 0.5))
     if parameters.ionization == "maldi":
-        return Peptide(sequence, 0.0, abundance, {1: 1.0}, parameters.peak_width)
+        return SamplePeptide(sequence, 0.0, abundance, {1: 1.0}, parameters.peak_width)
     duration = (parameters.scans - 1) * parameters.scan_interval
     margin = min(parameters.peak_width, duration / 4)
-    return Peptide(
+    return SamplePeptide(
         sequence=sequence,
         rt_seconds=rng.uniform(margin, duration - margin),
         abundance=abundance,
@@ -126,7 +128,9 @@ def _random_peptide(sequence: str, parameters: SimulatorParameters, rng: np.rand
     )
 
 
-def _with_peak_shape(peptide: Peptide, parameters: SimulatorParameters, rng: np.random.Generator) -> Peptide:
+def _with_peak_shape(
+    peptide: SamplePeptide, parameters: SimulatorParameters, rng: np.random.Generator
+) -> SamplePeptide:
     """The peptide with its own tailing, and by chance very broad or with a tail of minutes."""
     deviation = _TAILING_STEP * round(rng.standard_normal() / _TAILING_STEP)
     broad, slow, height, length = rng.random(4)

@@ -22,7 +22,7 @@ from pepnodes.simulation.instrument import Instrument, Lines
 from pepnodes.simulation.labels import labelled
 from pepnodes.simulation.mobility import Frame, MobilityAxis, conformers
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide
+from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.shapes import Elution
 from pepnodes.simulation.stability import mz_shift_ppm, spray_gain
 from pepnodes.simulation.streams import Stream
@@ -37,7 +37,7 @@ class Simulation:
     `mz_shift_ppm`, the monoisotopic `background_mz`, and for a run of a cohort its `injection`.
     """
 
-    def __init__(self, peptides: Sequence[Peptide], parameters: SimulatorParameters) -> None:
+    def __init__(self, peptides: Sequence[SamplePeptide], parameters: SimulatorParameters) -> None:
         for peptide in peptides:
             _check(peptide)
         self._parameters = parameters
@@ -120,7 +120,7 @@ class Simulation:
             yield Lines(mz, lines.height * self.gain[scan], lines.inverse_k0)
 
 
-def _ions(peptides: Sequence[Peptide], parameters: SimulatorParameters) -> Iterator[Ion]:
+def _ions(peptides: Sequence[SamplePeptide], parameters: SimulatorParameters) -> Iterator[Ion]:
     low, high = parameters.mz_range
     elution_of = functools.cache(Elution)
     for group, peptide in enumerate(peptides):
@@ -160,7 +160,7 @@ def _eluting(ions: Sequence[Ion], times: Floats) -> Iterator[Lines]:
         yield Lines(mz[live], expected, inverse_k0[live])
 
 
-def _check(peptide: Peptide) -> None:
+def _check(peptide: SamplePeptide) -> None:
     sizes = np.array([peptide.abundance, peptide.fwhm_seconds, *peptide.charges, *peptide.charges.values()])
     finite = np.isfinite(sizes).all() and np.isfinite(peptide.rt_seconds)
     if not (peptide.sequence and peptide.charges and finite and (sizes > 0).all()):

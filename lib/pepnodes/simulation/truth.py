@@ -11,7 +11,7 @@ from pepnodes.simulation.cohort import Injection
 from pepnodes.simulation.instrument import Instrument
 from pepnodes.simulation.mobility import MobilityAxis
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide
+from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.shapes import Elution
 
 _HULL_LEVEL = 0.01  # hulls reach down to this share of an ion's highest point
@@ -21,7 +21,7 @@ _DETECTABLE_SCANS = 3  # an ion counts as detectable if two isotopes are above t
 class Ion(NamedTuple):
     """One charge state, or one conformer of it, with its isotope peaks that are in the m/z range."""
 
-    peptide: Peptide  # with its tags in its sequence
+    peptide: SamplePeptide  # with its tags in its sequence
     group: int  # the peptide's number
     mass: float
     charge: int

@@ -11,7 +11,7 @@ from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from pepnodes.io.spectra.runs import read_run
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide, draw_peptides
+from pepnodes.simulation.sample import SamplePeptide, draw_peptides
 from pepnodes.simulation.simulator import Simulation
 from pepnodes.spectra import Spectrum
 from small_runs import random_ions, run_of
@@ -49,7 +49,10 @@ def test_an_infusion_gives_each_ion_once_over_all_scans(scans, flicker):
 
 def test_an_isotope_merged_into_a_taller_neighbour_is_not_missing():
     """The third isotope of the first peptide lies 19 ppm above the second peptide."""
-    pair = [Peptide("YYIAISIAK", 75.0, 2e4, {2: 1.0}, 1e6), Peptide("DISVQLVGGR", 75.0, 3e4, {2: 1.0}, 1e6)]
+    pair = [
+        SamplePeptide("YYIAISIAK", 75.0, 2e4, {2: 1.0}, 1e6),
+        SamplePeptide("DISVQLVGGR", 75.0, 3e4, {2: 1.0}, 1e6),
+    ]
     parameters = SimulatorParameters(scans=100, peptides=10, seed=2)
     others = [one._replace(rt_seconds=75.0, fwhm_seconds=1e6) for one in draw_peptides(parameters)]
     simulation = Simulation(pair + others, parameters)
@@ -73,8 +76,10 @@ def test_a_given_mode_is_not_overruled():
 
 def test_a_few_late_peptides_under_a_strong_background_elute():
     parameters = SimulatorParameters(scans=300)
-    background = [Peptide(sequence, 0.0, 1e5, {1: 1.0}, 1e6) for sequence in ("GASPV", "YGGFL", "DRVYIHPF")]
-    late = [Peptide("LVNELTEFAK", 400.0, 2e4, {2: 0.8, 3: 0.2}, 10.0)]
+    background = [
+        SamplePeptide(sequence, 0.0, 1e5, {1: 1.0}, 1e6) for sequence in ("GASPV", "YGGFL", "DRVYIHPF")
+    ]
+    late = [SamplePeptide("LVNELTEFAK", 400.0, 2e4, {2: 0.8, 3: 0.2}, 10.0)]
     simulation = Simulation(background + late, parameters)
     assert persisting_share(simulation.scans()) < INFUSION_SHARE
     assert not looks_like_maldi(simulation.spectra())

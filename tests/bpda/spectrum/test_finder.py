@@ -10,11 +10,15 @@ from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from pepnodes.signal.centroiding.picking import centroid
-from pepnodes.simulation.mixtures import TEN_MIX, Peptide, mixture_spectrum, recovered
+from pepnodes.simulation.mixtures import TEN_MIX, MixturePeptide, mixture_spectrum, recovered
 from pepnodes.spectra import Spectrum
 from small_runs import assert_same_features, row_of
 
-APART = [Peptide(1045.53, 20_000, 2), Peptide(1295.68, 5_000, 2), Peptide(2464.19, 50_000, 3)]
+APART = [
+    MixturePeptide(1045.53, 20_000, 2),
+    MixturePeptide(1295.68, 5_000, 2),
+    MixturePeptide(2464.19, 50_000, 3),
+]
 
 
 def find(*spectra, threads=1, force=False, **parameters):
@@ -63,7 +67,9 @@ def test_negative_ions_have_the_same_neutral_masses():
 
 
 def test_high_charges_and_masses_are_found_when_asked_for():
-    features = find(mixture_spectrum([Peptide(21010.5, 2e6, 15)], resolving_power=80_000), max_charge=15)
+    features = find(
+        mixture_spectrum([MixturePeptide(21010.5, 2e6, 15)], resolving_power=80_000), max_charge=15
+    )
     rows = [row_of(features, 21010.5, charge) for charge in range(6, 14)]
     assert len(set(features.meta["peptide_group"][rows])) == 1
     assert features.intensity[rows].sum() > 0.99 * features.intensity.sum()
@@ -100,7 +106,7 @@ def test_nothing_to_find_gives_an_empty_table_with_all_columns(profile, heights)
 
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_alone_gives_nothing_confident(seed):
-    assert len(find(mixture_spectrum([Peptide(2000, 0, 3)], seed), min_probability=0.9)) == 0
+    assert len(find(mixture_spectrum([MixturePeptide(2000, 0, 3)], seed), min_probability=0.9)) == 0
 
 
 POINTS = st.tuples(st.floats(1e-3, 1e6) | st.floats(500, 502), st.floats(0, 1e12))
@@ -117,7 +123,9 @@ def test_any_points_give_sound_features(points, profile):
 
 
 def test_a_linear_tof_spectrum_is_refused_unless_forced(caplog):
-    spectrum = mixture_spectrum([Peptide(1295.68, 5e4, 1), Peptide(2464.19, 5e4, 1)], resolving_power=700)
+    spectrum = mixture_spectrum(
+        [MixturePeptide(1295.68, 5e4, 1), MixturePeptide(2464.19, 5e4, 1)], resolving_power=700
+    )
     with pytest.raises(IncompatibleInputError, match="too coarse"):
         find(spectrum)
     find(spectrum, force=True)

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from evaluation.tables import features_of, identifications_of
 from pepnodes.chemistry.masses import mz_of
-from pepnodes.evaluation.judgement import References, judge_features
+from pepnodes.evaluation.comparison import References, compare_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.io.spectra.series import ScanSeries
 from pepnodes.reporting.features import excerpts, explorer
@@ -23,8 +23,8 @@ ROWS = [(mz_of(mass, charge), apex, charge) for mass, charge, apex, _ in IONS]
 
 def explorer_of(features, run, identifications=None):
     page = Page("Report")
-    judgement = judge_features("x", features, References(identifications=identifications, run=run), DEFAULTS)
-    explorer.add_explorer(page, judgement, run, DEFAULTS)
+    result = compare_features("x", features, References(identifications=identifications, run=run), DEFAULTS)
+    explorer.add_explorer(page, result, run, DEFAULTS)
     return page
 
 
@@ -119,4 +119,4 @@ def test_without_spectra_there_is_a_map_and_a_table(browser, count):
     tab = browser(explorer_of(features_of(ROWS[:count]), []))
     expect(tab.locator(".count.grow")).to_have_text(f"{count} features in view")
     expect(tab.locator("tbody tr")).to_have_count(count)
-    expect(tab.get_by_text("Give the run as -spectra")).to_be_visible()
+    expect(tab.get_by_text("Give the spectra too")).to_be_visible()

@@ -63,7 +63,7 @@ def test_the_response_is_measured():
     for frame in range(len(scans)):
         reducer.add(scans.peaks_of(frame))
     reducer.finish()
-    assert reducer.gauge.response[:4] == pytest.approx(
+    assert reducer.estimator.response[:4] == pytest.approx(
         (HEIGHT, SCATTER, MOBILITY_SIGMA / 2, TIME_SIGMA), rel=0.2
     )
 

@@ -4,7 +4,7 @@ import pytest
 from pepnodes.signal.elution.peaks import find_elution_peaks
 from pepnodes.signal.noise.estimate import estimate_noise
 from pepnodes.simulation.parameters import SimulatorParameters
-from pepnodes.simulation.sample import Peptide, draw_peptides
+from pepnodes.simulation.sample import SamplePeptide, draw_peptides
 from pepnodes.simulation.shapes import isotopes
 from pepnodes.simulation.simulator import Simulation
 from small_runs import LIMIT, random_ions, run_of
@@ -29,8 +29,8 @@ def test_a_trace_is_split_at_its_valley_and_no_signal_is_lost(apexes, count):
 
 def test_unresolved_ions_get_their_own_mz_and_area():
     peptides = [
-        Peptide("ACCLLCGCPK", 40.0, 1e5, {1: 1.0}, 16.0),
-        Peptide("MLCAGIMSGK", 52.0, 6e4, {1: 1.0}, 16.0),  # 54 ppm heavier, where 67 ppm are resolved
+        SamplePeptide("ACCLLCGCPK", 40.0, 1e5, {1: 1.0}, 16.0),
+        SamplePeptide("MLCAGIMSGK", 52.0, 6e4, {1: 1.0}, 16.0),  # 54 ppm heavier, where 67 ppm are resolved
     ]
     scans = Simulation(peptides, SimulatorParameters(analyzer="tof", resolution=15_000.0, scans=80)).scans()
     noise = estimate_noise(scans, fwhm_seconds=16.0)  # two peptides are too few to show width and resolution

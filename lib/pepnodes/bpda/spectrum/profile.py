@@ -25,7 +25,6 @@ from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 from pepnodes.numerics.widths import fall_to
 from pepnodes.signal.centroiding.baseline import (
     baseline_and_noise,
-    interpolate,
     restore_zeros,
     sampling_steps,
 )
@@ -105,8 +104,8 @@ def _detect(
     sd = width.at(mz) / FWHM_PER_SIGMA
     smoothed = _gaussian_filter(intensity, _FILTER_SD * sd / steps)
     knots, quartile, noise = baseline_and_noise(mz, smoothed, steps, points)
-    smoothed -= interpolate(mz, knots, quartile + _QUARTILE_TO_MEAN_SDS * noise)
-    noise = interpolate(mz, knots, noise)
+    smoothed -= np.interp(mz, knots, quartile + _QUARTILE_TO_MEAN_SDS * noise)
+    noise = np.interp(mz, knots, noise)
     tops = _maxima(smoothed, noise)
     peaks, widths = np.zeros(len(tops), PEAK), np.empty(len(tops))
     if len(tops):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pepnodes.features import Features
-from pepnodes.io.text.columns import Bytes, Column, fixed, joined, joined_in_groups, significant, texts
+from pepnodes.io.text.columns import Bytes, TextColumn, fixed, joined, joined_in_groups, significant, texts
 from pepnodes.io.text.xml import LARGEST_INT, escaped, user_param
 from pepnodes.numerics.arrays import Floats, Ints
 
@@ -33,7 +33,7 @@ def feature_elements(features: Features, part: slice, ids: range) -> Bytes:
     ).data
 
 
-def _doubles(values: Floats) -> Column:
+def _doubles(values: Floats) -> TextColumn:
     return significant(values, _DIGITS, _double)
 
 
@@ -41,7 +41,7 @@ def _double(value: float) -> str:
     return f"{value:.{_DIGITS}g}" if math.isfinite(value) else str(value).upper().replace("NAN", "NaN")
 
 
-def _hulls(hulls: Floats, start: Ints) -> Column:
+def _hulls(hulls: Floats, start: Ints) -> TextColumn:
     """All of each feature's boxes, by their four corners."""
     number = fixed(np.arange(len(hulls)) - np.repeat(start[:-1], np.diff(start)), 0)
     first, last = _doubles(hulls[:, 0]), _doubles(hulls[:, 1])
@@ -55,7 +55,7 @@ def _hulls(hulls: Floats, start: Ints) -> Column:
     return joined_in_groups(joined('\t\t\t<convexhull nr="', number, *points, '"/></convexhull>\n'), start)
 
 
-def _meta_values(name: str, column: NDArray[Any]) -> Column:
+def _meta_values(name: str, column: NDArray[Any]) -> TextColumn:
     """Empty where the value is NaN, empty or None."""
     opening = f'name="{escaped(name)}" value="'
     if column.dtype.kind == "f":

@@ -52,13 +52,15 @@ class FrameReduction:
 
     def description(self) -> str:
         """What was done, in words; empty if there were no frames."""
-        responses = [reducer.gauge.response for reducer in self._reducers.values() if reducer.gauge.response]
+        responses = [
+            reducer.estimator.response for reducer in self._reducers.values() if reducer.estimator.response
+        ]
         if not responses:
             return ""
         return f"with mobility in {max(self._units)}: {summary(responses[0], self._peaks, self._centroids)}"
 
     def _with_centroids(self, kind: object, frames: list[PeakList]) -> Iterator[CentroidScan]:
-        response = self._reducers[kind].gauge.response
+        response = self._reducers[kind].estimator.response
         for frame in frames:
             self._centroids += len(frame.mz)
             scan = self._waiting[kind].popleft()

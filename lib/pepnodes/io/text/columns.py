@@ -20,39 +20,41 @@ _POWERS = np.array([float(f"1e{power}") for power in range(_SMALLEST_PLAIN_EXPON
 _ZERO, _POINT, _MINUS = b"0.-"  # their ASCII codes
 
 
-class Column(NamedTuple):
+class TextColumn(NamedTuple):
     """Row i is the UTF-8 text `data[first[i]:last[i]]`."""
 
     data: Bytes
     first: Ints
     last: Ints
 
-    def take(self, rows: Ints) -> "Column":
-        return Column(self.data, self.first[rows], self.last[rows])
+    def take(self, rows: Ints) -> "TextColumn":
+        return TextColumn(self.data, self.first[rows], self.last[rows])
 
-    def only_where(self, wanted: Bools) -> "Column":
+    def only_where(self, wanted: Bools) -> "TextColumn":
         """The same column, with the rows that are not wanted made empty."""
-        return Column(self.data, self.first, np.where(wanted, self.last, self.first))
+        return TextColumn(self.data, self.first, np.where(wanted, self.last, self.first))
 
 
-def texts(rows: Sequence[str]) -> Column:
+def texts(rows: Sequence[str]) -> TextColumn:
     """A column of these strings."""
     encoded = [row.encode() for row in rows]
     start = pointers(np.fromiter(map(len, encoded), np.int64, len(encoded)))
-    return Column(np.frombuffer(bytearray().join(encoded), np.uint8), start[:-1], start[1:])
+    return TextColumn(np.frombuffer(bytearray().join(encoded), np.uint8), start[:-1], start[1:])
 
 
-def significant(values: Floats, digits: int, spell: Callable[[float], str] | None = None) -> Column:
+def significant(values: Floats, digits: int, spell: Callable[[float], str] | None = None) -> TextColumn:
     """As the format `.{digits}g`, for up to 12 digits. `spell` may have its own words for NaN."""
     return _numbers(values, digits, False, spell or f"{{:.{digits}g}}".format)
 
 
-def fixed(values: Floats | Ints, decimals: int) -> Column:
+def fixed(values: Floats | Ints, decimals: int) -> TextColumn:
     """As the format `.{decimals}f`, for up to 12 decimals."""
     return _numbers(values, decimals, True, f"{{:.{decimals}f}}".format)
 
 
-def _numbers(values: Floats | Ints, precision: int, is_fixed: bool, spell: Callable[[float], str]) -> Column:
+def _numbers(
+    values: Floats | Ints, precision: int, is_fixed: bool, spell: Callable[[float], str]
+) -> TextColumn:
     """The kernel leaves to Python what has an exponent, is not finite, or is too near a tie."""
     values = np.array(values, np.float64)
     data, first = np.empty(len(values) * _WIDTH, np.uint8), np.empty(len(values), np.int64)
@@ -62,7 +64,7 @@ def _numbers(values: Floats | Ints, precision: int, is_fixed: bool, spell: Calla
         spelled = texts(list(map(spell, values[left].tolist())))
         first[left], last[left] = spelled.first + len(data), spelled.last + len(data)
         data = np.concatenate([data, spelled.data])
-    return Column(data, first, last)
+    return TextColumn(data, first, last)
 
 
 @kernel
@@ -114,7 +116,7 @@ def _write_digits(whole: np.uint64, decimals: int, keep_zeros: bool, data: Bytes
     return at
 
 
-def joined(*parts: str | Column) -> Column:
+def joined(*parts: str | TextColumn) -> TextColumn:
     """Join the parts within each row, and lay the rows end to end. A string is the same in every row."""
     lengths = sum(len(part.encode()) if isinstance(part, str) else part.last - part.first for part in parts)
     start = pointers(np.asarray(lengths))
@@ -122,13 +124,13 @@ def joined(*parts: str | Column) -> Column:
     for part in parts:
         column = texts([part]) if isinstance(part, str) else part
         _append(data, cursor, *column)
-    return Column(data, start[:-1], start[1:])
+    return TextColumn(data, start[:-1], start[1:])
 
 
-def joined_in_groups(rows: Column, group_start: Ints) -> Column:
+def joined_in_groups(rows: TextColumn, group_start: Ints) -> TextColumn:
     """Join consecutive rows of a result of `joined`; group i starts at row `group_start[i]`."""
     start = np.append(rows.first, len(rows.data))[group_start]
-    return Column(rows.data, start[:-1], start[1:])
+    return TextColumn(rows.data, start[:-1], start[1:])
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from pepnodes.denovo.hits import CONFIDENT, PROBABLE, Hit, HitSummary
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.reporting.figures import describe, new_figure
-from pepnodes.reporting.listing import Column, listing_data
+from pepnodes.reporting.listing import ListingColumn, listing_data
 from pepnodes.reporting.page import Page
 from pepnodes.reporting.payload import Rounded, log_steps
 from pepnodes.spectra import FragmentSpectrum
@@ -75,21 +75,21 @@ def _add_spectra(page: Page, best: Listed, total: int) -> None:
     page.note(f"To keep this file small, {'; '.join(cuts)}. TOPPView shows every hit of the idXML whole.")
 
 
-def _columns(best: Listed) -> list[Column]:
+def _columns(best: Listed) -> list[ListingColumn]:
     spectra, hits = zip(*best, strict=True)
     times = np.array([spectrum.rt_seconds for spectrum in spectra], np.float64)
     names = [(one.title or one.native_id).replace(_THERMO, "") for one in spectra]
     return [
-        Column("Sequence", np.array([hit.with_doubts() for hit in hits], object), isobaric=True),
-        Column("Spectrum", np.array(names, object)),
-        Column("Index", np.array([spectrum.index for spectrum in spectra])),
-        *([Column("RT (s)", times, 1)] if np.isfinite(times).any() else []),
-        Column("m/z", np.array([one.precursor_mz for one in spectra]), 4, search_ppm=_SEARCH_PPM),
-        Column("Charge", np.array([hit.charge for hit in hits]), charge=True),
-        Column("Probability", np.array([hit.probability for hit in hits]), 3),
-        Column("Confidence", np.array([hit.confidence.mean() for hit in hits]), 3),
-        Column("Score", np.array([hit.score for hit in hits]), 1),
-        Column("Error (ppm)", np.array([hit.precursor_error_ppm for hit in hits]), 1),
+        ListingColumn("Sequence", np.array([hit.with_doubts() for hit in hits], object), isobaric=True),
+        ListingColumn("Spectrum", np.array(names, object)),
+        ListingColumn("Index", np.array([spectrum.index for spectrum in spectra])),
+        *([ListingColumn("RT (s)", times, 1)] if np.isfinite(times).any() else []),
+        ListingColumn("m/z", np.array([one.precursor_mz for one in spectra]), 4, search_ppm=_SEARCH_PPM),
+        ListingColumn("Charge", np.array([hit.charge for hit in hits]), charge=True),
+        ListingColumn("Probability", np.array([hit.probability for hit in hits]), 3),
+        ListingColumn("Confidence", np.array([hit.confidence.mean() for hit in hits]), 3),
+        ListingColumn("Score", np.array([hit.score for hit in hits]), 1),
+        ListingColumn("Error (ppm)", np.array([hit.precursor_error_ppm for hit in hits]), 1),
     ]
 
 

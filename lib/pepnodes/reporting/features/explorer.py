@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pepnodes.chemistry.masses import neutral_mass
-from pepnodes.evaluation.judgement import Judgement
+from pepnodes.evaluation.comparison import EvaluatedFeatures
 from pepnodes.evaluation.missed import Missed
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.windows import Series
@@ -15,7 +15,7 @@ from pepnodes.ions import Strings
 from pepnodes.numerics.arrays import Ints, owners
 from pepnodes.numerics.medians import finite_median
 from pepnodes.reporting.features.excerpts import Detail, cut_excerpts, detail_for
-from pepnodes.reporting.listing import Column, listing_data
+from pepnodes.reporting.listing import ListingColumn, listing_data
 from pepnodes.reporting.page import Page
 from pepnodes.reporting.payload import Rounded, log_steps
 
@@ -46,12 +46,12 @@ class _Table(NamedTuple):
     title: str
     caption: str
     features: Features
-    columns: list[Column]
+    columns: list[ListingColumn]
     kind: Strings  # decides a row's marker on the map
 
 
 def add_explorer(
-    page: Page, result: Judgement, run: Sequence[Series], parameters: FeatureEvaluationParameters
+    page: Page, result: EvaluatedFeatures, run: Sequence[Series], parameters: FeatureEvaluationParameters
 ) -> None:
     """Add the explorer of one input, and say what it leaves out."""
     ppm = parameters.mz_tolerance
@@ -99,7 +99,7 @@ def mobility_label(features: Features, run: Sequence[Series] = ()) -> str:
     return f"mobility ({unit})" if unit else "mobility"
 
 
-def _feature_table(result: Judgement, ppm: float) -> _Table:
+def _feature_table(result: EvaluatedFeatures, ppm: float) -> _Table:
     """Identified features first, so that they keep their signal where not all can; background ions last."""
     everything = result.features.with_meta(**result.verdicts)
     identified = _text(everything, "id_verdict") == "identified"
@@ -117,16 +117,20 @@ def _feature_table(result: Judgement, ppm: float) -> _Table:
     for name in ("true_sequence", "id_sequence"):
         sequence = np.where(_text(features, name) != "", _text(features, name), sequence)
     optional = [
-        Column("q-value", features.numbers("q_value"), 4),
-        *(Column(title, features.meta[name]) for name, title in _SERIES_COLUMNS if name in features.meta),
-        Column("Verdict", np.where(features.is_background, "background", both)),
+        ListingColumn("q-value", features.numbers("q_value"), 4),
+        *(
+            ListingColumn(title, features.meta[name])
+            for name, title in _SERIES_COLUMNS
+            if name in features.meta
+        ),
+        ListingColumn("Verdict", np.where(features.is_background, "background", both)),
     ]
     columns = [
         *_position_columns(sequence, features, ppm),
-        Column("Mass (Da)", neutral_mass(features.mz, features.charge), 3),
-        Column("Intensity", features.intensity, scientific=True),
-        Column("Quality", features.quality, 3),
-        Column("FWHM (s)", features.fwhm_seconds, 1),
+        ListingColumn("Mass (Da)", neutral_mass(features.mz, features.charge), 3),
+        ListingColumn("Intensity", features.intensity, scientific=True),
+        ListingColumn("Quality", features.quality, 3),
+        ListingColumn("FWHM (s)", features.fwhm_seconds, 1),
         *filter(_has_values, optional),
     ]
     caption = "One row a feature, identified and strong ones first. Click a heading to sort."
@@ -145,21 +149,23 @@ def _missed_table(title: str, missed: Missed, found: Features, ppm: float) -> _T
     features = Features(ions.mz, times, ions.charge, zeros, zeros, zeros, start, hulls, {"IM": ions.mobility})
     columns = [
         *_position_columns(ions.sequence, features, ppm),
-        *filter(_has_values, [Column("True intensity", ions.intensity, scientific=True)]),
-        Column("In its place", np.array([INSTEAD[kind] for kind in missed.instead[:_LISTED].tolist()])),
+        *filter(_has_values, [ListingColumn("True intensity", ions.intensity, scientific=True)]),
+        ListingColumn(
+            "In its place", np.array([INSTEAD[kind] for kind in missed.instead[:_LISTED].tolist()])
+        ),
     ]
     caption = "Known ions that no feature matches, and what was reported near them instead."
     return _Table(title, caption, features, columns, np.full(len(ions), "missed"))
 
 
-def _position_columns(sequence: Strings, features: Features, ppm: float) -> list[Column]:
+def _position_columns(sequence: Strings, features: Features, ppm: float) -> list[ListingColumn]:
     """The page's scripts find these by their titles."""
     return [
-        *filter(_has_values, [Column("Sequence", sequence, isobaric=True)]),
-        Column("m/z", features.mz, 4, search_ppm=ppm),
-        Column("Charge", features.charge, charge=True),
-        Column("RT (s)", features.rt_seconds, 1),
-        *filter(_has_values, [Column("Mobility", features.numbers("IM"), 3)]),
+        *filter(_has_values, [ListingColumn("Sequence", sequence, isobaric=True)]),
+        ListingColumn("m/z", features.mz, 4, search_ppm=ppm),
+        ListingColumn("Charge", features.charge, charge=True),
+        ListingColumn("RT (s)", features.rt_seconds, 1),
+        *filter(_has_values, [ListingColumn("Mobility", features.numbers("IM"), 3)]),
     ]
 
 
@@ -167,7 +173,7 @@ def _text(features: Features, name: str) -> Strings:
     return features.meta[name].astype(np.str_) if name in features.meta else np.full(len(features), "")
 
 
-def _has_values(column: Column) -> bool:
+def _has_values(column: ListingColumn) -> bool:
     values = column.values
     return bool(np.any(np.isfinite(values) if values.dtype.kind in "biuf" else values != ""))
 
@@ -223,7 +229,11 @@ def _strongest(intensity: np.ndarray, count: int) -> Ints:
 
 
 def _left_out(
-    result: Judgement, tables: Sequence[_Table], counts: Sequence[int], run: Sequence[Series], detail: Detail
+    result: EvaluatedFeatures,
+    tables: Sequence[_Table],
+    counts: Sequence[int],
+    run: Sequence[Series],
+    detail: Detail,
 ) -> str:
     cuts = []
     if max([len(result.features), *(len(one.ions) for one in result.missed.values())]) > _LISTED:

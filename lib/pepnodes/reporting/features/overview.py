@@ -6,7 +6,7 @@ import numpy as np
 
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import neutral_mass
-from pepnodes.evaluation.judgement import Judgement
+from pepnodes.evaluation.comparison import EvaluatedFeatures
 from pepnodes.evaluation.measures import curve_points
 from pepnodes.features import Features
 from pepnodes.numerics.arrays import Floats
@@ -21,11 +21,11 @@ _MOST_WHOLE_BINS = 60  # whole numbers get a bin each, if they span fewer than t
 _COLOURED_CHARGES = 5  # higher ones share the last colour
 
 
-def _peptides(result: Judgement) -> Features:
+def _peptides(result: EvaluatedFeatures) -> Features:
     return result.features[~result.features.is_background]
 
 
-def add_ion_current(page: Page, results: Sequence[Judgement]) -> None:
+def add_ion_current(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """How much of the signal lies in each input's features, along the run."""
     page.section("Ion current")
     currents = [result.measures["ion_current"] for result in results]
@@ -59,7 +59,7 @@ def add_ion_current(page: Page, results: Sequence[Judgement]) -> None:
     )
 
 
-def add_q_values(page: Page, results: Sequence[Judgement]) -> None:
+def add_q_values(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """How many features each input has at each q-value; nothing if none states any."""
     stated = {index: _peptides(one).numbers("q_value") for index, one in enumerate(results)}
     sorted_q = {index: np.sort(q[np.isfinite(q)]) for index, q in stated.items() if np.isfinite(q).any()}
@@ -85,7 +85,7 @@ def add_q_values(page: Page, results: Sequence[Judgement]) -> None:
     )
 
 
-def add_mobility(page: Page, results: Sequence[Judgement]) -> None:
+def add_mobility(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """m/z against mobility for each input that has any."""
     mobile = [one for one in results if np.isfinite(one.features.numbers("IM")).any()]
     if not mobile:
@@ -109,7 +109,7 @@ def add_mobility(page: Page, results: Sequence[Judgement]) -> None:
     )
 
 
-def add_distributions(page: Page, results: Sequence[Judgement]) -> None:
+def add_distributions(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """Histograms of the peptide features."""
     page.section("Distributions")
     tables = [_peptides(result) for result in results]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pepnodes.evaluation.judgement import Judgement
+from pepnodes.evaluation.comparison import EvaluatedFeatures
 from pepnodes.evaluation.truth.matching import MISTAKES
 from pepnodes.reporting.features.explorer import INSTEAD
 from pepnodes.reporting.figures import GREY, colour, describe, label, new_figure
@@ -36,14 +36,14 @@ _FEWEST_IN_A_BIN = 5  # features; the share of fewer is mostly chance
 
 
 def _compare(
-    page: Page, results: Sequence[Judgement], rows: dict[str, str], caption: str, part: str = ""
+    page: Page, results: Sequence[EvaluatedFeatures], rows: dict[str, str], caption: str, part: str = ""
 ) -> None:
     columns: list[dict[str, Any]] = [each.measures[part] if part else each.measures for each in results]
     cells = [[title, *(column.get(key) for column in columns)] for key, title in rows.items()]
     page.table(["", *(each.name for each in results)], cells, caption=caption)
 
 
-def _add_missed(page: Page, results: Sequence[Judgement], reference: str, ions: str) -> None:
+def _add_missed(page: Page, results: Sequence[EvaluatedFeatures], reference: str, ions: str) -> None:
     counts = {
         words: [int(np.sum(each.missed[reference].instead == kind)) for each in results]
         for kind, words in INSTEAD.items()
@@ -54,7 +54,7 @@ def _add_missed(page: Page, results: Sequence[Judgement], reference: str, ions: 
         page.table(["In its place", *(each.name for each in results)], rows, caption=caption)
 
 
-def add_truth(page: Page, results: Sequence[Judgement]) -> None:
+def add_truth(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """Scores, curves and mistakes."""
     page.section("Against truth")
     _compare(page, results, _TRUTH_ROWS, "Each input against the true ions; contaminants count neither way.")
@@ -85,7 +85,7 @@ def add_truth(page: Page, results: Sequence[Judgement]) -> None:
     _add_missed(page, results, "truth", "true ions")
 
 
-def add_probabilities(page: Page, results: Sequence[Judgement]) -> None:
+def add_probabilities(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """Stated probabilities and q-values beside the truth."""
     page.section("Are the probabilities honest?")
     figure, (calibration, rate) = new_figure(2)
@@ -108,7 +108,7 @@ def add_probabilities(page: Page, results: Sequence[Judgement]) -> None:
     )
 
 
-def add_identifications(page: Page, results: Sequence[Judgement]) -> None:
+def add_identifications(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """Matches, misses and quality thresholds."""
     page.section("Against identifications")
     caption = "An ion is a sequence at one charge. Identifications measure recall, not precision."
@@ -129,7 +129,7 @@ def add_identifications(page: Page, results: Sequence[Judgement]) -> None:
         page.note("Too few competing features for a threshold. Let the finder report its doubtful ones too.")
 
 
-def add_coverage(page: Page, results: Sequence[Judgement]) -> None:
+def add_coverage(page: Page, results: Sequence[EvaluatedFeatures]) -> None:
     """Coverage as features are admitted."""
     page.section("Protein coverage")
     figure, (panel,) = new_figure()

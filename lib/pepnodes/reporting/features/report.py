@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pepnodes.evaluation.judgement import Judgement
+from pepnodes.evaluation.comparison import EvaluatedFeatures
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.evaluation.windows import Series
 from pepnodes.reporting.features import overview, references
@@ -10,7 +10,7 @@ from pepnodes.reporting.features.explorer import add_explorer
 from pepnodes.reporting.page import Page
 
 
-def headline(result: Judgement) -> str:
+def headline(result: EvaluatedFeatures) -> str:
     """The result in a sentence."""
     measures = result.measures
     parts = [f"{result.name}: {measures['features']:,} features"]
@@ -36,7 +36,7 @@ def headline(result: Judgement) -> str:
 
 
 def feature_report(
-    results: Sequence[Judgement], run: Sequence[Series], parameters: FeatureEvaluationParameters
+    results: Sequence[EvaluatedFeatures], run: Sequence[Series], parameters: FeatureEvaluationParameters
 ) -> Page:
     """A summary, the first input's features to explore on the run, and a section for each reference."""
     page = Page("Feature evaluation", ", ".join(each.name for each in results))

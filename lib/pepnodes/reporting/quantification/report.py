@@ -7,7 +7,7 @@ import numpy as np
 
 from pepnodes.numerics.medians import spread
 from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, Quantification, median_variation
-from pepnodes.reporting.listing import Column, add_listing
+from pepnodes.reporting.listing import ListingColumn, add_listing
 from pepnodes.reporting.page import NO_VALUE, Cell, Page
 from pepnodes.reporting.quantification import figures
 
@@ -94,15 +94,18 @@ def _peptides(page: Page, result: Quantification) -> None:
     titles = [f"{number}: {name}" for number, name in enumerate(result.names, 1)]
     moved = [" ".join(map(str, np.flatnonzero(row == TRANSFERRED) + 1)) for row in evidence]
     columns = [
-        Column("Sequence", rows.sequence.astype(np.str_), isobaric=True),
-        Column("Charge", rows.charge, charge=True),
-        Column("Proteins", rows.proteins.astype(np.str_)),
-        Column("m/z", rows.mz, decimals=4, search_ppm=_SEARCH_PPM),
-        Column("Time (s)", rows.rt_seconds, decimals=1),
-        Column("Mobility", rows.mobility, decimals=3),
-        Column("FAIMS (V)", rows.faims_cv),
-        *(Column(title, result.intensity[shown, run], scientific=True) for run, title in enumerate(titles)),
-        Column("Transferred in", np.array(moved, np.str_)),
+        ListingColumn("Sequence", rows.sequence.astype(np.str_), isobaric=True),
+        ListingColumn("Charge", rows.charge, charge=True),
+        ListingColumn("Proteins", rows.proteins.astype(np.str_)),
+        ListingColumn("m/z", rows.mz, decimals=4, search_ppm=_SEARCH_PPM),
+        ListingColumn("Time (s)", rows.rt_seconds, decimals=1),
+        ListingColumn("Mobility", rows.mobility, decimals=3),
+        ListingColumn("FAIMS (V)", rows.faims_cv),
+        *(
+            ListingColumn(title, result.intensity[shown, run], scientific=True)
+            for run, title in enumerate(titles)
+        ),
+        ListingColumn("Transferred in", np.array(moved, np.str_)),
     ]
     filled = [one for one in columns if one.title in titles or any(x and x == x for x in one.values.tolist())]
     caption = "Intensities by run, the strongest ion first. Click a row to see its values as bars."

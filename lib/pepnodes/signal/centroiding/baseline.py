@@ -17,8 +17,6 @@ _WINDOW_PEAK_WIDTHS = 16.0  # at the least, so that one peak cannot fill a windo
 _WINDOW_SAMPLES = 64  # points of a window from which its quantiles are read
 _DECILE_TO_MEDIAN_SDS = 1.2816  # of a Gaussian
 
-interpolate = np.interp
-
 
 @kernel
 def sampling_steps(mz: Floats) -> Floats:

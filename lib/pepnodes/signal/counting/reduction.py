@@ -40,7 +40,7 @@ def reduced(
         progress("Summing ions", len(frames), len(scans))
     frames += reducer.finish()
     progress("Summing ions", len(frames), len(scans))
-    response = reducer.gauge.response
+    response = reducer.estimator.response
     assert response is not None
     traced = Scans.from_peaks(scans.rt_seconds, frames, scans.polarity, scans.mobility_unit)
     _log.info(f"Most peaks are single ions: {summary(response, len(scans.mz), len(traced.mz))}.")

@@ -22,7 +22,7 @@ class Reducer:
     """Takes the frames of one series in order of time, and gives each back as one centroid per trace."""
 
     def __init__(self, threads: int = 1) -> None:
-        self.gauge = ResponseEstimator()
+        self.estimator = ResponseEstimator()
         self._threads = threads
         self._frames: list[PeakList] = []
         self._done = 0  # how many of them were given back already
@@ -32,7 +32,7 @@ class Reducer:
         """Take one frame. Mostly nothing comes back, and now and then the next block of reduced ones."""
         self._frames.append(frame)
         self._peaks += len(frame.mz)
-        response, waiting = self.gauge.response, len(self._frames) - self._done
+        response, waiting = self.estimator.response, len(self._frames) - self._done
         width = response.time_width if response else _FIRST_FRAMES / (_CORE + _OVERLAP)
         overlap = round(_OVERLAP * width)
         full = self._peaks > _MOST_PEAKS and waiting >= (_FEWEST_OVERLAPS + 1) * overlap
@@ -55,7 +55,7 @@ class Reducer:
         if not self._peaks:
             return [frame._replace(mobility_fwhm=frame.mobility) for frame in self._frames[self._done : end]]
         frames = arrays_of(Scans.from_peaks([], self._frames))
-        response = self.gauge.measure(frames)
+        response = self.estimator.measure(frames)
         centroids = trace_frames(frames, response, self._threads)
         centroids = centroids.take(np.lexsort((centroids["mz"], centroids["frame"])))
         centroids = centroids.compress((centroids["count"] >= _LEAST_COUNT) & ~is_satellite(centroids))

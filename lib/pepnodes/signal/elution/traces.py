@@ -12,7 +12,7 @@ import numpy as np
 
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Ints, Records, record
-from pepnodes.signal.noise.limits import Limits, limit_factor
+from pepnodes.signal.noise.limits import DetectionLimits, limit_factor
 from pepnodes.signal.noise.scatter import MzPrecision, variance_at, variance_factor
 from pepnodes.signal.scans import ScanArrays, Scans, arrays_of, slab_rows
 
@@ -54,7 +54,7 @@ def mz_slabs(scans: Scans) -> list[tuple[float, float]]:
 
 
 def link_traces(
-    scans: Scans, slab: tuple[float, float], limits: Limits, precision: MzPrecision, max_gap: int
+    scans: Scans, slab: tuple[float, float], limits: DetectionLimits, precision: MzPrecision, max_gap: int
 ) -> Traces:
     """The traces within one range of m/z; a trace ends when it has missed more than `max_gap` scans."""
     start, points = _gather(arrays_of(scans), slab, limits, precision)
@@ -63,7 +63,7 @@ def link_traces(
 
 @kernel
 def _gather(
-    scans: ScanArrays, slab: tuple[float, float], limits: Limits, precision: MzPrecision
+    scans: ScanArrays, slab: tuple[float, float], limits: DetectionLimits, precision: MzPrecision
 ) -> tuple[Ints, Records]:
     """The `POINT`s of a slab, and the pointers to those of each scan."""
     _, mz, intensity, mobility, mobility_fwhm = scans

@@ -8,7 +8,7 @@ from pepnodes.chemistry.masses import MEAN_ISOTOPE_SPACING, PROTON
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Floats, Ints, Records, record
 from pepnodes.numerics.lookup import first_not_below, strongest_near
-from pepnodes.signal.noise.limits import Limits, limits_at
+from pepnodes.signal.noise.limits import DetectionLimits, limits_at
 from pepnodes.signal.scans import Scans
 
 SIDE = 12  # isotopes read on either side of the tallest, which is enough for 50 kDa
@@ -32,7 +32,7 @@ _LEAST_NEIGHBOUR = 0.15  # of the tallest, for the isotope above it
 _LEAST_ISOTOPES = 3  # and one more for every four charges, so that dense noise does not pass for a protein
 
 
-def strongest_envelopes(scans: Scans, limits: Limits, tolerance_ppm: float) -> tuple[Records, int]:
+def strongest_envelopes(scans: Scans, limits: DetectionLimits, tolerance_ppm: float) -> tuple[Records, int]:
     """The `ENVELOPE`s of the strongest ions of scans spread over the run, each once; and how many distinct
     strong centroids were tried."""
     rows = np.unique(np.linspace(0, len(scans) - 1, _SCANS).astype(int))

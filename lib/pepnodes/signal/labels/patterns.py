@@ -10,7 +10,7 @@ from pepnodes.finder_parameters import FinderParameters
 from pepnodes.numerics.arrays import Records
 from pepnodes.signal.labels.envelopes import strongest_envelopes
 from pepnodes.signal.labels.fit import fit_label
-from pepnodes.signal.noise.limits import Limits
+from pepnodes.signal.noise.limits import DetectionLimits
 from pepnodes.signal.scans import Scans
 
 _LEAST_IONS = 5  # beyond `max_charge`, for a warning
@@ -35,7 +35,7 @@ class PatternCheck(NamedTuple):
 
 
 def check_patterns(
-    scans: Scans, limits: Limits, tolerance_ppm: float, parameters: FinderParameters
+    scans: Scans, limits: DetectionLimits, tolerance_ppm: float, parameters: FinderParameters
 ) -> PatternCheck:
     """Settle the label, and warn if the strong ions are not what the parameters describe."""
     if scans.ion_height:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.elution.traces import Traces, link_traces
-from pepnodes.signal.noise.limits import Limits, estimate_limits
+from pepnodes.signal.noise.limits import DetectionLimits, estimate_limits
 from pepnodes.signal.noise.scatter import (
     MzPrecision,
     Scatter,
@@ -27,7 +27,7 @@ _USUAL_SCANS = 6  # across a peak's half height, where a run shows no peak to me
 class Noise(NamedTuple):
     """A run's detection limit, m/z precision, intensity scatter and typical elution peak."""
 
-    limits: Limits
+    limits: DetectionLimits
     precision: MzPrecision
     intensity_scatter: Scatter
     clock: Floats  # (scans,) seconds since the first scan, strictly rising
@@ -36,7 +36,7 @@ class Noise(NamedTuple):
 
 
 def estimate_noise(
-    scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0, limits: Limits | None = None
+    scans: Scans, tolerance_ppm: float = 0.0, fwhm_seconds: float = 0.0, limits: DetectionLimits | None = None
 ) -> Noise:
     """Measure a run that has at least one peak. Given limits, and a tolerance or width above 0, are kept."""
     if limits is None:

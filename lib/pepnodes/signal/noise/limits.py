@@ -21,7 +21,7 @@ _PEAKS_PER_SCAN = 400  # centroids, or up to twice as many, from which a scan's 
 _TRUSTED_PEAKS = 30  # a quantile of this many peaks is shrunk halfway to the run's typical one
 
 
-class Limits(NamedTuple):
+class DetectionLimits(NamedTuple):
     """The limit at scan t and m/z x is `by_scan[t] * limit_factor(limits, x)`."""
 
     by_scan: Floats
@@ -31,13 +31,13 @@ class Limits(NamedTuple):
 
 
 @step
-def limit_factor(limits: Limits, mz: float) -> float:
+def limit_factor(limits: DetectionLimits, mz: float) -> float:
     """The m/z-dependent part of the limit."""
     position = (mz - limits.lowest_mz) / (limits.highest_mz - limits.lowest_mz)
     return limits.by_mz[min(max(int(position * len(limits.by_mz)), 0), len(limits.by_mz) - 1)]
 
 
-def estimate_limits(scans: Scans) -> Limits:
+def estimate_limits(scans: Scans) -> DetectionLimits:
     """Fit the limit to a run with at least one peak, by alternating between its two factors."""
     lowest = float(scans.mz.min())
     highest = max(float(scans.mz.max()), lowest + 1.0)
@@ -45,14 +45,14 @@ def estimate_limits(scans: Scans) -> Limits:
     scan = np.searchsorted(scans.start, sample, side="right") - 1
     mz_bin = np.minimum((scans.mz[sample] - lowest) / (highest - lowest) * _MZ_BINS, _MZ_BINS - 1).astype(int)
 
-    limits = _fit_scans(scans, Limits(np.ones(len(scans)), np.ones(_MZ_BINS), lowest, highest))
+    limits = _fit_scans(scans, DetectionLimits(np.ones(len(scans)), np.ones(_MZ_BINS), lowest, highest))
     level = scans.intensity[sample] / limits.by_scan[scan]
     counts = np.bincount(mz_bin, minlength=_MZ_BINS)
     lows = [np.quantile(level[mz_bin == b], _QUANTILE) if counts[b] else 1.0 for b in range(_MZ_BINS)]
     return _fit_scans(scans, limits._replace(by_mz=_shrink(np.array(lows), counts, 1.0)))
 
 
-def _fit_scans(scans: Scans, limits: Limits) -> Limits:
+def _fit_scans(scans: Scans, limits: DetectionLimits) -> DetectionLimits:
     lows = _scan_quantiles(scans.start, scans.mz, scans.intensity, limits)
     counts = np.diff(scans.start)
     return limits._replace(by_scan=_shrink(lows, counts, float(np.median(lows[counts > 0]))))
@@ -64,7 +64,7 @@ def _shrink(values: Floats, counts: Ints, towards: float) -> Floats:
 
 
 @kernel
-def _scan_quantiles(start: Ints, mz: Floats, intensity: Floats, limits: Limits) -> Floats:
+def _scan_quantiles(start: Ints, mz: Floats, intensity: Floats, limits: DetectionLimits) -> Floats:
     lows = np.ones(len(start) - 1)
     weakest = np.empty(int(2 * _PEAKS_PER_SCAN * _QUANTILE) + 2)
     for scan in range(len(lows)):
@@ -81,7 +81,7 @@ def _scan_quantiles(start: Ints, mz: Floats, intensity: Floats, limits: Limits) 
     return lows
 
 
-def limits_at(limits: Limits, scan: Ints, mz: Floats) -> Floats:
+def limits_at(limits: DetectionLimits, scan: Ints, mz: Floats) -> Floats:
     """The detection limit at each of these places."""
     position = (mz - limits.lowest_mz) / (limits.highest_mz - limits.lowest_mz)
     mz_bin = np.clip((position * len(limits.by_mz)).astype(int), 0, len(limits.by_mz) - 1)

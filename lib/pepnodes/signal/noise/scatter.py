@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Floats, Ints, Records, owners, range_join, take_rows
 from pepnodes.numerics.student import T5_ROUGH
-from pepnodes.signal.noise.limits import Limits, limits_at
+from pepnodes.signal.noise.limits import DetectionLimits, limits_at
 from pepnodes.signal.scans import Scans
 
 _SAMPLE_PEAKS = 60_000  # centroids on which the m/z axis is measured
@@ -102,7 +102,7 @@ def intensity_scatter(start: Ints, points: Records, counted: bool) -> Scatter:
     return Scatter(*map(float, coefficients * _VARIANCE_PER_SCALE))
 
 
-def estimate_mz_precision(scans: Scans, limits: Limits, tolerance_ppm: float = 0.0) -> MzPrecision:
+def estimate_mz_precision(scans: Scans, limits: DetectionLimits, tolerance_ppm: float = 0.0) -> MzPrecision:
     """Measure the m/z axis on pairs of successive scans spread over the run.
 
     A `tolerance_ppm` above zero replaces the measured scatter: it is taken as three standard deviations.
@@ -116,7 +116,7 @@ def estimate_mz_precision(scans: Scans, limits: Limits, tolerance_ppm: float = 0
     return MzPrecision(scatter, exponent, *_merge_distance(sample, level, reference), reference)
 
 
-def _scan_pairs(scans: Scans, limits: Limits) -> tuple[Scans, Floats]:
+def _scan_pairs(scans: Scans, limits: DetectionLimits) -> tuple[Scans, Floats]:
     first = np.arange(0, len(scans) - 1, max(2 * len(scans.mz) // _SAMPLE_PEAKS, 1))
     rows = np.column_stack([first, first + 1]).ravel()
     start, peaks = take_rows(scans.start, rows)

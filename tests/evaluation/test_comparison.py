@@ -5,14 +5,14 @@ import pytest
 
 from evaluation.tables import features_of, identifications_of, truth_of
 from pepnodes.evaluation import windows
-from pepnodes.evaluation.judgement import References, judge_features
+from pepnodes.evaluation.comparison import References, compare_features
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.io.spectra.series import ScanSeries
 from pepnodes.signal.scans import Scans
 
 
 def judged(features, **references):
-    return judge_features("x", features, References(**references), FeatureEvaluationParameters())
+    return compare_features("x", features, References(**references), FeatureEvaluationParameters())
 
 
 def test_background_ions_are_counted_apart_and_match_nothing():

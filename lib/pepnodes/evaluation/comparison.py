@@ -33,7 +33,7 @@ class References(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judgement:
+class EvaluatedFeatures:
     """The features, columns of verdicts on them by name, the measures, and the ions that have no feature."""
 
     name: str
@@ -43,9 +43,9 @@ class Judgement:
     missed: dict[str, Missed]  # under `truth` and `identifications`
 
 
-def judge_features(
+def compare_features(
     name: str, features: Features, references: References, parameters: FeatureEvaluationParameters
-) -> Judgement:
+) -> EvaluatedFeatures:
     """Compare the features with each reference. Background ions are counted, but match nothing."""
     flagged = features.is_background
     peptides, background = features[~flagged], features[flagged]
@@ -81,7 +81,7 @@ def judge_features(
     if run:
         measures["ion_current"] = measure_ion_current(features, run, parameters)
         warnings += _ion_current_warnings(features, run, measures["ion_current"])
-    return Judgement(name, features, verdicts, measures | {"warnings": warnings}, missed)
+    return EvaluatedFeatures(name, features, verdicts, measures | {"warnings": warnings}, missed)
 
 
 def _for_all(of_peptides: Strings, flagged: Bools, of_background: str) -> Strings:
