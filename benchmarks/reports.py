@@ -84,7 +84,7 @@ def write_reports(folder: Path, count: int) -> list[Path]:
     result = compare_features("crowded", features, References(None, identifications, None, run), parameters)
     pages = {
         folder / "floor.html": floor,
-        folder / "crowded.html": feature_report([judgement], run, parameters),
+        folder / "crowded.html": feature_report([result], run, parameters),
     }
     for path, page in pages.items():
         path.write_text(page.html(), encoding="utf-8")
