@@ -95,7 +95,7 @@ def first_run() -> None:
         def seconds(place: Path, threads: int = 2) -> float:
             return run(FINDER, *files, "-threads", threads, PEPNODES_KERNELS=str(place)).seconds
 
-        times = {"None": seconds(kernels), "None, on one thread": seconds(Path(folder, "other"), 1)}
+        times = {"None": seconds(kernels)}
         times["All there"] = min(seconds(kernels) for _ in range(REPEATS))
         shutil.copytree(kernels, copy, copy_function=shutil.copy)
         copy.chmod(0o555)
