@@ -1,0 +1,1 @@
+"""Bruker timsTOF `.d` folders: the tables of `analysis.tdf`, and the frames of `analysis.tdf_bin`."""
