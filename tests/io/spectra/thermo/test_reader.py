@@ -66,6 +66,11 @@ def test_scans_are_as_the_vendors_library_reads_them(shared, name, reading, scan
     assert (compared, caplog.text) == (scans, "")
 
 
+def test_an_ion_traps_profile_lies_where_the_vendors_library_puts_it(shared):
+    mz, intensity = records_of(shared / THERMO / "small.RAW.gz", 1)[1].peaks()
+    assert (mz[intensity.argmax()], mz[-1]) == pytest.approx((810.5455, 2000.0), abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("name", "surveys", "fragments"),
     [

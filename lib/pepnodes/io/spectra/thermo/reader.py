@@ -179,7 +179,9 @@ def _add_peaks(record: Record, raw: Any, scan: int, event: ScanEvent) -> None:
     record.rt_seconds = 60 * indexed["retention_time"]
     record.profile = event.profile and event.analyzer == "ITMS"
     kept = labels["descriptor"] & _FLAGGED_PEAK == 0
-    peaks: Peaks = raw.profile(scan) if record.profile else (labels["mz"][kept], labels["intensity"][kept])
+    peaks: Peaks = labels["mz"][kept], labels["intensity"][kept]
+    if record.profile:
+        peaks = _trap_profile(raw, scan, indexed["base_peak_mz"])
     record.decode = lambda: peaks
     low, high = min(low for low, _ in event.windows), max(high for _, high in event.windows)
     inside = (peaks[0] > low * (1 - _WINDOW_MARGIN)) & (peaks[0] < high * (1 + _WINDOW_MARGIN))
@@ -187,3 +189,12 @@ def _add_peaks(record: Record, raw: Any, scan: int, event: ScanEvent) -> None:
         raise ValueError(f"scan {scan} has peaks outside its scan window, so it may be damaged")
     if not len(peaks[0]) and kept.all() and indexed["base_peak_intensity"] > 0:
         raise ValueError(f"scan {scan} has signal, but no peaks were found")
+
+
+def _trap_profile(raw: Any, scan: int, base_peak_mz: float) -> Peaks:
+    """opentfraw places it one point too low, as the base peak of the scan index shows."""
+    mz, intensity = raw.profile(scan)
+    if len(mz):
+        step = raw.profile_chunks(scan)["step"]
+        mz = mz + step * (abs(mz[intensity.argmax()] - base_peak_mz) > step / 2)
+    return mz, intensity
