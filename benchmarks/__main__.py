@@ -30,6 +30,7 @@ SCRIPTS = (
     "icpd",
     "bpda_spectra",
     "tof",
+    "vendor",
     "de_novo",
     "de_novo_speed",
     "quantification",

@@ -1,4 +1,4 @@
-"""BPDA2d on one minute of a timsTOF `.d` folder: the identified ions that it finds, and where its time goes."""
+"""BPDA2d on a minute of timsTOF `.d`: the identified ions that it finds, and where its time goes."""
 
 import time
 from collections.abc import Callable

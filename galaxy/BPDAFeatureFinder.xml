@@ -8,10 +8,10 @@
 #import re
 #set $links_in = []
 #for $index, $dataset in enumerate([$in] if $in else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'txt': 'txt', 'csv': 'tsv', 'tabular': 'tsv', 'tsv': 'tsv'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'thermo.raw': 'raw', 'zip': 'zip', 'txt': 'txt', 'csv': 'tsv', 'tabular': 'tsv', 'tsv': 'tsv'}.get($dataset.ext, 'dat'))
     #silent $links_in.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -47,7 +47,7 @@ BPDAFeatureFinder -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 ]]></configfile>
     </configfiles>
     <inputs>
-        <param name="in" type="data" format="mzml,mzxml,txt,csv,tabular,tsv" optional="false" multiple="false" label="Spectra, profile or centroided; or one spectrum as two columns of text, m/z and intensity"/>
+        <param name="in" type="data" format="mzml,mzxml,thermo.raw,zip,txt,csv,tabular,tsv" optional="false" multiple="false" label="Spectra, profile or centroided; or one spectrum as two columns of text, m/z and intensity"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="min_charge" type="integer" value="1" min="1" max="50" label="Min charge" help="Lowest charge looked for, without its sign."/>
             <param name="max_charge" type="integer" value="6" min="1" max="50" label="Max charge" help="Highest charge looked for, without its sign."/>

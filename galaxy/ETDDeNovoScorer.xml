@@ -8,16 +8,16 @@
 #import re
 #set $links_in = []
 #for $index, $dataset in enumerate([$in] if $in else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'mgf': 'mgf'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'thermo.raw': 'raw', 'zip': 'zip', 'mgf': 'mgf'}.get($dataset.ext, 'dat'))
     #silent $links_in.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
 #set $links_in_id = []
 #for $index, $dataset in enumerate([$in_id] if $in_id else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_id/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
@@ -26,7 +26,7 @@
 #end for
 #set $links_in_features = []
 #for $index, $dataset in enumerate([$in_features] if $in_features else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_features/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML'}.get($dataset.ext, 'dat'))
@@ -35,7 +35,7 @@
 #end for
 #set $links_model = []
 #for $index, $dataset in enumerate([$model] if $model else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'model/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'json': 'json'}.get($dataset.ext, 'dat'))
@@ -96,7 +96,7 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 ]]></configfile>
     </configfiles>
     <inputs>
-        <param name="in" type="data" format="mzml,mzxml,mgf" optional="false" multiple="false" label="MS2 spectra"/>
+        <param name="in" type="data" format="mzml,mzxml,thermo.raw,zip,mgf" optional="false" multiple="false" label="MS2 spectra"/>
         <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="Hits for these spectra, to rescore instead of sequencing"/>
         <param name="in_features" type="data" format="featurexml" optional="true" multiple="false" label="Features of the same run, which correct each precursor's m/z and charge"/>
         <param name="model" type="data" format="json" optional="true" multiple="false" label="A model from ETDScoreTrainer, instead of the shipped ones"/>

@@ -8,16 +8,16 @@
 #import re
 #set $links_in = []
 #for $index, $dataset in enumerate([$in] if $in else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'mgf': 'mgf'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'thermo.raw': 'raw', 'zip': 'zip', 'mgf': 'mgf'}.get($dataset.ext, 'dat'))
     #silent $links_in.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
 #set $links_in_id = []
 #for $index, $dataset in enumerate([$in_id] if $in_id else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in_id/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
@@ -66,7 +66,7 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 ]]></configfile>
     </configfiles>
     <inputs>
-        <param name="in" type="data" format="mzml,mzxml,mgf" optional="false" multiple="false" label="MS2 spectra"/>
+        <param name="in" type="data" format="mzml,mzxml,thermo.raw,zip,mgf" optional="false" multiple="false" label="MS2 spectra"/>
         <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="Their peptides. Without it, the SEQ= lines of an MGF file"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="precursor_mass_tolerance" type="float" value="20.0" min="0.1" max="5000.0" label="Precursor mass tolerance" help="Largest error of the precursor's mass. [ppm]"/>

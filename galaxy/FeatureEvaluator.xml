@@ -8,7 +8,7 @@
 #import re
 #set $links_in = []
 #for $index, $dataset in enumerate($in or [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'in/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv'}.get($dataset.ext, 'dat'))
@@ -17,7 +17,7 @@
 #end for
 #set $links_truth = []
 #for $index, $dataset in enumerate([$truth] if $truth else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'truth/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'featurexml': 'featureXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv'}.get($dataset.ext, 'dat'))
@@ -26,7 +26,7 @@
 #end for
 #set $links_ids = []
 #for $index, $dataset in enumerate([$ids] if $ids else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'ids/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'idxml': 'idXML', 'tabular': 'tsv', 'tsv': 'tsv', 'csv': 'tsv', 'mzid': 'mzid', 'pepxml': 'pepXML', 'mztab': 'mzTab', 'parquet': 'parquet'}.get($dataset.ext, 'dat'))
@@ -35,7 +35,7 @@
 #end for
 #set $links_fasta = []
 #for $index, $dataset in enumerate([$fasta] if $fasta else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'fasta/%d' % $index
     #set $link = "'%s/%s.%s'" % ($folder, $stem, {'fasta': 'fasta'}.get($dataset.ext, 'dat'))
@@ -44,10 +44,10 @@
 #end for
 #set $links_spectra = []
 #for $index, $dataset in enumerate([$spectra] if $spectra else [])
-    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
     #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
     #set $folder = 'spectra/%d' % $index
-    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML'}.get($dataset.ext, 'dat'))
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'mzml': 'mzML', 'mzxml': 'mzXML', 'thermo.raw': 'raw', 'zip': 'zip'}.get($dataset.ext, 'dat'))
     #silent $links_spectra.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
@@ -98,7 +98,7 @@ FeatureEvaluator -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
         <param name="truth" type="data" format="featurexml,tabular,tsv,csv" optional="true" multiple="false" label="The ions that are really there"/>
         <param name="ids" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="MS2 identifications of the run, as a search engine wrote them"/>
         <param name="fasta" type="data" format="fasta" optional="true" multiple="false" label="The proteins of the sample"/>
-        <param name="spectra" type="data" format="mzml,mzxml" optional="true" multiple="false" label="The run, for its signal and ion current"/>
+        <param name="spectra" type="data" format="mzml,mzxml,thermo.raw,zip" optional="true" multiple="false" label="The run, for its signal and ion current"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="mz_tolerance" type="float" value="10.0" min="0.001" max="10000.0" label="Mz tolerance" help="How far a feature's monoisotopic m/z may be off. [ppm]"/>
             <param name="rt_tolerance" type="float" value="9.0" min="0.0" label="Rt tolerance" help="How far a feature's apex may lie from the true one. [s]"/>

@@ -1,5 +1,5 @@
 # Override these with --config NAME=VALUE or --configfile FILE.
-runs: runs                     # folder of mzML or mzXML files, gzipped or not
+runs: runs                     # folder of mzML, mzXML or Thermo .raw files, gzipped or not, or timsTOF .d
 ids: ""                        # identifications: one table for all runs, or a pattern such as ids/*.idXML
 design: ""                     # a table of run and condition; with it, msstats.tsv is written too
 results: results

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import zstandard
 
-SCANS, TIMEBASE, DELAY, C1 = 500, 0.2, 24000.0, 160000.0
+SCANS, TIMEBASE, DELAY, C1 = 500, 0.2, 16000.0, 160000.0
 # With no other terms, m/z is C1 (t / 1e6)^2, and 1/K0 falls evenly from 1.5 at scan 0 by 0.002 a scan.
 _MZ_MODEL = {"Id": 1, "ModelType": 1, "DigitizerTimebase": TIMEBASE, "DigitizerDelay": DELAY, "C1": C1}
 _MZ_MODEL |= dict.fromkeys(("T1", "T2", "dC1", "dC2", "C0", "C2", "C3", "C4"), 0.0)

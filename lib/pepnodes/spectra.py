@@ -74,6 +74,7 @@ class FragmentSpectrum:
     sequence: str = ""  # MGF's SEQ, as written
     scans: str = ""  # MGF's SCANS, as written
     analyzer: Analyzer = Analyzer.UNKNOWN
+    mobility: float | None = None  # of the precursor: 1/K0 in V s/cm2, or drift time in ms
 
 
 class Skipped(NamedTuple):
@@ -96,6 +97,7 @@ class FragmentSpectra:
     spectra: Sequence[FragmentSpectrum]
     skipped: Mapping[str, int] = field(default_factory=dict)
     listed: Sequence[Skipped] = ()  # the skipped ones of level 2, one by one
+    reader_note: str = ""  # ends the description
 
     def __len__(self) -> int:
         return len(self.spectra)
@@ -111,6 +113,7 @@ class FragmentSpectra:
             [one for one, why in pairs if not why],
             Counter(self.skipped) + Counter(filter(None, reasons)),
             sorted([*self.listed, *gone]),
+            self.reader_note,
         )
 
     @property
@@ -118,4 +121,4 @@ class FragmentSpectra:
         """One line for a summary."""
         skipped = ", ".join(f"{count} {reason}" for reason, count in self.skipped.items())
         taken = f"{len(self)} MS2 {'spectrum' if len(self) == 1 else 'spectra'}"
-        return f"{taken}; skipped {skipped}" if skipped else taken
+        return (f"{taken}; skipped {skipped}" if skipped else taken) + self.reader_note

@@ -4,7 +4,7 @@ import functools
 
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes_topp.finding import FEATURE_OUTPUTS, find_in_run, store_features
-from pepnodes_topp.runtime.node import InputPort, Job, Node
+from pepnodes_topp.runtime.node import RUN_FORMATS, InputPort, Job, Node
 from pepnodes_topp.runtime.runner import console_script
 
 _MANUAL = """\
@@ -37,6 +37,7 @@ def run(job: Job[BPDAParameters]) -> None:
 def _find_in_each(job: Job[BPDAParameters], reason: str) -> None:
     from pepnodes.bpda.spectrum.finder import find_in_spectra
     from pepnodes.io.spectra.ms1 import read_ms1_spectra
+    from pepnodes.io.spectra.readers import reader_note
     from pepnodes.spectra import Spectrum
 
     spectra = read_ms1_spectra(job.input("in"), peak_type=job.parameters.peak_type)
@@ -51,7 +52,9 @@ def _find_in_each(job: Job[BPDAParameters], reason: str) -> None:
     )
     kind = "profile" if all(profile) else "profile and centroid" if any(profile) else "centroid"
     several = f"{len(profile):,} {kind} spectra, each taken on its own (mode 'separate'), {reason}"
-    job.report("Read", f"one {kind} spectrum" if len(profile) == 1 else several)
+    job.report(
+        "Read", (f"one {kind} spectrum" if len(profile) == 1 else several) + reader_note(job.input("in"))
+    )
     job.report("Estimated", detection.estimates)
     store_features(job, detection.features)
 
@@ -64,7 +67,7 @@ NODE = Node(
     inputs=(
         InputPort(
             "in",
-            ("mzML", "mzXML", "txt", "csv", "tsv"),
+            (*RUN_FORMATS, "txt", "csv", "tsv"),
             "Spectra, profile or centroided; or one spectrum as two columns of text, m/z and intensity",
         ),
     ),

@@ -58,6 +58,6 @@ def _comparison_with_truth(features_path: Path, truth_path: Path) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m pepnodes_topp.demo", description=__doc__)
     parser.add_argument("folder", metavar="OUT_DIR", type=Path, help="where the results go")
-    parser.add_argument("run", metavar="INPUT", type=Path, nargs="?", help="your own mzML or mzXML")
+    parser.add_argument("run", metavar="INPUT", type=Path, nargs="?", help="your own run")
     options = parser.parse_args()
     sys.exit(run_demo(options.folder, options.run))

@@ -2,7 +2,7 @@
 
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.identification_formats import FORMATS
-from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
+from pepnodes_topp.runtime.node import RUN_FORMATS, InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import console_script
 
 PAPER = "10.1186/1471-2105-11-S1-S4"
@@ -60,7 +60,7 @@ NODE = Node(
     ),
     category="Identification",
     inputs=(
-        InputPort("in", ("mzML", "mzXML", "mgf"), "MS2 spectra."),
+        InputPort("in", (*RUN_FORMATS, "mgf"), "MS2 spectra."),
         InputPort(
             "in_id", FORMATS, "Hits for these spectra, to rescore instead of sequencing.", required=False
         ),

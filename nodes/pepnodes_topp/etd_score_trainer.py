@@ -9,7 +9,7 @@ from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.etd_de_novo_scorer import PAPER
-from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
+from pepnodes_topp.runtime.node import RUN_FORMATS, InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import console_script
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ NODE = Node(
     ),
     category="Identification",
     inputs=(
-        InputPort("in", ("mzML", "mzXML", "mgf"), "MS2 spectra."),
+        InputPort("in", (*RUN_FORMATS, "mgf"), "MS2 spectra."),
         InputPort(
             "in_id", FORMATS, "Their peptides. Without it, the SEQ= lines of an MGF file.", required=False
         ),

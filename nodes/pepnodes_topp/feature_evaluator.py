@@ -8,7 +8,7 @@ from pathlib import Path
 from pepnodes.evaluation.parameters import FeatureEvaluationParameters
 from pepnodes.identification_formats import FORMATS
 from pepnodes.io.text.sources import Kind, identify
-from pepnodes_topp.runtime.node import InputPort, Job, Node, OutputPort
+from pepnodes_topp.runtime.node import RUN_FORMATS, InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import console_script
 
 _log = logging.getLogger(__name__)
@@ -96,7 +96,7 @@ NODE = Node(
             "ids", FORMATS, "MS2 identifications of the run, as a search engine wrote them.", required=False
         ),
         InputPort("fasta", ("fasta",), "The proteins of the sample.", required=False),
-        InputPort("spectra", ("mzML", "mzXML"), "The run, for its signal and ion current.", required=False),
+        InputPort("spectra", RUN_FORMATS, "The run, for its signal and ion current.", required=False),
     ),
     outputs=(
         OutputPort("out", "json", "The measures."),

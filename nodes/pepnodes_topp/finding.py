@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from pepnodes_topp.runtime.node import InputPort, Job, OutputPort
+from pepnodes_topp.runtime.node import RUN_FORMATS, InputPort, Job, OutputPort
 
 if TYPE_CHECKING:
     from pepnodes.features import Detection, Features
 
-RUN_INPUT = InputPort("in", ("mzML", "mzXML"), "An LC-MS run, profile or centroided")
+RUN_INPUT = InputPort("in", RUN_FORMATS, "An LC-MS run, profile or centroided")
 FEATURE_OUTPUTS = (
     OutputPort("out", "featureXML", "The features: one per charge state of a peptide"),
     OutputPort("out_tsv", "tsv", "The features as a table", required=False),

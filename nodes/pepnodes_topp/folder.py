@@ -10,12 +10,19 @@ from pathlib import Path
 
 import pepnodes
 from pepnodes.errors import IncompatibleInputError, InputNotFoundError
-from pepnodes.io.text.sources import check_readable, is_vendor_data
+from pepnodes.io.text.sources import (
+    FRAMES_FILE,
+    TABLES_FILE,
+    check_readable,
+    is_timstof_folder,
+    is_vendor_data,
+)
 from pepnodes_topp.hosts.catalogue import load_node
 from pepnodes_topp.runtime import exit_codes
 from pepnodes_topp.runtime.runner import run_node
 
 _FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
+_VENDOR_RUN = re.compile(r"([^.].*)\.(?:d|d\.zip|raw|raw\.(?:gz|bz2|xz))", re.IGNORECASE)
 _RUN_FILE = re.compile(r"([^.].*)\.(?:mzML|mzXML)(?:\.(?:gz|bz2|xz))?", re.IGNORECASE)
 _SEARCH_FILE = re.compile(r"[^.].*\.(?:idXML|mzid|pepXML|pep\.xml|mzTab|ids\.[ct]sv)(?:\.gz)?", re.IGNORECASE)
 # As engines name their tables, the preferred first: MaxQuant's evidence.txt holds all that msms.txt does.
@@ -29,8 +36,8 @@ _DESIGN_NAME = "design.tsv"
 def declare_quantify(parser: argparse.ArgumentParser) -> None:
     """Give the command its options, which `quantify_folder` then gets as its `request`."""
     parser.description = (
-        "Finds the features of each mzML or mzXML file in a folder, and makes peptides.tsv and its report, "
-        "peptides.html. Repeating the command repeats only the runs that changed."
+        "Finds the features of each run in a folder (mzML, mzXML, Thermo .raw or timsTOF .d), and makes "
+        "peptides.tsv and its report, peptides.html. A second call repeats only the runs that changed."
     )
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="holds the runs")
@@ -76,18 +83,27 @@ def quantify_folder(request: argparse.Namespace) -> int:
 
 
 def find_runs(folder: Path) -> dict[str, Path]:
-    """A folder's runs by name, in the order in which people count: run2 before run10."""
+    """A folder's runs by name, in the order in which people count: run2 before run10.
+
+    Of a run that is there both as the instrument wrote it and converted, the converted file is taken.
+    """
     if not folder.is_dir():
-        raise InputNotFoundError(f"'{folder}' is not a folder. Give the one that holds the mzML files.")
+        raise InputNotFoundError(f"'{folder}' is not a folder. Give the one that holds the runs.")
     runs: dict[str, Path] = {}
+    converted = {match[1] for path in folder.iterdir() if (match := _RUN_FILE.fullmatch(path.name))}
     for path in _in_natural_order(folder):
-        if (match := _RUN_FILE.fullmatch(path.name)) and runs.setdefault(match[1], path) != path:
+        match = _VENDOR_RUN.fullmatch(path.name)
+        if not match or converted & {match[1], path.name} or (path.is_dir() and not is_timstof_folder(path)):
+            match = _RUN_FILE.fullmatch(path.name)
+        if match and runs.setdefault(match[1], path) != path:
             raise IncompatibleInputError(f"'{runs[match[1]]}' and '{path}' have the same run name. Move one.")
     if not runs:
         advice = "Check the path."
-        if any(map(is_vendor_data, folder.iterdir())):
-            advice = "Convert the raw files: msconvert FILE --mzML --filter peakPicking"
-        raise InputNotFoundError(f"'{folder}' holds no mzML or mzXML files. {advice}")
+        if is_timstof_folder(folder):
+            advice = "It is one run itself: give the folder that holds it."
+        elif any(map(is_vendor_data, folder.iterdir())):
+            advice = "Convert other raw data: msconvert FILE --mzML --filter peakPicking"
+        raise InputNotFoundError(f"'{folder}' holds no mzML, mzXML, Thermo or timsTOF runs. {advice}")
     return runs
 
 
@@ -114,7 +130,9 @@ def _in_natural_order(folder: Path) -> list[Path]:
 def _find_features(request: argparse.Namespace, run: Path, target: Path) -> int:
     """A note beside the features says what made them, so that only a change repeats the work."""
     check_readable(run)
-    status, note = run.stat(), target.with_suffix(".made_from.json")
+    files = [run / TABLES_FILE, run / FRAMES_FILE] if run.is_dir() else [run]
+    statuses, note = [file.stat() for file in files if file.exists()], target.with_suffix(".made_from.json")
+    size, modified = sum(one.st_size for one in statuses), max(one.st_mtime_ns for one in statuses)
     settings = request.finder_ini.read_text(errors="replace") if request.finder_ini else ""
     origin = {
         "finder": request.finder,
@@ -122,7 +140,7 @@ def _find_features(request: argparse.Namespace, run: Path, target: Path) -> int:
         "code": code_digest(),
         "settings": settings,
     }
-    made_from = json.dumps({**origin, "bytes": status.st_size, "modified_ns": status.st_mtime_ns})
+    made_from = json.dumps({**origin, "bytes": size, "modified_ns": modified})
     if target.is_file() and note.is_file() and note.read_text(errors="replace") == made_from:
         print("Its features are up to date.")
         return exit_codes.SUCCESS

@@ -34,6 +34,7 @@ requirements:
     - matplotlib-base >=3.8
     - numba >=0.67
     - numpy >=2.0
+    - opentfraw >=3.1,<4
     - pandas >=2.2.2
     - plotly >=6
     - pybase64 >=1.4

@@ -107,4 +107,14 @@ def test_jobs_go_through_a_cluster_executor(snakemake, example_files, tmp_path):
 
 
 def test_a_folder_without_runs_is_explained(snakemake):
-    assert "two or more mzML or mzXML files in 'my runs'" in finish(snakemake("--dry-run"), expect=1)
+    assert "two or more runs (mzML, mzXML, .raw, .d) in 'my runs'" in finish(snakemake("--dry-run"), expect=1)
+
+
+@pytest.mark.slow
+def test_vendor_runs_are_taken_unless_they_were_converted(snakemake, tmp_path):
+    for name in ("a.raw", "a.mzML", "b.RAW", "c.d/analysis.tdf_bin", "waters.raw/_FUNC001.DAT"):
+        (tmp_path / "my runs" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "my runs" / name).touch()
+    said = finish(snakemake("--dry-run", "--printshellcmds"))
+    assert all(f"-in 'my runs/{name}'" in said for name in ("a.mzML", "b.RAW", "c.d"))
+    assert "c.d/analysis.tdf_bin" in said and "a.raw" not in said and "waters" not in said

@@ -55,7 +55,9 @@ def test_what_is_found_in_a_folder(tmp_path):
 @pytest.mark.parametrize(
     ("names", "code", "advice"),
     [
-        (["a.raw"], 1, "msconvert"),
+        (["a.wiff"], 1, "msconvert"),
+        (["analysis.tdf"], 1, "one run itself"),
+        (["a.raw", "a.d.zip"], 11, "same run name"),
         (["a.mzML", "a.mzML.gz"], 11, "same run name"),
         (["a.mzML", "a.mzid", "a.idXML"], 11, "Choose with --ids"),
     ],

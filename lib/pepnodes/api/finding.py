@@ -27,8 +27,9 @@ def find_features(
 ) -> Detection:
     """Find the peptides of an LC-MS run with BPDA2d. A feature's quality is the probability that it is real.
 
-    `scans` is the path of an mzML or mzXML file, a pyopenms MSExperiment, what `read_run` returns, or
-    `Scans`. `force` admits data that seem not to resolve isotopes. `threads` does not change the result.
+    `scans` is the path of a run (mzML, mzXML, Thermo `.raw` or timsTOF `.d`), a pyopenms MSExperiment, what
+    `read_run` returns, or `Scans`. `force` admits data that seem not to resolve isotopes. `threads` does not
+    change the result.
     """
     from pepnodes.bpda.lcms import finder2d
 
@@ -63,7 +64,7 @@ def find_features_in_spectra(
 ) -> Detection:
     """Find the peptides of single spectra, such as MALDI spots, with BPDA.
 
-    `spectra` is the path of an mzML, mzXML or two-column text file, or a pyopenms MSExperiment. Each is
+    `spectra` is the path of a run or of a two-column text file, or a pyopenms MSExperiment. Each is
     analysed on its own, and the meta values `spot` and `spectrum_index` say whose a feature is. To average
     the scans of an infusion instead, set the parameter `mode`.
     """

@@ -70,7 +70,7 @@ def sequence_spectra(
     threads: int = 1,
     progress: Progress = silent,
 ) -> Sequences:
-    """Sequence the MS2 spectra of an mzML, mzXML or MGF file de novo, as ETDDeNovoScorer does.
+    """Sequence the MS2 spectra of a run or an MGF file de novo, as ETDDeNovoScorer does.
 
     Each spectrum gets the shipped model that fits it, unless `model` names a file from ETDScoreTrainer.
     `features` names a featureXML file of the same run, which corrects each precursor's m/z and charge.

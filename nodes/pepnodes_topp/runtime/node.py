@@ -11,6 +11,8 @@ from pepnodes.provenance import Provenance
 
 P = TypeVar("P", bound=Parameters)
 
+RUN_FORMATS = ("mzML", "mzXML", "raw", "d", "zip")  # of a port that takes a run; zip is a timsTOF folder's
+
 
 @dataclass(frozen=True)
 class InputPort:

@@ -5,6 +5,7 @@ import pytest
 
 from de_novo_spectra import blurred, made_up, made_up_hcd, random_peptides, without_bonds
 from pepnodes.denovo.parameters import DeNovoParameters
+from pepnodes.denovo.run.classification import of_high_resolution
 from pepnodes.denovo.run.plan import Planner
 from pepnodes.denovo.spectra.precursors import precursor_advice
 from pepnodes.io.denovo.model import shipped_models
@@ -56,6 +57,19 @@ def test_peaks_overrule_the_file_and_the_user_overrules_both(caplog):
     assert "labelled HCD, but their peaks show c and z ions" in caplog.text
     assert set(choices(plan_of(wrong, activation="CID", fragment_mass_tolerance=0.3))) == {("CID", "0.3 Da")}
     assert set(choices(plan_of(labelled(ETD, Activation.ETHCD)))) == {("EThcD", "20 ppm")}
+
+
+def test_a_stated_high_resolution_is_overruled_only_by_clear_peaks(shared):
+    def stated(spectra):
+        return of_high_resolution([replace(one, analyzer=Analyzer.HIGH_RESOLUTION) for one in spectra])
+
+    weak = read_fragment_spectra(shared / "data/mobility/timstof_dda_two_frames.mzML.gz").spectra
+    draws = [np.random.default_rng(one.index).random(len(one.mz)) for one in weak]
+    for share in (1.0, 0.3, 0.1):
+        kept = [(one, draw <= max(share, draw.min())) for one, draw in zip(weak, draws, strict=True)]
+        assert stated([replace(one, mz=one.mz[k], intensity=one.intensity[k]) for one, k in kept]).all()
+    for trap in ("data/msms/yeast_iontrap_etd.mzML", "field/msms/mouse_iontrap_cid.mgf"):
+        assert not stated(read_fragment_spectra(shared / trap).spectra).any()
 
 
 def test_a_given_model_is_followed_with_a_warning_if_it_does_not_fit(caplog):

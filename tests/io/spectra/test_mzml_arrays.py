@@ -50,6 +50,10 @@ def test_zstd(record, accession, data, states_size):
     assert record(with_mz(MZ, packed, accession)).decode()[0].tolist() == MZ
     with pytest.raises(InputCorruptError, match="zstd"):
         record(with_mz(MZ, packed[:-3], accession)).decode()
+    frames = b"".join(map(zstandard.compress, (data[:5], b"", data[5:])))
+    assert record(with_mz(MZ, frames, accession)).decode()[0].tolist() == MZ
+    with pytest.raises(InputCorruptError, match="truncated zstd"):
+        record(with_mz(MZ, packed + packed[:-3], accession)).decode()
 
 
 @pytest.mark.parametrize(("count", "index_type"), [(3, "<u1"), (256, "<u1"), (256, "<u2"), (300, "<u2")])

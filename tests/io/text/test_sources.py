@@ -41,7 +41,7 @@ READERS = [
 ]
 
 
-@pytest.mark.parametrize("kind", Kind)
+@pytest.mark.parametrize("kind", SAMPLES)
 def test_content_decides_whatever_the_name_packing_and_encoding(saved, kind):
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"):
         for pack in (bytes, gzip.compress, bz2.compress, lzma.compress):
@@ -54,12 +54,6 @@ def test_content_decides_whatever_the_name_packing_and_encoding(saved, kind):
         (b"", "a.mzML", errors.InputEmptyError, "is empty"),
         (b"\r\n \n", "a.mzML", errors.InputEmptyError, "blanks"),
         (gzip.compress(b""), "a.mzML.gz", errors.InputEmptyError, "blanks"),
-        (
-            b"\x01\xa1" + "Finnigan".encode("utf-16-le"),
-            "a.mzML",
-            errors.IncompatibleInputError,
-            "Thermo.*msconvert",
-        ),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "a.wiff", errors.IncompatibleInputError, "Sciex.*msconvert"),
         (b"SQLite format 3\0", "analysis.tdf", errors.IncompatibleInputError, "Bruker.*msconvert"),
         (b"\x89HDF\r\n", "a.mzMLb", errors.IncompatibleInputError, "msconvert"),

@@ -26,6 +26,10 @@ _NEAR_DA = 0.3  # a difference is near within this, which is three times an ion 
 _EXACT_DA = 0.01  # and exact within this
 _EXACT_AT_HIGH_RES = 0.4  # share of the near differences that are exact
 _EXACT_IN_TRAP = 0.12  # the same share in an ion trap
+# Weak spectra of a timsTOF and a Fusion had shares of 0.19 and 0.14, and those of ion traps 0.08 at most.
+_EXACT_IF_WEAK = 0.18  # the share that bears out a file which states high resolution
+_EXACT_IF_CLEARLY_TRAP = 0.06  # the share that overrules it
+_UNRESOLVED_IN_TRAP = 0.1  # m/z between two centroids; in six files of ion traps none were under 0.6 apart
 _PAIR_WEIGHT = 0.5  # pairs share their peaks, so they are not independent
 
 
@@ -64,11 +68,24 @@ def of_high_resolution(spectra: Sequence[FragmentSpectrum]) -> Bools:
     difference is exact to a few millidaltons; in an ion trap it scatters by a tenth of a dalton.
     """
     stated = {Analyzer.HIGH_RESOLUTION: True, Analyzer.ION_TRAP: False}.get(spectra[0].analyzer)
-    return first_kind(spectra, _resolution_votes, stated)
+    return first_kind(spectra, _votes_if_stated_high if stated else _resolution_votes, stated)
 
 
-def _resolution_votes(spectra: Sequence[FragmentSpectrum]) -> Floats:
-    ratios = [_EXACT_AT_HIGH_RES / _EXACT_IN_TRAP, (1.0 - _EXACT_AT_HIGH_RES) / (1.0 - _EXACT_IN_TRAP)]
+def _votes_if_stated_high(spectra: Sequence[FragmentSpectrum]) -> Floats:
+    """Weak spectra have few exact differences at any resolution, so a trap must also lack close peaks.
+
+    That counts as far as such pairs would arise by chance among so many peaks.
+    """
+    resolved = [np.any(np.diff(one.mz) < _UNRESOLVED_IN_TRAP) for one in spectra]
+    by_chance = np.array([_UNRESOLVED_IN_TRAP * len(one.mz) ** 2 / one.mz[-1] for one in spectra])
+    votes = _resolution_votes(spectra, _EXACT_IF_WEAK, _EXACT_IF_CLEARLY_TRAP)
+    return np.where(resolved, _LARGEST_VOTE, np.maximum(votes, -by_chance))
+
+
+def _resolution_votes(
+    spectra: Sequence[FragmentSpectrum], high: float = _EXACT_AT_HIGH_RES, trap: float = _EXACT_IN_TRAP
+) -> Floats:
+    ratios = [high / trap, (1.0 - high) / (1.0 - trap)]
     return _PAIR_WEIGHT * np.array([_count_differences(one) for one in spectra]) @ np.log(ratios)
 
 

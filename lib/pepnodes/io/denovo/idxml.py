@@ -96,6 +96,8 @@ def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit], score_type:
     if spectrum.title:
         lines.append("\t\t\t" + user_param("spectrum_title", spectrum.title))
     lines.append("\t\t\t" + user_param("activation", spectrum.activation.value))
+    if spectrum.mobility is not None:
+        lines.append("\t\t\t" + user_param("IM", spectrum.mobility))
     further = {"model": hits[0].model, "scans": spectrum.scans, "paired_with": hits[0].partner}
     lines += ["\t\t\t" + user_param(name, value) for name, value in further.items() if value]
     return "\n".join(lines) + "\n\t\t</PeptideIdentification>\n"

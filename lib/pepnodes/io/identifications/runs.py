@@ -15,7 +15,7 @@ from pepnodes.ions import Identifications
 
 _ENDINGS = re.compile(
     r"(?:_(?:un)?calibrated|\.(?:mzml|mzxml|mgf|raw|d|dia|wiff2?|featurexml|idxml|mzid|mztab|pepxml|pep|xml"
-    r"|tsv|csv|txt|parquet|dat|gz|bz2|xz))+$",
+    r"|tsv|csv|txt|parquet|dat|gz|bz2|xz|zip))+$",
     re.IGNORECASE,
 )
 _NAMES_SHOWN = 12  # in a message

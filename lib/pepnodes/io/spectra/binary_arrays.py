@@ -15,6 +15,7 @@ MAX_ARRAY_BYTES = 400 * 10**6  # unpacked: 50 million points in 64 bits
 _MAX_COMPRESSION_RATIO = 50  # measured m/z values pack to no less than a tenth
 _HARMLESS_BYTES = 16 * 10**6  # an array up to this size may have any compression ratio
 _MAX_BYTES_PER_POINT = 16  # of an array that goes with m/z values: twice the widest number type
+_ZSTD_PIECE_BYTES = 256  # unpacked at a time; so many can swell to 8 MB before the limit is tested
 _DICTIONARY_HEADER_BYTES = 16  # two 64-bit numbers
 
 
@@ -43,9 +44,9 @@ class EncodedArray(NamedTuple):
             raise _too_large(MAX_ARRAY_BYTES)
         data, (packer, layout) = _from_base64(self.text), self.coding
         if data and packer:
-            expected = _MAX_COMPRESSION_RATIO * len(data) if points is None else _MAX_BYTES_PER_POINT * points
+            expected = plausible_bytes(len(data)) if points is None else _MAX_BYTES_PER_POINT * points
             limit = min(max(expected, _HARMLESS_BYTES), MAX_ARRAY_BYTES)
-            data = (_from_zlib if packer == "zlib" else _from_zstd)(data, limit)
+            data = (_from_zlib if packer == "zlib" else from_zstd)(data, limit)
         if not data:
             return np.empty(0)
         if layout.isupper():
@@ -54,7 +55,12 @@ class EncodedArray(NamedTuple):
             raise ValueError("its number type is not stated")
         if layout == "dictionary":
             return _from_dictionary(data, self.dtype, self.stated_length)
-        return _unshuffled(data, self.dtype) if layout else _numbers(data, self.dtype)
+        return unshuffled(data, self.dtype) if layout else _numbers(data, self.dtype)
+
+
+def plausible_bytes(packed_bytes: int) -> int:
+    """The most that so many bytes of measured data unpack to."""
+    return max(_MAX_COMPRESSION_RATIO * packed_bytes, _HARMLESS_BYTES)
 
 
 def _too_large(limit: int) -> ValueError:
@@ -86,15 +92,26 @@ def _from_zlib(data: Buffer, limit: int) -> bytes:
     return data
 
 
-def _from_zstd(data: Buffer, limit: int) -> bytes:
+def from_zstd(data: Buffer, limit: int) -> Buffer:
+    """Every zstd frame of the data, one after another, or `ValueError`."""
     import zstandard  # few files need it
 
+    decompressor, unpacked = zstandard.ZstdDecompressor(), bytearray()
+    frame = decompressor.decompressobj()
     try:
-        if zstandard.frame_content_size(data) > limit:
-            raise _too_large(limit)
-        return zstandard.decompress(data, max_output_size=limit)
+        for start in range(0, len(data), _ZSTD_PIECE_BYTES):
+            piece = data[start : start + _ZSTD_PIECE_BYTES]
+            while piece:
+                frame = decompressor.decompressobj() if frame.eof else frame
+                unpacked += frame.decompress(piece)
+                piece = frame.unused_data
+            if len(unpacked) > limit:
+                raise _too_large(limit)
     except zstandard.ZstdError:
-        raise ValueError("damaged zstd data, or more of it than the limit") from None
+        raise ValueError("damaged zstd data") from None
+    if not frame.eof:
+        raise ValueError("truncated zstd data")
+    return unpacked
 
 
 def _numbers(data: Buffer, dtype: str) -> NDArray[Any]:
@@ -103,7 +120,7 @@ def _numbers(data: Buffer, dtype: str) -> NDArray[Any]:
     return np.frombuffer(data, dtype)
 
 
-def _unshuffled(data: Buffer, dtype: str) -> NDArray[Any]:
+def unshuffled(data: Buffer, dtype: str) -> NDArray[Any]:
     """Shuffled data hold the first bytes of all numbers, then all second bytes, and so on."""
     planes = _numbers(data, dtype).view(np.uint8).reshape(np.dtype(dtype).itemsize, -1)
     return planes.T.copy().view(dtype).ravel()
@@ -120,12 +137,12 @@ def _from_dictionary(data: Buffer, dtype: str, stated_length: int) -> NDArray[An
         raise ValueError("damaged dictionary")
     widths = [width for width in (1, 2, 4, 8) if count <= 256**width]
     width = next((width for width in widths if width * stated_length == len(data) - start), widths[0])
-    indices = _unshuffled(data[start:], f"<u{width}")
+    indices = unshuffled(data[start:], f"<u{width}")
     if len(indices) * np.dtype(dtype).itemsize > MAX_ARRAY_BYTES:
         raise _too_large(MAX_ARRAY_BYTES)
     if len(indices) and indices.max() >= count:
         raise ValueError("damaged dictionary")
-    return _unshuffled(data[_DICTIONARY_HEADER_BYTES:start], dtype)[indices]
+    return unshuffled(data[_DICTIONARY_HEADER_BYTES:start], dtype)[indices]
 
 
 def _from_numpress(data: bytes, method: str) -> NDArray[np.float64]:

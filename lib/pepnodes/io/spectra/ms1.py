@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 def read_ms1_spectra(
     path: FilePath, *, peak_type: str = "auto", progress: Progress = silent
 ) -> Iterator[Spectrum]:
-    """Stream the MS1 spectra of mzML, mzXML or two-column text, in the file's order, empty ones included.
+    """Stream the MS1 spectra of a run or of two-column text, in the file's order, empty ones included.
 
     Profile spectra are not centroided. Ion mobility frames are summed. A file with no MS1 is refused.
     """

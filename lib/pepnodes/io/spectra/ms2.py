@@ -1,4 +1,4 @@
-"""The MS2 spectra of an mzML, mzXML or MGF file."""
+"""The MS2 spectra of a run or an MGF file."""
 
 import logging
 from collections import Counter
@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.analyzers import analyzer_of, instrument_analyzers
 from pepnodes.io.spectra.peak_types import with_peak_types
-from pepnodes.io.spectra.readers import read_records
+from pepnodes.io.spectra.readers import read_records, reader_note
 from pepnodes.io.spectra.records import Record, level_name
 from pepnodes.io.text.sources import FilePath
 from pepnodes.progress import Progress, silent
@@ -59,7 +59,7 @@ def read_fragment_spectra(
             f"'{path}': skipped {len(faults)} malformed of its spectra; "
             f"the first is number {faults[0].index + 1}, {faults[0].fault}."
         )
-    return FragmentSpectra(spectra, dict(skipped.most_common()), sorted(listed))
+    return FragmentSpectra(spectra, dict(skipped.most_common()), sorted(listed), reader_note(path))
 
 
 def _reason_to_skip(record: Record, activations: Collection[Activation] | None) -> str:
@@ -93,6 +93,7 @@ def _spectrum(record: Record, analyzer: Analyzer) -> FragmentSpectrum:
         sequence=record.sequence,
         scans=record.scans,
         analyzer=analyzer,
+        mobility=record.scan_mobility,
     )
 
 

@@ -11,7 +11,7 @@ from pepnodes.io.spectra.all_ions import survey_scans
 from pepnodes.io.spectra.frame_reduction import FrameReduction, UnusableMobilityError
 from pepnodes.io.spectra.mobility import frame_peaks, likely_unit
 from pepnodes.io.spectra.ms1 import ms1_records
-from pepnodes.io.spectra.readers import RUN_READERS
+from pepnodes.io.spectra.readers import RUN_READERS, reader_note
 from pepnodes.io.spectra.records import Record, Window
 from pepnodes.io.spectra.resolution import lacks_isotopes, why_too_coarse, width_of_tallest_peak
 from pepnodes.io.spectra.series import (
@@ -66,8 +66,9 @@ def read_run(
     progress: Progress = silent,
     force: bool = False,
 ) -> Run:
-    """Read mzML or mzXML. Profile scans are centroided as they arrive, so only centroids are ever held.
+    """Read mzML, mzXML, a Thermo `.raw` file or a timsTOF `.d` folder.
 
+    Profile scans are centroided as they arrive, so only centroids are ever held.
     Scans that differ in polarity, FAIMS voltage, analyzer or alternating scan window form separate series.
     `peak_type` is "auto", "profile" or "centroid". `force` admits data that seem not to resolve isotopes.
     Ion mobility frames are reduced to one centroid per ion trace as they arrive, or added up if `mobility` is
@@ -83,7 +84,7 @@ def read_run(
         scans, reduction = _read_scans(path, peak_type, True, threads, progress)
     groups = _isotope_resolved_series(path, _long_enough_series(path, scans), force)
     del scans
-    description = _description(groups, reduction)
+    description = _description(groups, reduction) + reader_note(path)
     keys = list(groups)
     series = [ScanSeries(as_scans(groups.pop(key), key.polarity), labels_of(key, keys)) for key in keys]
     return Run(tuple(series), description)

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import lzma
+import os
 import re
 import stat
 from collections.abc import Callable, Generator, Iterator
@@ -27,6 +28,8 @@ from pepnodes.errors import (
 FilePath = str | Path
 
 MAX_FILE_BYTES = 100 * 10**9  # on disk; a limit chosen by judgement
+TABLES_FILE = "analysis.tdf"  # of a timsTOF folder
+FRAMES_FILE = "analysis.tdf_bin"  # beside it
 _HEAD_BYTES = 1 << 18  # the start of a file, from which its kind and encoding are told
 _PIECE_BYTES = 1 << 19  # small enough to stay in the processor's cache
 
@@ -36,6 +39,8 @@ class Kind(Enum):
 
     MZML = "mzML"
     MZXML = "mzXML"
+    THERMO = "Thermo .raw"
+    BRUKER = "timsTOF .d"
     MGF = "MGF"
     FEATUREXML = "featureXML"
     IDXML = "idXML"
@@ -51,14 +56,15 @@ _PACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert FILE --mzML --filter peakPicking"
+MSCONVERT = "Convert it to mzML with ProteoWizard: msconvert FILE --mzML --filter peakPicking"
 _SAVE_AS_TEXT = "Save a workbook as tab-separated text or CSV."
+_THERMO_SIGNATURE = b"\x01\xa1F\x00i\x00n\x00n\x00"
+_ZIP_SIGNATURE = b"PK\x03\x04"
 _UNREAD_SIGNATURES = {
-    b"\x01\xa1F\x00i\x00n\x00n\x00": f"a Thermo raw file. {_MSCONVERT}, or with ThermoRawFileParser.",
-    b"\xd0\xcf\x11\xe0": f"a Sciex or Shimadzu raw file, or a workbook. {_MSCONVERT}. {_SAVE_AS_TEXT}",
-    b"SQLite format 3": f"a database, such as Bruker's analysis.tdf or an mzDB file. {_MSCONVERT}.",
-    b"\x89HDF": f"an HDF5 file, such as mz5 or mzMLb. {_MSCONVERT}.",
-    b"PK\x03\x04": f"a zip archive or a workbook. Unpack an archive. {_SAVE_AS_TEXT}",
+    b"\xd0\xcf\x11\xe0": f"a Sciex or Shimadzu raw file, or a workbook. {MSCONVERT}. {_SAVE_AS_TEXT}",
+    b"SQLite format 3": f"a database. For Bruker's analysis.tdf, name its .d folder. For mzDB: {MSCONVERT}.",
+    b"\x89HDF": f"an HDF5 file, such as mz5 or mzMLb. {MSCONVERT}.",
+    _ZIP_SIGNATURE: f"a zip archive or a workbook. Unpack an archive. {_SAVE_AS_TEXT}",
     b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it; gzip, bzip2 and xz are read as they are.",
     b"\x1f\x8b": "packed twice. Unpack it once.",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch the file with: git lfs pull",
@@ -127,9 +133,24 @@ def pieces_of(source: Source) -> Generator[bytes, None, None]:
 
 
 def check_readable(path: FilePath) -> None:
-    """Raise the fitting error unless `path` is a regular file that opens and holds something."""
-    with opened(path):
-        pass
+    """Raise the fitting error unless `path` is a timsTOF folder, or a file that opens and holds something."""
+    if not is_timstof_folder(path):
+        with opened(path):
+            pass
+
+
+def is_timstof_folder(path: FilePath) -> bool:
+    """Whether it holds either file of a timsTOF run. Other `.d` folders, such as Agilent's, hold neither."""
+    return any(os.access(Path(path, name), os.F_OK) for name in (TABLES_FILE, FRAMES_FILE))
+
+
+def _is_zipped_timstof(path: FilePath, head: bytes) -> bool:
+    """A zip archive names a member before its data, and all of them at its end, which a cut one has lost."""
+    with opened(path) as source:
+        if source.is_packed or not head.startswith(_ZIP_SIGNATURE):
+            return False
+        source.stream.seek(max(source.size - _HEAD_BYTES, 0))
+        return TABLES_FILE.encode() in head + source.stream.read()
 
 
 def is_vendor_data(path: Path) -> bool:
@@ -141,8 +162,11 @@ def is_vendor_data(path: Path) -> bool:
 def _checked_size(path: Path) -> int:
     status = path.stat()
     if stat.S_ISDIR(status.st_mode):
+        next(path.iterdir(), None)  # says so if it may not be read
+        if is_timstof_folder(path):
+            raise IncompatibleInputError(f"'{path}' is a timsTOF run, but spectra are not wanted here.")
         if is_vendor_data(path):
-            raise IncompatibleInputError(f"'{path}' is a vendor's raw data folder. {_MSCONVERT}.")
+            raise IncompatibleInputError(f"'{path}' is a vendor's raw data folder. {MSCONVERT}.")
         raise InputUnreadableError(f"'{path}' is a folder. Name a file in it.")
     if not stat.S_ISREG(status.st_mode):
         raise InputUnreadableError(f"'{path}' is a pipe or a device. Save the data to a file first.")
@@ -176,7 +200,10 @@ def encoding_of(head: bytes) -> str:
 
 def identify(path: FilePath) -> Kind:
     """What a file is. One that no reader takes is refused, with advice on converting it."""
-    head = head_of(path)
+    if is_timstof_folder(path) or _is_zipped_timstof(path, head := head_of(path)):
+        return Kind.BRUKER
+    if head.startswith(_THERMO_SIGNATURE):
+        return Kind.THERMO
     for magic, what in _UNREAD_SIGNATURES.items():
         if head.startswith(magic):
             raise IncompatibleInputError(f"'{path}' is {what}")
@@ -190,14 +217,14 @@ def identify(path: FilePath) -> Kind:
         return _xml_kind(path, text)
     if controls := list(islice(_CONTROL_CHARACTERS.finditer(text.rstrip("\0") or text), _MAX_STRAYS + 1)):
         if is_vendor_data(Path(path)):
-            raise IncompatibleInputError(f"'{path}' is a vendor's raw file. {_MSCONVERT}.")
+            raise IncompatibleInputError(f"'{path}' is a vendor's raw file. {MSCONVERT}.")
         if len(controls) <= _MAX_STRAYS:
             line = len(re.findall(r"\r\n?|\n", whole[: whole.index(controls[0][0])])) + 1
             raise InputCorruptError(
                 f"'{path}', line {line}: the control character {controls[0][0]!r} is not text. Remove it."
             )
         raise InputCorruptError(
-            f"'{path}' is damaged, or in a binary format. If it is raw data: {_MSCONVERT}."
+            f"'{path}' is damaged, or in a binary format. If it is raw data: {MSCONVERT}."
         )
     return _text_kind(text.replace("\r", "\n"))
 

@@ -17,10 +17,12 @@ from pepnodes_topp.runtime.options import COMMON, Option, options_of, spell
 
 EXTRA_OUTPUTS = "extra_outputs"
 _OPENMS_DOI = "10.1038/nmeth.3959"
-_DATATYPES = {"tsv": ("tabular", "tsv", "csv")}  # the others are the extension in lower case
+# The others are the extension in lower case. A dataset cannot be a folder.
+_DATATYPES = {"tsv": ("tabular", "tsv", "csv"), "raw": ("thermo.raw",), "d": ()}
 _STEM_LETTERS = 100  # keeps a link's name well within what file systems allow
 _EXTENSIONS = (
-    r"(?i)(\.(mzml|mzxml|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z"
+    r"(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml"
+    r"|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z"
 )
 
 

@@ -32,6 +32,7 @@ _MIME_TYPES = {
     "mzid": "application/x-mzidentml",
     "html": "text/html",
     "json": "application/json",
+    "zip": "application/zip",
 }
 
 

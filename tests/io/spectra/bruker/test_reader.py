@@ -144,13 +144,18 @@ def test_a_frame_that_swells_is_not_unpacked(run):
         peaks_of(run)
 
 
+def test_a_time_of_flight_that_no_digitizer_records_is_damage(tmp_path):
+    with pytest.raises(InputCorruptError, match="times of flight"):
+        peaks_of(write_folder(tmp_path / "run.d", [(1.0, [1e9], [10], [1.0])]))
+
+
 def test_unsafe_and_oversized_runs_are_refused(run, monkeypatch):
     with pytest.raises(IncompatibleInputError, match="2 timsTOF runs"):
         peaks_of(zipped(run, inside=["a.d/", "b.d/"]))
     with pytest.raises(IncompatibleInputError, match="not packed with Deflate"):
         peaks_of(zipped(run, zipfile.ZIP_BZIP2))
     (run / "analysis.tdf_bin").write_bytes(bytes(20 * 10**6))
-    with pytest.raises(IncompatibleInputError, match="times its size"):
+    with pytest.raises(IncompatibleInputError, match="far more than a run"):
         peaks_of(zipped(run))
     monkeypatch.setattr(folders, "MAX_FILE_BYTES", 10**7)
     with pytest.raises(IncompatibleInputError, match="the limit is"):

@@ -13,12 +13,9 @@ from typing import IO, NamedTuple
 from urllib.parse import quote
 
 from pepnodes.errors import IncompatibleInputError, InputCorruptError, InputUnreadableError
-from pepnodes.io.spectra.binary_arrays import HARMLESS_BYTES, MAX_SWELLING
+from pepnodes.io.spectra.binary_arrays import plausible_bytes
 from pepnodes.io.spectra.bruker.calibration import Row
-from pepnodes.io.text.sources import MAX_FILE_BYTES, FilePath
-
-TABLES_FILE = "analysis.tdf"
-FRAMES_FILE = "analysis.tdf_bin"
+from pepnodes.io.text.sources import FRAMES_FILE, MAX_FILE_BYTES, TABLES_FILE, FilePath
 
 _TABLES = ("GlobalMetadata", "Frames", "MzCalibration", "TimsCalibration")
 _PASEF_TABLES = ("Precursors", "PasefFrameMsMsInfo")
@@ -98,9 +95,9 @@ def _unzipped(path: FilePath, names: tuple[str, ...], frames: IO[bytes]) -> Fold
         members = archive.getinfo(runs[0]), archive.getinfo(f"{runs[0]}_bin")
         size = sum(member.file_size for member in members)
         _check_size(path, size)
-        if size > max(HARMLESS_BYTES, MAX_SWELLING * Path(path).stat().st_size):
+        if size > plausible_bytes(Path(path).stat().st_size):
             raise IncompatibleInputError(
-                f"'{path}' unpacks to over {MAX_SWELLING} times its size: no run does."
+                f"'{path}' unpacks to {size / 1e6:,.0f} MB, far more than a run would."
             )
         if any(one.flag_bits & 1 or one.compress_type not in _PLAIN_METHODS for one in members):
             raise IncompatibleInputError(f"'{path}' is encrypted, or not packed with Deflate. Unpack it.")

@@ -10,18 +10,13 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from pepnodes.io.spectra.binary_arrays import (
-    HARMLESS_BYTES,
-    MAX_ARRAY_BYTES,
-    MAX_SWELLING,
-    _from_zstd,
-    _unshuffled,
-)
+from pepnodes.io.spectra.binary_arrays import MAX_ARRAY_BYTES, from_zstd, plausible_bytes, unshuffled
 from pepnodes.io.spectra.bruker.calibration import Row
 from pepnodes.numerics.arrays import Floats, Ints
 
 _HEADER = struct.Struct("<II")
 _STANDARD_ACCUMULATION_MS = 100.0  # Bruker's library scales every intensity to this
+_LAST_TOF_INDEX = 2**24  # thirty times the most samples that a digitizer took in five folders
 _SUM_ROUNDING = 2.0  # intensity units; `SummedIntensities` was within 1 of the true sum in four folders
 
 
@@ -52,14 +47,16 @@ def frame_peaks(packed: bytes, frame: Row) -> FramePeaks:
     if not packed:
         return FramePeaks(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32), True)
     (_, scans), peaks = _HEADER.unpack_from(packed), frame["NumPeaks"]
-    limit = min(max(MAX_SWELLING * len(packed), HARMLESS_BYTES), MAX_ARRAY_BYTES)
-    words = _unshuffled(_from_zstd(packed[_HEADER.size :], limit), "<u4")
+    limit = min(plausible_bytes(len(packed)), MAX_ARRAY_BYTES)
+    words = unshuffled(from_zstd(packed[_HEADER.size :], limit), "<u4")
     starts = np.cumsum(np.r_[0, words[1:scans] // 2], dtype=np.int64)
     if len(words) != scans + 2 * peaks or starts[-1] > peaks:
         raise ValueError(f"frame {frame['Id']} has not as many peaks as the tables say")
     counts = np.diff(starts, append=peaks)
     steps = np.cumsum(np.r_[0, words[scans::2]], dtype=np.int64)
     tof_index = steps[1:] - np.repeat(steps[starts] + 1, counts)
+    if tof_index.max() > _LAST_TOF_INDEX:
+        raise ValueError(f"frame {frame['Id']} has impossible times of flight")
     scaled = words[scans + 1 :: 2] * (_STANDARD_ACCUMULATION_MS / frame["AccumulationTime"])
     adds_up = abs(scaled.sum() - (dict(frame).get("SummedIntensities") or 0)) <= _SUM_ROUNDING
     intensity = np.floor(scaled + 0.5).astype(np.float32)

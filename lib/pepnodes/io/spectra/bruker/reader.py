@@ -13,7 +13,7 @@ from pepnodes.io.spectra.bruker.calibration import Row, inverse_k0_of, mz_of, un
 from pepnodes.io.spectra.bruker.folder import Folder, incomplete, opened_folder
 from pepnodes.io.spectra.bruker.frames import FramePeaks, frame_peaks, packed_frame
 from pepnodes.io.spectra.records import INVERSE_K0, Peaks, Record
-from pepnodes.io.text.sources import _MSCONVERT, FilePath
+from pepnodes.io.text.sources import MSCONVERT, FilePath
 from pepnodes.numerics.arrays import Floats
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import Activation
@@ -66,7 +66,7 @@ def _precursors_by_frame(path: FilePath, folder: Folder) -> dict[int, list[tuple
     if not precursors:
         raise IncompatibleInputError(
             f"'{path}' has no MS2 spectra of data-dependent PASEF. Those of diaPASEF, prm-PASEF and other "
-            f"modes are not read from a folder. {_MSCONVERT}."
+            f"modes are not read from a folder. {MSCONVERT}."
         )
     return precursors
 
@@ -84,7 +84,7 @@ class _Run:
         if self.metadata.get("ClosedProperly") == "0" or not self.frames:
             raise incomplete(path, "the instrument has not closed it")
         if unchecked := self._unchecked():
-            raise IncompatibleInputError(f"'{path}' has {unchecked}, which is not read here. {_MSCONVERT}.")
+            raise IncompatibleInputError(f"'{path}' has {unchecked}, which is not read here. {MSCONVERT}.")
         self.sums_hold = False
         if filled := [frame for frame in self.frames.values() if frame["NumPeaks"]]:
             # The last frame shows at once whether the file is cut, and whether its writer kept the sums.

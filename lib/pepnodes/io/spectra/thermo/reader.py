@@ -18,13 +18,14 @@ import opentfraw
 
 from pepnodes.errors import IncompatibleInputError, InputCorruptError, PepnodesError
 from pepnodes.io.spectra.activation import activation_named
-from pepnodes.io.spectra.binary_arrays import HARMLESS_BYTES, MAX_SWELLING
+from pepnodes.io.spectra.binary_arrays import plausible_bytes
 from pepnodes.io.spectra.records import Peaks, Record, number
 from pepnodes.io.spectra.thermo.events import ScanEvent, scan_events
-from pepnodes.io.text.sources import _MSCONVERT, MAX_FILE_BYTES, FilePath, opened, pieces_of
+from pepnodes.io.text.sources import MAX_FILE_BYTES, MSCONVERT, FilePath, opened, pieces_of
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import Activation
 
+READER = f"opentfraw {opentfraw.__version__}"
 CHECKED_MODELS = frozenset(
     {"LTQ", "LTQ Orbitrap XL", "Orbitrap Elite", "Orbitrap Fusion", "Orbitrap Fusion Lumos"}
     | {"Q Exactive", "Q Exactive HF-X"}
@@ -76,14 +77,14 @@ def _faults_as_refusal(path: FilePath) -> Iterator[None]:
         raise
     except ValueError as reason:
         raise IncompatibleInputError(
-            f"'{path}' cannot be read with certainty: {reason}. {_MSCONVERT}."
+            f"'{path}' cannot be read with certainty: {reason}. {MSCONVERT}."
         ) from None
     except BaseException as error:  # a panic of Rust's is no `Exception`, and its class cannot be imported
         if not isinstance(error, OSError) and type(error).__name__ != "PanicException":
             raise
         raise InputCorruptError(
             f"'{path}' is a Thermo raw file that opentfraw cannot read. If it is cut short, damaged or still "
-            f"being written, copy it again once the run has ended. If it is whole: {_MSCONVERT}."
+            f"being written, copy it again once the run has ended. If it is whole: {MSCONVERT}."
         ) from None
 
 
@@ -97,7 +98,7 @@ def _plain_file(path: FilePath) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         with opened(path) as source, Path(scratch, "run.raw").open("wb") as copy:
-            limit = min(max(HARMLESS_BYTES, MAX_SWELLING * source.size), MAX_FILE_BYTES)
+            limit = min(plausible_bytes(source.size), MAX_FILE_BYTES)
             for piece in pieces_of(source):
                 if copy.tell() > limit:
                     raise IncompatibleInputError(
