@@ -7,6 +7,8 @@ import struct
 import numpy as np
 import zstandard
 
+from counted_runs import Trace, counted, lone_traces
+
 SCANS, TIMEBASE, DELAY, C1 = 500, 0.2, 16000.0, 160000.0
 # With no other terms, m/z is C1 (t / 1e6)^2, and 1/K0 falls evenly from 1.5 at scan 0 by 0.002 a scan.
 _MZ_MODEL = {"Id": 1, "ModelType": 1, "DigitizerTimebase": TIMEBASE, "DigitizerDelay": DELAY, "C1": C1}
@@ -67,6 +69,12 @@ def write_folder(folder, frames, precursors=(), accumulation_ms=100.0):
                 database.execute(f"CREATE TABLE {name} ({', '.join(table[0])})")
                 database.executemany(f"INSERT INTO {name} VALUES (:{', :'.join(table[0])})", table)
     return folder
+
+
+def lc_ms_folder(path):
+    """A minute of counted ions, with a 2+ peptide at m/z 621.32 and 1/K0 0.95."""
+    ion = [Trace(621.32 + 0.5017 * n, 30, ions, 0.95) for n, ions in enumerate((3000, 2000, 750, 210))]
+    return write_folder(path, counted([*lone_traces(60), *ion], 60, mobility=True))
 
 
 def alter(folder, script):

@@ -1,14 +1,17 @@
 """The pipelines in the real ExecutePipeline. Stock tools exit 0 on useless input, so results are counted."""
 
 import csv
+import gzip
 import json
 import os
+import shutil
 import subprocess
 
 import pytest
 from lxml import etree
 
 from pepnodes_topp.hosts.catalogue import MODULES
+from timstof_folders import lc_ms_folder
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +60,17 @@ def test_find_features(execute, shared):
     [scored] = json.loads(scores.read_text())["results"]
     assert scored["features"] == count(features, "//featureList/feature") > 200
     assert "</html>" in report.read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["run.raw", "run.d.zip"])
+def test_find_features_in_a_vendors_run(execute, shared, tmp_path, name):
+    (tmp_path / "run.raw").write_bytes(
+        gzip.decompress((shared / "field/vendor/thermo/BSA_min_22.raw.gz").read_bytes())
+    )
+    shutil.make_archive(tmp_path / "run.d", "zip", lc_ms_folder(tmp_path / "run.d"))
+    [features] = execute("find_features", tmp_path / name)("features")
+    assert count(features, "//featureList/feature") > 0
 
 
 @pytest.mark.slow

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import pepnodes
-from counted_runs import Trace, counted, lone_traces
 from de_novo_spectra import made_up_hcd
 from in_process import run
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
@@ -14,13 +13,7 @@ from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Analyzer
 from pepnodes_topp import bpda_feature_finder, etd_de_novo_scorer, feature_evaluator, folder, icpd_peak_picker
 from pepnodes_topp.command import run_command
-from timstof_folders import write_folder
-
-ION = [Trace(621.32 + 0.5017 * n, 30, 3000 * height, 0.95) for n, height in enumerate((1, 0.66, 0.25, 0.07))]
-
-
-def lc_ms_folder(path):
-    return write_folder(path, counted([*lone_traces(60), *ION], 60, mobility=True))
+from timstof_folders import lc_ms_folder, write_folder
 
 
 def test_an_ion_of_a_folder_or_its_archive_is_found_with_its_mobility(tmp_path):

@@ -137,7 +137,7 @@ def test_single_spectra_are_sent_to_their_finder(read, times):
 def test_a_text_spectrum_is_sent_to_its_finder(saved):
     with pytest.raises(IncompatibleInputError, match="BPDAFeatureFinder"):
         read_run(saved("800.1 5\n800.2 7\n"))
-    with pytest.raises(IncompatibleInputError, match="Give mzML or mzXML"):
+    with pytest.raises(IncompatibleInputError, match="Give mzML, mzXML, Thermo"):
         read_run(saved("Notes on the run\n"))
 
 
