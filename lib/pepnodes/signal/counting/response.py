@@ -31,6 +31,7 @@ _LONE_FRAMES = 8  # runs of three frames in which lone peaks are sought
 _LONE_MZ = 60e-6  # in ln m/z: the width of a cell, in which a lone peak is the only one
 _LONE_MOBILITY = 0.02  # the same in the root of mobility, over its median
 _LONE_SHARE = 0.03  # with fewer lone peaks there is no noise, and this quantile of all stands for one ion
+_LONE_PEAKS = 2_000  # so many show noise in any case; 200 ng of HeLa on a timsTOF leave a share of 0.029
 _TALLEST_ION = 4.0  # times the median pulse; taller ones are cut off at this
 
 
@@ -90,7 +91,7 @@ def _ion_height(frames: ScanArrays) -> float:
         lone.append(frames.intensity[own][peak[sharing == 1]])
         seen += len(cell)
     heights = np.concatenate(lone).astype(float)
-    if len(heights) <= _LONE_SHARE * seen:
+    if len(heights) <= min(_LONE_SHARE * seen, _LONE_PEAKS):
         return float(np.quantile(frames.intensity, _LONE_SHARE))
     heights = np.minimum(heights, _TALLEST_ION * np.median(heights))
     return float(np.sum(heights**2) / heights.sum())
