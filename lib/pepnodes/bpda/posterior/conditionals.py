@@ -20,7 +20,7 @@ VISIT = record(
 )
 
 _MEMO = record(key="u8", score="f8")
-_MEMO_PER_ION = 16  # rows in the table of remembered scores; this trades memory for time
+_MEMO_PER_ION = 32  # rows in the table of remembered scores; this trades memory for time
 _CROWDED_LOG_ODDS = 12.0  # about the most that a sibling can add, so a larger deficit is never made up
 _MOST_LOCAL = 62  # a block and the existing ions connected to it must fit the bits of one word
 

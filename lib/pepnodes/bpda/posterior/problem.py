@@ -68,8 +68,14 @@ def build_problem(ions: Records, links: Records, sharing: Sharing, cross: Floats
     """Assemble a problem from ions that `score_alone` has seen, and their `SIBLING_PAIR`s."""
     rival_start, rival = _list_rivals(ions, links, sharing)
     sibling_start, sibling = _list_siblings(len(ions), pairs)
-    group = _number_groups(rival_start, rival, sibling_start, sibling["ion"].copy())
-    group_start, group_ion = pointers(np.bincount(group)), np.lexsort((-ions["alone"], group))
+    others = sibling["ion"].copy()
+    group = _number_groups(rival_start, rival, sibling_start, others)
+    # Ions that shared peaks connect are visited in a row, which keeps their data in the processor's cache.
+    cluster = _number_groups(rival_start, rival, np.zeros_like(sibling_start), others)
+    best = np.full(len(ions), -np.inf, np.float32)
+    np.maximum.at(best, cluster, ions["alone"])
+    group_start = pointers(np.bincount(group))
+    group_ion = np.lexsort((-ions["alone"], cluster, -best[cluster], group))
     return Problem(ions, links, cross, rival_start, rival, sibling_start, sibling, group_start, group_ion)
 
 

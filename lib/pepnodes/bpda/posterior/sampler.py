@@ -28,7 +28,7 @@ from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 from pepnodes.progress import Progress, silent
 
 # These trade time against precision, and were chosen by judgement during development.
-_SETTLED_VARIANCE = 3e-3  # an ion whose `VISIT.doubt` stayed below this is settled
+_SETTLED_VARIANCE = 3e-2  # an ion whose `VISIT.doubt` stayed below this is settled
 _SETTLING_SWEEPS = 4  # the shortest burn-in that can show this
 _SETTLED_EVERY = 6  # a settled ion is visited once in so many sweeps
 _MOST_IONS_PER_TASK = 2_000
