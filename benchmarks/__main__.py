@@ -6,13 +6,15 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import accuracy, rough, timing
+from benchmarks import accuracy, rough, timing, whole
 from benchmarks.datasets import MissingDataError
 from benchmarks.finders import FINDERS
 from benchmarks.tables import write_table
 
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
 TABLES = {
+    "whole": whole.whole,
+    "untidy": whole.untidy,
     "simulated": accuracy.simulated,
     "held_out": accuracy.held_out,
     "real": accuracy.real,
@@ -27,6 +29,7 @@ TABLES = {
 }
 # These print the figures of other pages. Each also runs alone, with options: python -m benchmarks.icpd --help
 SCRIPTS = (
+    "calibration",
     "icpd",
     "bpda_spectra",
     "tof",

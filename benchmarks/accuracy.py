@@ -1,6 +1,7 @@
 """The finders against simulated truth and against identifications."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def _against_truth(cases: dict[str, Case], finders: Sequence[str], threads: int)
     for name, case in cases.items():
         for finder in finders:
             one = outcome(finder, case, threads).scores
-            calibration = one.calibration_error if finder == "BPDA2d" else np.nan
+            calibration = one.calibration_error if finder in OURS else np.nan
             figures = one.recall, one.precision, one.f1, one.weak_recall, one.intensity_error, calibration
             rows.append([finder, f"{name} ({one.true_ions:,})", *map(figure, figures)])
     measures = "Recall", "Precision", "F1", "Weak recall", "Intensity error", "Calibration error"
@@ -99,12 +100,14 @@ def real(finders: Sequence[str], threads: int) -> Table:
 def q_values(finders: Sequence[str], threads: int) -> Table:
     """The real false discovery rate, and the number of features, up to each q-value."""
     rows = []
-    for name, case in (REFERENCE | HELD_OUT).items() if "BPDA2d" in finders else ():
-        features, _, match = outcome("BPDA2d", case, threads)
+    for (name, case), finder in itertools.product(
+        (REFERENCE | HELD_OUT).items(), [one for one in finders if one in OURS]
+    ):
+        features, _, match = outcome(finder, case, threads)
         q_value, false = features.meta["q_value"][match.counted], match.false[match.counted]
         lists = (false[q_value <= limit] for limit in (*Q_VALUES, np.inf))
         cells = (f"{wrong.mean():.1%} of {len(wrong):,}" if len(wrong) else "none" for wrong in lists)
-        rows.append(["BPDA2d", name, *cells, f"{q_value.max(initial=0):.1%}"])
+        rows.append([finder, name, *cells, f"{q_value.max(initial=0):.1%}"])
     return Table(["Finder", "Run", *(f"q ≤ {q:.1%}" for q in Q_VALUES), "All reported", "Largest q"], rows)
 
 

@@ -16,6 +16,8 @@ from pepnodes.signal.scans import Scans
 DATA = Path(os.environ.get("PEPNODES_SHARED", Path(__file__).parents[2] / "shared")) / "data"
 SIMULATED = {"orbitrap": 10, "tof": 20}  # with the tolerance of a match, in ppm
 IDENTIFIED = ("ltqft_S_10", "velos_hek293_rep2", "orbitrap_human_K13", "velos_yeast", "qexactive_qc1")
+TIMSTOF = "../field/whole/timstof_hela.d"
+WHOLE = {"Velos": "../field/whole/velos_erwinia_tmt6.mzML.gz", "timsTOF": TIMSTOF}
 RT_TOLERANCE_SECONDS = 9
 _BSA = Path("/usr/share/doc/openms/examples/BSA")
 
@@ -41,6 +43,14 @@ def scans_of(name: str) -> Scans:
 
 def run_with_truth(name: str) -> tuple[Scans, Truth]:
     return scans_of(name), read_truth(data_file(f"{name}.truth.tsv"))
+
+
+@functools.cache
+def whole_run(name: str) -> tuple[Scans, Identifications]:
+    """One of the two real runs of ordinary length or density."""
+    path = data_file(WHOLE[name])
+    known = read_identifications(path.with_name(f"{path.name.partition('.')[0]}.ids.tsv"))
+    return read_run(path, threads=2).series[0].scans, known
 
 
 def bsa_run(number: int) -> tuple[Scans, Identifications]:

@@ -7,6 +7,8 @@ is followed. The rest is the simulator's default, or is set here with its reason
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pepnodes.ions import Truth
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
@@ -113,6 +115,30 @@ def simulate(base: SimulatorParameters, seed: int, **settings: Any) -> Simulatio
 def rough_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
     """An Orbitrap run with every blemish; for example `rough_run(3, label="TMTpro", spray_dips=0.0)`."""
     simulation = simulate(ROUGH, seed, **settings)
+    return simulation.scans(), simulation.truth()
+
+
+def dead_time_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
+    """A rough run whose detector is blind for a while after each ion, which gives the heights a ceiling."""
+    scans, truth = rough_run(seed, **settings)
+    ceiling = np.quantile(scans.intensity, 0.96)
+    return replace(scans, intensity=-ceiling * np.expm1(-scans.intensity / ceiling)), truth
+
+
+def deamidated_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
+    """A rough run in which each peptide with N has a deamidated form, which overlaps it one isotope up."""
+    parameters, random = replace(ROUGH, seed=seed, **settings), np.random.default_rng(seed)
+    peptides = list(draw_peptides(parameters))
+    peptides += [
+        one._replace(
+            sequence=one.sequence.replace("N", "D", 1),
+            rt_seconds=one.rt_seconds + random.uniform(0.3, 2.0) * parameters.peak_width,
+            abundance=one.abundance * 10 ** random.uniform(-1.3, 0.0),
+        )
+        for one in peptides
+        if "N" in one.sequence
+    ]
+    simulation = Simulation(peptides, parameters)
     return simulation.scans(), simulation.truth()
 
 

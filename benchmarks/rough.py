@@ -45,7 +45,7 @@ def rough(finders: Sequence[str], threads: int) -> Table:
         for finder in finders:
             found = outcome(finder, case, threads)
             one, honest = found.scores, ["", ""]
-            if finder == "BPDA2d":
+            if finder in OURS:
                 honest = [f"{found.features.meta['q_value'].max():.1%}", figure(one.calibration_error)]
             rows.append(
                 [finder, name, figure(one.recall), figure(one.f1), f"{1 - one.precision:.1%}", *honest]
@@ -102,10 +102,10 @@ def _bsa(finder: str, threads: int) -> tuple[str, str]:
     return str(siloxanes), " / ".join(map(str, matched))
 
 
-def _sure_identifications(threads: int) -> str:
+def _sure_identifications(finder: str, threads: int) -> str:
     matched = []
     for name in (*datasets.IDENTIFIED, "velos_a549"):
-        features = find("BPDA2d", datasets.scans_of(name), "real", threads)
+        features = find(finder, datasets.scans_of(name), "real", threads)
         sure = features.take(features.meta["q_value"] <= _SURE)
         matched.extend(match_identifications(sure, datasets.identifications_of(name)).matched)
     return f"{sum(matched)} of {len(matched)}"
@@ -128,8 +128,7 @@ def checks(finders: Sequence[str], threads: int) -> Table:
             "F1 without and with jumps in m/z": _jump(finder, threads),
             "Dilution: ions; error; bias": _dilution(finder, threads),
             "Features in the five null runs": _null(finder, threads),
+            "Identified ions with q at most 1%": _sure_identifications(finder, threads),
         }
-        if finder == "BPDA2d":
-            results["Identified ions with q at most 1%"] = _sure_identifications(threads)
         rows += [[finder, *result] for result in results.items()]
     return Table(["Finder", "Check", "Result"], rows)

@@ -18,11 +18,12 @@ from pepnodes.io.spectra.runs import read_run
 _FACTOR = 10
 _STEPS = {  # with the function that does each
     "Noise, drift, background and patterns": "prepare",
-    "Elution peaks": "measure",
+    "Elution peaks": "find_run_peaks",
     "Proposing candidates": "propose_from_isotopes",
     "Building them": "build_candidates",
     "Pruning and sampling": "infer",
-    "Intensities, hulls and pieces": "to_features",
+    "Intensities and hulls": "to_ions",
+    "Calibration": "final_list",
 }
 
 

@@ -119,7 +119,7 @@ Finds the peptides in an LC-MS run and gives each feature the probability that i
 
 Mass accuracy, noise, detection limit and peak width are estimated from the run, so the defaults suit any instrument that resolves isotopes. Profile scans are centroided as they are read.
 
-A feature is one charge state of a peptide. Its overall quality is its probability; the meta value q\_value is the estimated share of false features among those at least as probable, and peptide\_group and neutral\_mass tie a peptide's charge states together.
+A feature is one charge state of a peptide. Its overall quality is its probability; the meta value q\_value is the estimated share of false features among those at least as probable, area is its intensity integrated over time, and peptide\_group and neutral\_mass tie a peptide's charge states together.
 
 **Outputs**
 

@@ -66,7 +66,7 @@ ICPDPeakPicker -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="keep" selected="false">keep</option>
                 <sanitizer sanitize="false"/>
             </param>
-            <param name="min_score" type="float" value="0.5" min="0.0" max="1.0" label="Min score" help="Lowest quality of a reported feature."/>
+            <param name="min_score" type="float" value="0.5" min="0.0" max="1.0" label="Min score" help="Lowest quality of a reported feature, which is the probability that it is real."/>
             <param name="noise_exponent" type="float" value="2.0" min="0.0" max="4.0" label="Noise exponent" help="The power p of a peptide's volume with which the noise variance of the paper's score grows. The paper tries 1, 2 and 3; 0 fits it to the run."/>
         </section>
         <section name="advanced" title="Advanced parameters" expanded="false">
@@ -124,7 +124,7 @@ Finds the peptides in an LC-MS run without sampling. A peptide's isotope pattern
 
 The default report goes beyond the paper: where several masses or charges could explain the same signal, the best supported one takes it. Set report to 'candidates' for the paper's own list.
 
-A feature is one charge state of a peptide. Its overall quality ranks it from 0 to 1 and is not a calibrated probability. The meta values icpd\_score (the paper's; lower is better), volume and top\_intensity describe its peptide, and peptide\_group and neutral\_mass tie a peptide's charge states together.
+A feature is one charge state of a peptide. In the default report its overall quality is the probability that it is real, the meta value q\_value is the false discovery rate of the list that ends with it, and area is its intensity integrated over time. The meta values icpd\_score (the paper's; lower is better), volume and top\_intensity describe its peptide, and peptide\_group and neutral\_mass tie a peptide's charge states together.
 
 **Outputs**
 

@@ -112,11 +112,6 @@ def test_negative_ions_have_the_neutral_masses_of_their_positive_twins(find, str
         1e6 * np.abs(negative.meta["neutral_mass"][negative.charge == -charge] / mass - 1).min()
         for mass, charge in zip(strong.meta["neutral_mass"], strong.charge, strict=True)
     )
-    # ICPD reads a mass off one segment, and its bins fall elsewhere on the shifted ions. The monoisotope at
-    # m/z 538.794 has a neighbour 14 ppm away. In positive mode its segment comes out in pieces, so the mass
-    # is read off the second isotope and differs by 2.9 ppm.
-    if "icpd_score" in wide.meta:
-        assert errors_ppm.pop() < 3
     assert max(errors_ppm) < 2
 
 

@@ -14,8 +14,8 @@ Mass accuracy, noise, detection limit and peak width are estimated from the run,
 instrument that resolves isotopes. Profile scans are centroided as they are read.
 
 A feature is one charge state of a peptide. Its overall quality is its probability; the meta value q_value \
-is the estimated share of false features among those at least as probable, and peptide_group and \
-neutral_mass tie a peptide's charge states together."""
+is the estimated share of false features among those at least as probable, area is its intensity \
+integrated over time, and peptide_group and neutral_mass tie a peptide's charge states together."""
 
 
 def run(job: Job[BPDA2dParameters]) -> None:

@@ -15,9 +15,10 @@ differ in mobility are separate features.
 The default report goes beyond the paper: where several masses or charges could explain the same signal, \
 the best supported one takes it. Set report to 'candidates' for the paper's own list.
 
-A feature is one charge state of a peptide. Its overall quality ranks it from 0 to 1 and is not a \
-calibrated probability. The meta values icpd_score (the paper's; lower is better), volume and \
-top_intensity describe its peptide, and peptide_group and neutral_mass tie a peptide's charge states \
+A feature is one charge state of a peptide. In the default report its overall quality is the probability \
+that it is real, the meta value q_value is the false discovery rate of the list that ends with it, and area \
+is its intensity integrated over time. The meta values icpd_score (the paper's; lower is better), volume \
+and top_intensity describe its peptide, and peptide_group and neutral_mass tie a peptide's charge states \
 together."""
 
 

@@ -38,3 +38,12 @@ def test_the_charges_of_a_protein_agree_on_one_mass():
     assert list(agreed.intensity) == [10, 9, 5, 4]
     assert len(set(agreed.meta["peptide_group"])) == 1
     assert error == pytest.approx(0.1, abs=0.03)
+
+
+def test_one_heavy_ion_at_two_mobilities_stays_two_features():
+    mass, ones = np.full(2, 5102.5), np.ones(2)
+    columns = {"mz": mz_of(mass, 5), "charge": np.array([5, 5]), "hull_start": np.zeros(3, int)}
+    columns |= dict.fromkeys(("rt_seconds", "intensity", "quality", "fwhm_seconds"), ones)
+    features = replace(Features.empty(), **columns).with_meta(neutral_mass=mass, peptide_group=np.arange(2))
+    agreed, _ = with_agreed_masses(features.with_meta(IM=np.array([0.9, 1.2]), IM_fwhm=ones / 50), 10.0)
+    assert agreed.intensity.tolist() == [1, 1]

@@ -96,7 +96,7 @@ def test_peptide_table_of_the_bsa_runs(execute, openms_file):
     [table] = execute("peptide_table")("peptides")
     rows = list(csv.DictReader(table.read_text().splitlines(), delimiter="\t"))
     complete = [row for row in rows if all(row[name] for name in row if name.startswith("intensity_"))]
-    assert len(rows[0]) == 12 and sum("ALBU_BOVIN" in row["proteins"] for row in complete) >= 20
+    assert len(rows[0]) == 13 and sum("ALBU_BOVIN" in row["proteins"] for row in complete) >= 20
 
 
 @pytest.mark.slow

@@ -127,7 +127,15 @@ def test_nothing_to_find_gives_an_empty_table_with_all_columns(report, peaks):
     scans = Scans.from_spectra([(0, [], []), (1, peaks, peaks), (2, [], [])])
     features = pick(scans, report=report)
     assert len(features) == 0
-    assert list(features.meta) == ["peptide_group", "neutral_mass", "icpd_score", "volume", "top_intensity"]
+    later = ["area", "apex_intensity", "truncated", "q_value"] if report == "resolved" else []
+    assert list(features.meta) == [
+        "peptide_group",
+        "neutral_mass",
+        "icpd_score",
+        "volume",
+        "top_intensity",
+        *later,
+    ]
 
 
 def test_noise_alone_gives_hardly_any_features():

@@ -115,4 +115,5 @@ def test_labelled_peptides_are_reported_at_their_monoisotope(label, asked):
     match = match_truth(features, simulation.truth())
     assert match.found.mean() > 0.8
     assert match.false.mean() < 0.05
-    np.testing.assert_allclose(mz_of(features.meta["neutral_mass"], features.charge), features.mz)
+    # The mass is the mean over a peptide's charges, and each m/z is as measured.
+    np.testing.assert_allclose(mz_of(features.meta["neutral_mass"], features.charge), features.mz, rtol=5e-6)

@@ -40,7 +40,8 @@ def table(results):
 def test_the_table_has_a_row_for_each_ion(table):
     runs = [f"run{number}" for number in (1, 2, 3, 4)]
     by_run = [f"{kind}_{run}" for kind in ("intensity", "evidence") for run in runs]
-    assert list(table) == ["sequence", "charge", "proteins", "mz", "rt_seconds", *by_run, "other_sequences"]
+    last = "other_sequences", "truncated_in"
+    assert list(table) == ["sequence", "charge", "proteins", "mz", "rt_seconds", *by_run, *last]
     assert table["sequence"].is_unique and len(table) > 90 and table["proteins"].str.match("P").all()
     assert table["intensity_run2"].isna().equals(table["evidence_run2"].isna())
     assert set(table["evidence_run2"].fillna("")) == {"identified", "transferred", ""}

@@ -8,6 +8,7 @@ import numpy as np
 from pepnodes.api.files import SpectraSource, as_file, chosen
 from pepnodes.bpda.parameters import BPDA2dParameters
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
+from pepnodes.curation.finishing import with_earlier_columns
 from pepnodes.features import Detection, Features
 from pepnodes.finder_parameters import FinderParameters, RunParameters
 from pepnodes.icpd.parameters import ICPDParameters
@@ -109,7 +110,7 @@ def detect(
     for series in source.series:
         detection = finder(series.scans, parameters, threads=threads, progress=progress)
         labels = {name: np.full(len(detection.features), value) for name, value in series.labels.items()}
-        parts.append(detection.features.with_meta(**labels))
+        parts.append(with_earlier_columns(detection.features, **labels))
         where = ", ".join(f"{name} {value}" for name, value in series.labels.items())
         estimates.append(f"{where}: {detection.estimates}" if where else detection.estimates)
         report("Estimated", estimates[-1])
@@ -121,4 +122,4 @@ def _with_mobility_range(features: Features) -> Features:
     if "IM" not in features.meta:
         return features
     mobility, width = features.meta["IM"], features.meta["IM_fwhm"]
-    return features.with_meta(IM_min=mobility - width, IM_max=mobility + width)
+    return with_earlier_columns(features, IM_min=mobility - width, IM_max=mobility + width)

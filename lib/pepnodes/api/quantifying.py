@@ -14,7 +14,7 @@ from pepnodes.io.identifications.runs import run_stem
 from pepnodes.io.quantification.pairing import identifications_by_run
 from pepnodes.io.text.sources import FilePath
 from pepnodes.progress import Progress, silent
-from pepnodes.quantification.coordinates import RunFeatures
+from pepnodes.quantification.coordinates import RunFeatures, by_area
 from pepnodes.quantification.parameters import QuantificationParameters
 from pepnodes.quantification.quantifier import quantify
 from pepnodes.quantification.table import Quantification
@@ -75,7 +75,7 @@ def _read_runs(
         progress("Reading", number, len(sources))
     names = names or _distinct_names(files, runs)
     aliases = [[name, run.source, file.name] for name, run, file in zip(names, runs, files, strict=True)]
-    return [replace(run, name=name) for run, name in zip(runs, names, strict=True)], aliases
+    return by_area([replace(run, name=name) for run, name in zip(runs, names, strict=True)]), aliases
 
 
 def _distinct_names(files: Sequence[Path], runs: Sequence[RunFeatures]) -> list[str]:

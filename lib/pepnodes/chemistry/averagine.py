@@ -17,7 +17,7 @@ import numpy as np
 from pepnodes.chemistry.labels import NITROGEN_15_SHIFT, NO_LABEL, TAGS, TAGS_SD, Label
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, ISOTOPES
-from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.arrays import Floats, Ints
 
 MASS_STEP = 10.0  # Da between the rows of a table
 _RESIDUE = {"C": 4.9384, "H": 7.7583, "N": 1.3577, "O": 1.4773, "S": 0.0417}  # Senko's mean residue
@@ -48,6 +48,11 @@ class AveragineTable(NamedTuple):
 def averagine_table(max_mass: float, label: Label = NO_LABEL) -> AveragineTable:
     """A table that reaches at least `max_mass`, wide enough for the whole pattern at that mass."""
     return _table(math.ceil(max_mass / 2000.0) * 2000, label)
+
+
+def table_rows(table: AveragineTable, mass: Floats) -> Ints:
+    """The row of each mass, or the nearest that the table has."""
+    return np.clip(np.rint(mass / MASS_STEP).astype(int), 0, len(table.abundance) - 1)
 
 
 @functools.lru_cache(maxsize=16)

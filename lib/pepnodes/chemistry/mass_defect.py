@@ -26,7 +26,12 @@ def peptide_mass_density(mass: float) -> float:
     return both_clusters / (_ROOT_TWO_PI * width)
 
 
-def off_peptide_masses(mass: Floats) -> Bools:
-    """Whether each mass lies over three standard deviations from where peptides cluster."""
+def defect_sds(mass: Floats) -> Floats:
+    """By how many standard deviations each mass lies from where peptides cluster."""
     nucleons = mass / MASS_PER_NUCLEON
-    return np.abs(nucleons - np.rint(nucleons)) > 3 * (_WIDTH + _WIDTH_PER_DA * mass)
+    return np.abs(nucleons - np.rint(nucleons)) / (_WIDTH + _WIDTH_PER_DA * mass)
+
+
+def off_peptide_masses(mass: Floats) -> Bools:
+    """Whether each mass lies too far from those clusters to be a peptide's."""
+    return defect_sds(mass) > 3

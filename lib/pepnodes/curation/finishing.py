@@ -1,8 +1,10 @@
 """What every LC-MS finder does to its features last: undoing the preparation of the run."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pepnodes.chemistry.averagine import lead_of
 from pepnodes.chemistry.labels import Label
@@ -10,19 +12,19 @@ from pepnodes.curation.proteins import harmonic_doubt, with_agreed_masses
 from pepnodes.features import Features
 from pepnodes.finder_parameters import RunParameters
 from pepnodes.numerics.arrays import Floats, owners, pointers
+from pepnodes.signal.noise.estimate import typical_cycle
 from pepnodes.signal.preparation import Prepared
 from pepnodes.signal.scans import Scans
 
-_MISFIT_ERROR = 0.45  # the chance of error where patterns do not fit; the surest features stay above 0.5
+_MISFIT_ERROR = 0.48  # the chance of error where patterns do not fit; the surest features stay above 0.5
 
 
 def restore(features: Features, prepared: Prepared) -> tuple[Features, Floats]:
-    """Put features of the prepared run in the file's terms, and join those of one protein and charge.
+    """Put features that are at their monoisotopes in the file's terms, and give each protein one mass.
 
     With them comes the chance that each is wrong for a reason that the finder cannot see.
     """
     patterns, scans = prepared.patterns, prepared.scans
-    features = at_monoisotope(features, patterns.label)
     features, error = with_agreed_masses(features, prepared.noise.fwhm_seconds)
     if patterns.beyond_limit:
         harmonic = harmonic_doubt(
@@ -70,15 +72,31 @@ def with_background(features: Features, prepared: Prepared) -> Features:
     if ions is None:
         return features
     unknown = {name: np.full(len(ions), 1.0 if name == "q_value" else np.nan) for name in features.meta}
-    ions = replace(ions, meta=unknown | dict(ions.meta)).with_meta(background=np.ones(len(ions), int))
-    return Features.concatenate([features.with_meta(background=np.zeros(len(features), int)), ions])
+    if "area" in unknown:
+        unknown |= {
+            "area": ions.intensity * typical_cycle(prepared.scans),
+            "truncated": np.zeros(len(ions), int),
+        }
+    both = Features.concatenate([features, replace(ions, meta=unknown | dict(ions.meta))])
+    return with_earlier_columns(both, background=np.repeat([0, 1], [len(features), len(ions)]))
 
 
-def no_features(scans: Scans, parameters: RunParameters, **own_columns: type) -> Features:
+def with_earlier_columns(features: Features, **columns: NDArray[Any]) -> Features:
+    """Add meta columns before `area` and what follows it, so that the older columns keep their places."""
+    names = list(features.meta)
+    earlier = names[: names.index("area")] if "area" in names else names
+    return replace(
+        features, meta={name: features.meta[name] for name in earlier} | columns | dict(features.meta)
+    )
+
+
+def no_features(
+    scans: Scans, parameters: RunParameters, own: dict[str, type], later: dict[str, type]
+) -> Features:
     """An empty table with the columns that every finder gives for such a run, and the finder's own."""
-    columns: dict[str, type] = {"peptide_group": int, "neutral_mass": float, **own_columns}
+    columns: dict[str, type] = {"peptide_group": int, "neutral_mass": float, **own}
     if scans.mobility is not None:
         columns |= {"IM": float, "IM_fwhm": float, "IM_unit": str}
     if parameters.background == "keep":
         columns["background"] = int
-    return Features.empty(**columns)
+    return Features.empty(**columns, **later)

@@ -10,7 +10,12 @@ from pepnodes.parameters import parameter
 class ICPDParameters(RunParameters):
     """What can be set in ICPD. The defaults suit peptides on any instrument that resolves isotopes."""
 
-    min_score: float = parameter(0.5, "Lowest quality of a reported feature.", minimum=0.0, maximum=1.0)
+    min_score: float = parameter(
+        0.5,
+        "Lowest quality of a reported feature, which is the probability that it is real.",
+        minimum=0.0,
+        maximum=1.0,
+    )
     noise_exponent: float = parameter(
         2.0,
         "The power p of a peptide's volume with which the noise variance of the paper's score grows. "

@@ -4,20 +4,21 @@ A peptide's isotope pattern is summed over all its scans and charges before it i
 one, so that weak peptides are judged on all the signal they have.
 """
 
-from dataclasses import replace
-
 import numpy as np
+from scipy.special import expit
 
 from pepnodes.chemistry.averagine import AveragineTable, averagine_table
 from pepnodes.chemistry.masses import mz_of
-from pepnodes.curation.finishing import at_monoisotope, no_features, restore, with_background
-from pepnodes.curation.side_lobes import run_lobe_doubt
+from pepnodes.curation.finishing import at_monoisotope, no_features, with_background
+from pepnodes.curation.listing import FoundIons, final_list, stated_rate
+from pepnodes.curation.quantity import COLUMNS
+from pepnodes.curation.traits import signed_log
 from pepnodes.features import Detection, Features
 from pepnodes.icpd.bins import Axis, make_axis, make_bins
 from pepnodes.icpd.ions import BinnedRun, isotope_ranges
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.icpd.resolving import resolve
-from pepnodes.icpd.score import MEDIAN_SCORE, NoiseLaw, fit_noise_law, list_candidates
+from pepnodes.icpd.score import NoiseLaw, fit_noise_law, list_candidates
 from pepnodes.icpd.segments import find_peak_segments, find_segments
 from pepnodes.kernels import in_parallel
 from pepnodes.numerics.arrays import Floats, Records, join_records, pointers
@@ -28,6 +29,7 @@ from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
 
+_OWN_COLUMNS = ("icpd_score", "volume", "top_intensity")
 _MAX_MASS_DA = 100_000.0  # bounds the size of the averagine table
 _CONFIDENT_LOG_ODDS = 2.0  # about 7 to 1; such peptides set the scale of the score
 
@@ -37,14 +39,28 @@ def pick_features(
 ) -> Detection:
     """Find the features of a run. The result does not depend on `threads`.
 
-    Their meta columns include `icpd_score`, `volume` and `top_intensity`.
+    Their meta columns include `icpd_score`, `volume`, `top_intensity`, `area` and `q_value`.
     """
     parameters = parameters or ICPDParameters()
     scans = reduced(scans, mobility=parameters.mobility, threads=threads, progress=progress)
     if not len(scans.mz):
-        empty = no_features(scans, parameters, icpd_score=float, volume=float, top_intensity=float)
+        later = {} if parameters.report == "candidates" else {**COLUMNS, "q_value": float}
+        empty = no_features(scans, parameters, dict.fromkeys(_OWN_COLUMNS, float), later)
         return Detection(empty, "nothing, for want of peaks")
     prepared = prepare(scans, parameters)
+    ions, estimates = detect_ions(prepared, parameters, threads, progress)
+    if parameters.report == "candidates":
+        features = at_monoisotope(ions.features, prepared.patterns.label)
+    else:
+        features = final_list(ions, prepared, "ICPD", parameters.min_score, threads)
+        estimates += f", {stated_rate(features, prepared)}"
+    return Detection(with_background(_reported(features, parameters.min_score), prepared), estimates)
+
+
+def detect_ions(
+    prepared: Prepared, parameters: ICPDParameters, threads: int, progress: Progress = silent
+) -> tuple[FoundIons, str]:
+    """The ions, doubtful ones too, as `final_list` takes them; and in words what was estimated."""
     scans, noise, label = prepared.scans, prepared.noise, prepared.patterns.label
     axis = make_axis(scans, noise, parameters.mz_tolerance)
     table = averagine_table(min(parameters.max_charge * (noise.limits.highest_mz + 2), _MAX_MASS_DA), label)
@@ -60,15 +76,16 @@ def pick_features(
         law = law._replace(volume=float(np.median(ions["volume"])))
 
     score = law.score(ions["misfit"], ions["volume"])
-    if parameters.report == "candidates":
-        features = at_monoisotope(_features(scans, noise, ions, hulls, score, 1 / (1 + score)), label)
-    else:
-        quality = 1 / (1 + np.exp(-ions["log_odds"]) * (1 + score) / (1 + MEDIAN_SCORE))
-        features, doubt = restore(_features(scans, noise, ions, hulls, score, quality), prepared)
-        quality = features.quality * (1 - doubt) * (1 - run_lobe_doubt(features, noise.fwhm_seconds))
-        features = replace(features, quality=quality)
-    features = with_background(_reported(features, parameters.min_score), prepared)
-    return Detection(features, _estimates(prepared, axis, law))
+    quality = 1 / (1 + score) if parameters.report == "candidates" else expit(ions["log_odds"])
+    features = _features(scans, noise, ions, hulls, score, quality)
+    group = features.meta["peptide_group"]
+    evidence = {
+        "log odds": signed_log(ions["log_odds"]),
+        "the paper's score": np.log1p(score),
+        "first charge of its peptide": 1.0 * ions["leads"],
+        "has other charges": 1.0 * (np.bincount(group)[group] > 1),
+    }
+    return FoundIons.without_decoys(features, evidence), _estimates(prepared, axis, law)
 
 
 def _binned(
@@ -113,7 +130,9 @@ def _features(
     """Peptides are numbered from the strongest seed down, or for the candidate list by rising m/z."""
     rt, charge = scans.rt_seconds, ions["charge"].astype(np.int64) * scans.polarity
     rank = np.argsort(np.argsort(-ions["seed_area"][ions["leads"]], kind="stable"))
-    meta = {"peptide_group": rank[np.cumsum(ions["leads"]) - 1], "neutral_mass": ions["mass"]}
+    peptide = np.cumsum(ions["leads"]) - 1
+    mass = np.bincount(peptide, ions["mass"] * ions["intensity"]) / np.bincount(peptide, ions["intensity"])
+    meta = {"peptide_group": rank[peptide], "neutral_mass": mass[peptide]}
     meta |= {"icpd_score": score, "volume": ions["volume"], "top_intensity": ions["top"]}
     if scans.mobility is not None:
         meta |= {"IM": ions["mobility"], "IM_fwhm": ions["mobility_fwhm"]}

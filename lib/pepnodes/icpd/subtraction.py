@@ -93,10 +93,14 @@ def _subtract_ion(
     log_odds: float,
     out: IonBuffer,
 ) -> None:
-    """An isotope that fits takes its centroids whole; one under a larger signal takes its expected height."""
+    """An isotope that fits takes its centroids whole; one under a larger signal takes its expected height.
+
+    The ion's mass, which was read off the seed, is then corrected by all the centroids that it has to itself.
+    """
     seed, table, row = state.seed[0], run.averagine, pattern_row(run, mass)
     open_ion(out, mass, charge, seed.first, seed.last)
     out.ions[out.filled[0]].log_odds, out.mobility[charge] = log_odds, seed.mobility
+    weights = error_mz = 0.0
     for isotope in range(table.abundance.shape[1]):
         if table.abundance[row, isotope] < _FAINTEST_ISOTOPE * table.abundance[row, anchor]:
             continue
@@ -121,5 +125,10 @@ def _subtract_ion(
                 if share > 0.0:
                     state.free[index] -= share
                     add_centroid(out, run.bins, index, share, begins)
-                    begins = False
+                    begins, centroid = False, run.bins.centroids[index]
+                    # Composition moves the higher isotopes, and another ion moves a centroid that it shares.
+                    weight = share * (share / centroid.intensity) ** 4 / (1 + (isotope - table.lead) ** 2)
+                    weights, error_mz = weights + weight, error_mz + weight * (centroid.mz - mz)
+    if weights > 0.0:
+        out.ions[out.filled[0]].mass += charge * error_mz / weights
     close_ion(out, run.noise.clock, seed.first, seed.last)

@@ -1,6 +1,6 @@
 """Where features lie in m/z, time and mobility, and which of them lie close together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -33,6 +33,8 @@ class RunFeatures:
     fwhm_seconds: Floats  # NaN where the finder gives none
     ids: Ints  # each feature's unique id in its file
     source: str = ""  # the spectra or the file that they came from
+    area: Floats | None = None  # intensity times seconds, if the finder gave it
+    truncated: tuple[int, ...] = ()  # the features that the finder marked as cut off by the run's ends
 
     @classmethod
     def of(cls, name: str, features: Features, ids: Ints | None = None, source: str = "") -> Self:
@@ -51,7 +53,10 @@ class RunFeatures:
         fwhm = np.where(features.fwhm_seconds > 0, features.fwhm_seconds, np.nan)
         numbers = np.arange(1, len(features) + 1, dtype=np.uint64) if ids is None else ids
         spans = np.column_stack(rt_spans(features))
-        return cls(name, points.take(usable), spans[usable], fwhm[usable], numbers[usable], source)
+        area = features.numbers("area")[usable]
+        columns = points.take(usable), spans[usable], fwhm[usable], numbers[usable]
+        truncated = tuple(np.flatnonzero(features.numbers("truncated")[usable] > 0).tolist())
+        return cls(name, *columns, source, area if np.all(area > 0) else None, truncated)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -85,3 +90,13 @@ def neighbours(points: Coordinates, others: Coordinates, tolerance: Axes) -> tup
     voltage = points.faims_cv[rows] - others.faims_cv[other_rows]
     apart = (np.abs(mobility) > tolerance.mobility_percent) | (np.abs(voltage) > SAME_VOLTS)
     return rows[~apart], other_rows[~apart]
+
+
+def by_area(runs: list[RunFeatures]) -> list[RunFeatures]:
+    """If all runs have areas, these replace the intensities, on the scale of the median run's scan rate."""
+    areas = [run.area for run in runs if run.area is not None]
+    if len(areas) < len(runs) or not any(map(len, areas)):
+        return runs
+    pairs = list(zip(runs, areas, strict=True))
+    cycle_seconds = np.median([np.median(area / run.points.intensity) for run, area in pairs if len(area)])
+    return [replace(run, points=replace(run.points, intensity=area / cycle_seconds)) for run, area in pairs]

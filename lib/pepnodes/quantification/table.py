@@ -109,6 +109,15 @@ class Quantification:
         matrix[row[self.values.ion[shown]], self.values.run[shown]] = column[shown]
         return matrix
 
+    def _truncated_in(self) -> Strings:
+        """For each row, the names of the runs whose start or end cuts its feature off."""
+        marks = [np.isin(np.arange(len(summary.run)), summary.run.truncated) for summary in self.runs]
+        cut, names = self._by_run(np.concatenate(marks), False), np.array(self.names)
+        listed = np.full(len(cut), "", object)
+        for row in np.flatnonzero(cut.any(axis=1)):
+            listed[row] = ";".join(names[cut[row]])
+        return listed
+
     def columns(self) -> dict[str, NDArray[Any]]:
         """The table, by column. Mobility and voltage are there only if some run has them."""
         rows = self.rows
@@ -124,6 +133,7 @@ class Quantification:
             **{f"intensity_{name}": self.intensity[:, run] for run, name in enumerate(self.names)},
             **{f"evidence_{name}": words[self.evidence[:, run]] for run, name in enumerate(self.names)},
             "other_sequences": rows.other_sequences,
+            "truncated_in": self._truncated_in(),
         }
 
     def to_pandas(self) -> "pd.DataFrame":

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.numerics.arrays import Ints, take_rows
-from pepnodes.signal.noise.estimate import Noise
+from pepnodes.signal.noise.estimate import Noise, typical_cycle
 from pepnodes.signal.scans import Scans
 
 _BLOCK_CENTROIDS = 400_000  # the fewest in a block
@@ -62,4 +62,6 @@ def _part(
         mobility_fwhm=width,
     )
     limits = noise.limits._replace(by_scan=noise.limits.by_scan[rows])
-    return part, noise._replace(limits=limits, clock=noise.clock[rows])
+    return part, noise._replace(
+        limits=limits, clock=noise.clock[rows], fwhm_scans=noise.fwhm_seconds / typical_cycle(part)
+    )

@@ -1,5 +1,6 @@
 """What every LC-MS finder does to a run first. `curation.finishing` undoes it for the features."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,13 @@ from pepnodes.finder_parameters import RunParameters
 from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.cleaning.background import background_features, remove_background
 from pepnodes.signal.cleaning.drift import compare_scans, scan_gains, scan_shifts, undo_gains, undo_shifts
+from pepnodes.signal.cleaning.persistence import INFUSION_SHARE, persisting_share
 from pepnodes.signal.labels.patterns import ENVELOPE_PPM, PatternCheck, check_patterns
 from pepnodes.signal.noise.estimate import Noise, estimate_noise, faint_ppm
 from pepnodes.signal.scans import Scans
+
+_LEAST_GRADIENT_WIDTHS = 10  # peak widths; in a shorter run even peptides may last from end to end
+_log = logging.getLogger(__name__)
 
 
 class Prepared(NamedTuple):
@@ -29,6 +34,14 @@ class Prepared(NamedTuple):
 def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) -> Prepared:
     """Correct and clean a run that has at least one peak, and warn of what a finder will get wrong."""
     noise, notes = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds), []
+    if (
+        noise.clock[-1] > _LEAST_GRADIENT_WIDTHS * noise.fwhm_seconds
+        and persisting_share(scans) >= INFUSION_SHARE
+    ):
+        _log.warning(
+            "Nothing seems to elute: nearly all strong ions last through the whole run, so features may be "
+            "mere pieces of them. If this is an infusion rather than a blank, use BPDAFeatureFinder."
+        )
     steps_ppm, curvatures = compare_scans(scans, noise)
     if (shift := scan_shifts(steps_ppm, noise)) is not None:
         scans = undo_shifts(scans, shift)

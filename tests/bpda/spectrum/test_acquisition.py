@@ -3,12 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pepnodes.bpda.spectrum.acquisition import INFUSION_SHARE, looks_like_maldi, persisting_share
+from pepnodes.bpda.spectrum.acquisition import looks_like_maldi
 from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from pepnodes.io.spectra.runs import read_run
+from pepnodes.signal.cleaning.persistence import INFUSION_SHARE, persisting_share
 from pepnodes.signal.scans import Scans
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import SamplePeptide, draw_peptides

@@ -3,8 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pepnodes import BPDA2dParameters, find_features
+from pepnodes import BPDA2dParameters, Scans, find_features
 from pepnodes.finder_parameters import RunParameters
+from pepnodes.io.spectra.mobility import frame_peaks
+from pepnodes.io.spectra.ms1 import ms1_records
+from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.preparation import prepare
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import draw_peptides
@@ -63,3 +66,14 @@ def test_a_run_without_isotopes_is_named(caplog):
     scans = run_of_curves(crowd(scans=90), scans=90)
     prepare(replace(scans, mz=scans.mz * 1.07), RunParameters())
     assert "not resolved" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_crowded_slice_of_a_real_timstof_run_fits(shared, caplog):
+    frames = []
+    for record in ms1_records(shared / "field/whole/timstof_hela.d", summed=False):
+        mz, intensity, mobility, _ = frame_peaks(record)
+        kept = (mz > 600) & (mz < 680)
+        frames.append((record.rt_seconds, mz[kept], intensity[kept], mobility[kept]))
+    assert prepare(reduced(Scans.from_spectra(frames, peak_type="centroid")), RunParameters()).patterns.fit
+    assert "do not fit" not in caplog.text

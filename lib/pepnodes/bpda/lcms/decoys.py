@@ -5,8 +5,6 @@ has them. Decoys that the model believes measure how many features are mere coin
 cannot measure real ions that got a wrong isotope or charge. The posterior estimates those instead.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pepnodes.bpda.lcms.building import Seeds, explained_peaks
@@ -22,20 +20,11 @@ from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.run_peaks import RunPeaks, sample_stretches
 from pepnodes.bpda.posterior.candidates import join_candidates
 from pepnodes.bpda.posterior.sampler import Chain
-from pepnodes.numerics.arrays import Floats
 from pepnodes.progress import Progress
 
 _SETTLED_LOG_ODDS = 100.0  # added to the ions that were found, so that no decoy displaces them
 _SWEEPS = 5  # of the sampler; the fewest that have a burn-in
 _WORK = 300_000  # allowed for a whole run, which bounds the time; see `sample_stretches`
-
-
-class Decoys(NamedTuple):
-    """The probabilities of the decoys from `sampled` out of `peaks` elution peaks."""
-
-    probability: Floats
-    sampled: int
-    peaks: int
 
 
 def sample_decoys(
@@ -48,10 +37,13 @@ def sample_decoys(
     random_seed: int,
     threads: int,
     progress: Progress,
-) -> Decoys:
-    """Decoys from a sample of the peaks in the scans `own`, beside the ions that were found."""
+) -> tuple[Posterior, float]:
+    """Decoys from a sample of the peaks in the scans `own`, beside the ions that were found there.
+
+    With their posterior comes the number of coincidences that one decoy stands for.
+    """
     rows = sample_stretches(run, *own, _WORK * share_of_run)
-    sampled, peaks = len(rows), len(sample_stretches(run, *own, np.inf))
+    weight = len(sample_stretches(run, *own, np.inf)) / max(len(rows), 1)
     in_rows = np.isin(posterior.candidates.details["seed_peak"], rows, kind="table")
     found = posterior.candidates.select((posterior.probability > 0.5) & in_rows)
     found.ions["log_prior"] += _SETTLED_LOG_ODDS
@@ -62,5 +54,4 @@ def sample_decoys(
     proposals = sibling_proposals(run, priors, space, decoys, found.details, True)
     siblings = sibling_candidates(run, priors, space, proposals, True, threads)
     candidates = join_candidates([found, decoys, *siblings])
-    joint = infer(run, priors, space.averagine, candidates, Chain(_SWEEPS, random_seed), threads)
-    return Decoys(joint.probability[joint.candidates.details["decoy"]], sampled, peaks)
+    return infer(run, priors, space.averagine, candidates, Chain(_SWEEPS, random_seed), threads), weight

@@ -3,22 +3,20 @@
 import numpy as np
 
 from pepnodes.bpda.lcms.inference import Posterior
-from pepnodes.bpda.lcms.isotopes import IonSpace, isotope_offset
+from pepnodes.bpda.lcms.isotopes import IonSpace, decoy_ppm, isotope_offset
 from pepnodes.bpda.lcms.priors import Priors
-from pepnodes.bpda.lcms.probabilities import PooledProbabilities
+from pepnodes.bpda.lcms.probabilities import PooledProbabilities, evidence_of, pool_candidates
 from pepnodes.bpda.lcms.quantity import total_intensity
 from pepnodes.bpda.lcms.run_peaks import RunPeaks
 from pepnodes.bpda.posterior.candidates import Candidates
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.chemistry.masses import neutral_mass
-from pepnodes.curation.q_values import LEAST_COMPARED
-from pepnodes.curation.tails import without_pieces
+from pepnodes.curation.listing import FoundIons
 from pepnodes.features import Features
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Floats, Ints, Records, pointers, record
 from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.numerics.widths import half_height_position
-from pepnodes.signal.elution.peaks import ElutionPeaks
 from pepnodes.signal.scans import Scans
 
 _MEASURE = record(mz="f8", intensity="f8", apex="f8", fwhm="f8", hulls="i8")
@@ -31,22 +29,19 @@ _BROAD_WIDTHS = 2.0  # from so many peak widths on, a peak's apex is the centre 
 _TOP = 0.6  # of the highest scan; the top is what lies above this
 
 
-def to_features(
+def to_ions(
     scans: Scans,
     run: RunPeaks,
     priors: Priors,
     space: IonSpace,
     posterior: Posterior,
-    pooled: PooledProbabilities,
     own: tuple[int, int],
-    min_probability: float,
-) -> Features:
-    """The peptides whose strongest ion has its apex in the scans `own`, with the meta column `misread`.
-
-    Ions somewhat below `min_probability` are kept too, since decoys are compared with them.
-    """
+    least_probability: float,
+) -> FoundIons:
+    """The peptides whose strongest ion has its apex in the scans `own`. Decoys get the weight 1."""
     candidates, rt_seconds = posterior.candidates, scans.rt_seconds
-    chosen = np.flatnonzero(pooled.probability >= min(min_probability, LEAST_COMPARED))
+    pooled = pool_candidates(run, priors, posterior)
+    chosen = np.flatnonzero(pooled.probability >= least_probability)
     group = _peptide_groups(posterior, chosen)
     strongest = chosen[cheapest(group, -candidates.ions["height"][chosen])]
     apex = candidates.details["apex"][strongest]
@@ -57,7 +52,7 @@ def to_features(
     charge = candidates.details["charge"][chosen].astype(np.int64) * space.polarity
     weight = 1.0 / (candidates.details["mz_variance"][chosen] + priors.sibling_mz.constant)
     mass = np.bincount(group, weight * neutral_mass(measures["mz"], charge)) / np.bincount(group, weight)
-    meta = {"peptide_group": group, "neutral_mass": mass[group], "misread": pooled.misread[chosen]}
+    meta = {"peptide_group": group, "neutral_mass": mass[group]}
     if scans.mobility is not None:
         peaks = run.peaks.take(candidates.details["seed_peak"][chosen])
         meta |= {"IM": peaks["mobility"].astype(float), "IM_fwhm": peaks["mobility_fwhm"].astype(float)}
@@ -76,8 +71,19 @@ def to_features(
         ),
         meta=meta,
     )
-    seed, apex = (candidates.details[name][chosen].astype(np.int64) for name in ("seed_peak", "apex"))
-    return without_pieces(features, ElutionPeaks(run.peaks, run.intensity), run.grid, run.noise, seed, apex)
+    seeds, details = run.peaks.take(candidates.details["seed_peak"]), candidates.details.take(chosen)
+    evidence = {name: one[chosen] for name, one in evidence_of(posterior, pooled, seeds["count"]).items()}
+    shifts = _decoy_shifts(run, priors, details)
+    return FoundIons(features, evidence, 1.0 * details["decoy"], shifts, seeds["mz"][chosen])
+
+
+@kernel
+def _decoy_shifts(run: RunPeaks, priors: Priors, details: Records) -> Floats:
+    shifts = np.zeros(len(details))
+    for ion in range(len(details)):
+        if details[ion].decoy:
+            shifts[ion] = decoy_ppm(run.noise, priors, run.peaks[details[ion].seed_peak])
+    return shifts
 
 
 def _intensity_of_repeats(

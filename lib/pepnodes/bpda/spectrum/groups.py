@@ -12,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.bpda.spectrum.acquisition import INFUSION_SHARE, persisting_share
 from pepnodes.bpda.spectrum.finder import as_features, likely
 from pepnodes.bpda.spectrum.inference import find_ions
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.bpda.spectrum.patterns import label_note
 from pepnodes.bpda.spectrum.peaks import centroid_peaks, check_size
 from pepnodes.chemistry.labels import Label
-from pepnodes.curation.finishing import restore, with_background
+from pepnodes.curation.finishing import at_monoisotope, restore, with_background
 from pepnodes.curation.side_lobes import run_lobe_doubt, spectrum_lobe_doubt
 from pepnodes.features import Detection, Features
 from pepnodes.kernels import in_parallel
@@ -27,6 +26,7 @@ from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, owners, point
 from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
+from pepnodes.signal.cleaning.persistence import INFUSION_SHARE, persisting_share
 from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.elution.peaks import find_elution_peaks
 from pepnodes.signal.labels.patterns import ENVELOPE_PPM, check_patterns
@@ -110,7 +110,7 @@ def _find_in_infusion(
     rows = np.arange(len(run.peaks))
     features = _analyse(run, rows, np.ones(len(rows), bool), (0, len(scans) - 1), options)
     prepared = Prepared(scans, noise._replace(fwhm_seconds=np.inf), patterns, None, None, "")
-    features, doubt = restore(features, prepared)
+    features, doubt = restore(at_monoisotope(features, patterns.label), prepared)
     doubt += (1 - doubt) * spectrum_lobe_doubt(features)
     estimates = f"one mean spectrum of {len(scans)} scans{label_note(patterns.label)}"
     return Detection(likely(features, doubt, chosen.min_probability), estimates)
@@ -126,7 +126,7 @@ def _find_in_run(
     for block in time_blocks(scans, noise.fwhm_scans) if len(scans.mz) else []:
         found = _find_in_block(prepared, block, options, threads, progress)
         parts, groups = [*parts, Features.concatenate([_nothing(), *found])], groups + len(found)
-    features, doubt = restore(Features.concatenate(parts), prepared)
+    features, doubt = restore(at_monoisotope(Features.concatenate(parts), prepared.patterns.label), prepared)
     doubt += (1 - doubt) * run_lobe_doubt(features, noise.fwhm_seconds)
     features = with_background(likely(features, doubt, chosen.min_probability), prepared)
     return Detection(

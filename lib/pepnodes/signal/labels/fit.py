@@ -11,6 +11,7 @@ from pepnodes.signal.labels.impurity import LabelKind, LowerPeaks, label_kind, l
 
 _HEAVIEST = 6_000.0  # Da; of the ions that are compared
 _LEAST_IONS = 15  # from which the patterns are judged
+_LEAST_MULTIPLE = 0.25  # the share of multiply charged ions that shows electrospray of peptides
 _LEAST_LEVEL = 15.0  # times the detection limit, so that an isotope of a tenth the tallest is seen
 _SEEN_LEVEL = 1.5  # times the detection limit; a fainter isotope may be missing
 # A pattern fits if at most this share of its signal would have to move. In real digests half the ions need
@@ -34,6 +35,9 @@ def fit_label(envelopes: Records, asked: str) -> tuple[Label, str]:
     """The label to use, `asked` being its name or "auto"; and why the envelopes do not fit it, if so."""
     light = envelopes["mz"] * envelopes["charge"] < _HEAVIEST
     envelopes = envelopes[light & (envelopes["level"] > _LEAST_LEVEL)]
+    multiple = envelopes["charge"] > 1
+    if multiple.sum() >= _LEAST_MULTIPLE * len(envelopes):  # then the singly charged ions are mostly solvent
+        envelopes = envelopes[multiple]
     below = lower_peaks(envelopes)
     kind = label_kind(below)
     if asked != "auto":

@@ -45,17 +45,22 @@ def estimate_noise(
             by_scan = np.full(len(scans), scans.ion_height)
             limits = limits._replace(by_scan=by_scan, by_mz=np.ones_like(limits.by_mz))
     precision = estimate_mz_precision(scans, limits, tolerance_ppm)
-    clock, scan_seconds = _clock(scans.rt_seconds)
+    scan_seconds = typical_cycle(scans)
+    intervals = np.diff(scans.rt_seconds)
+    clock = np.concatenate([[0.0], np.cumsum(np.maximum(intervals, scan_seconds / 10))])
     traces = link_traces(scans, _sample_slab(scans), limits, precision, 1)
     fwhm_seconds = fwhm_seconds or _typical_width(traces, clock) or _USUAL_SCANS * scan_seconds
     scatter = intensity_scatter(traces.start, traces.points, counted=scans.ion_height > 0)
     return Noise(limits, precision, scatter, clock, fwhm_seconds, fwhm_seconds / scan_seconds)
 
 
-def _clock(rt_seconds: Floats) -> tuple[Floats, float]:
-    intervals = np.diff(rt_seconds)
-    typical = float(np.median(intervals[intervals > 0])) if intervals.any() else 1.0
-    return np.concatenate([[0.0], np.cumsum(np.maximum(intervals, typical / 10))]), typical
+def typical_cycle(scans: Scans) -> float:
+    """The median time between two scans. Each counts by its centroids, as an idle instrument is faster."""
+    intervals, centroids = np.diff(scans.rt_seconds), np.diff(scans.start)[1:] + 1
+    if not intervals.any():
+        return 1.0
+    apart = intervals > 0
+    return float(np.quantile(intervals[apart], 0.5, weights=centroids[apart], method="inverted_cdf"))
 
 
 def _sample_slab(scans: Scans) -> tuple[float, float]:
