@@ -152,8 +152,9 @@ def rt_spans(features: Features) -> tuple[Floats, Floats]:
     first = np.where(no_hull, features.rt_seconds - width, np.inf)
     last = np.where(no_hull, features.rt_seconds + width, -np.inf)
     rows = owners(features.hull_start)
-    np.minimum.at(first, rows, features.hulls[:, 0])
-    np.maximum.at(last, rows, features.hulls[:, 1])
+    with np.errstate(invalid="ignore"):  # a MALDI spectrum may have no time, and then the span is NaN
+        np.minimum.at(first, rows, features.hulls[:, 0])
+        np.maximum.at(last, rows, features.hulls[:, 1])
     return first, last
 
 
