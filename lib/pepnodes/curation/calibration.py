@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from pepnodes.curation.traits import Traits
 from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.error_rates import expected_q_values
 from pepnodes.numerics.logistic import logistic_regression
 
 WEIGHTS = Path(__file__).with_name("weights.json")
@@ -58,6 +59,4 @@ def _coincidence_share(log_odds: Floats, decoy_weight: Floats) -> Floats:
 
 def q_values(probability: Floats) -> Floats:
     """For each feature, the expected share of false ones among those that are at least as probable."""
-    falling = np.sort(probability)[::-1]
-    admitted = np.searchsorted(-falling, -probability, "right")
-    return np.asarray(np.cumsum(1 - falling)[admitted - 1] / admitted)
+    return expected_q_values(1 - probability)

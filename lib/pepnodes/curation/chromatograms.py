@@ -12,7 +12,7 @@ from pepnodes.numerics.arrays import Floats, Records, record
 from pepnodes.numerics.lookup import first_not_below
 from pepnodes.signal.noise.estimate import Noise, faint_ppm
 from pepnodes.signal.noise.limits import limits_at
-from pepnodes.signal.scans import ScanArrays, Scans, arrays_of
+from pepnodes.signal.scans import ScanArrays, Scans, arrays_of, scans_at
 
 PLACES = 7  # isotope places that are read
 BELOW = 2  # of them lie below the monoisotope
@@ -68,7 +68,7 @@ def targets_of(
     targets["tolerance"] = np.minimum(1e-6 * tolerance_ppm * features.mz, targets["spacing"] / 5)
     targets["rt_seconds"] = features.rt_seconds
     targets["fwhm_seconds"] = np.maximum(features.fwhm_seconds, noise.fwhm_seconds / 2)
-    apex = np.rint(np.interp(features.rt_seconds, scans.rt_seconds, np.arange(len(scans)))).astype(int)
+    apex = scans_at(scans, features.rt_seconds)
     targets["limit"] = limits_at(noise.limits, apex, features.mz)
     targets["mobility"] = features.numbers("IM")
     targets["mobility_tolerance"] = _MOBILITY_WIDTHS * features.numbers("IM_fwhm")

@@ -10,7 +10,7 @@ from pepnodes.curation.same_ion import same_mobility
 from pepnodes.features import Features
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.signal.labels.envelopes import envelopes_at
-from pepnodes.signal.scans import Scans
+from pepnodes.signal.scans import Scans, scans_at
 
 _DA_PER_ISOTOPE = 1_600.0  # averagine's mean isotope rises by one with this much mass
 _LIGHTEST_PROTEIN = 5_000.0  # Da; from here on the monoisotope is inferred rather than seen
@@ -32,7 +32,7 @@ def harmonic_doubt(
     """
     charge = np.abs(features.charge)
     tallest = features.mz + np.floor(features.mz * charge / _DA_PER_ISOTOPE) * MEAN_ISOTOPE_SPACING / charge
-    scan = np.rint(np.interp(features.rt_seconds, scans.rt_seconds, np.arange(len(scans)))).astype(int)
+    scan = scans_at(scans, features.rt_seconds)
     seen = envelopes_at(scans, scan, tallest, features.numbers("IM"), tolerance_ppm)
     return np.where(seen["charge"] > max_charge, 1.0, np.where(seen["charge"] == charge, 0.0, share))
 

@@ -1,7 +1,7 @@
 """Searching and extending sorted arrays inside kernels. `mz[low:high]` are the centroids of one scan."""
 
 from pepnodes.kernels import step
-from pepnodes.numerics.arrays import Floats
+from pepnodes.numerics.arrays import Floats, Ints
 
 
 @step
@@ -30,7 +30,7 @@ def strongest_near(
 
 
 @step
-def insert_sorted(ordered: Floats, count: int, value: float) -> int:
+def insert_sorted(ordered: Floats | Ints, count: int, value: float) -> int:
     """Add `value` to the first `count` elements, keeping them sorted; return the new count."""
     at = count
     while at and ordered[at - 1] > value:

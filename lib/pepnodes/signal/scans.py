@@ -105,3 +105,8 @@ def slab_rows(scans: ScanArrays, low_mz: float, high_mz: float) -> tuple[Ints, I
         first[scan] = first_not_below(scans.mz, scans.start[scan], end, low_mz)
         start[scan + 1] = start[scan] + first_not_below(scans.mz, first[scan], end, high_mz) - first[scan]
     return first, start
+
+
+def scans_at(scans: Scans, rt_seconds: Floats) -> Ints:
+    """The scan that lies closest to each time."""
+    return np.rint(np.interp(rt_seconds, scans.rt_seconds, np.arange(len(scans)))).astype(int)

@@ -9,6 +9,7 @@ from pepnodes.bpda.posterior.model import FIT, IMPOSSIBLE, Workspace, score, wor
 from pepnodes.bpda.posterior.problem import BLOCK_SIZE, Problem
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, record
+from pepnodes.numerics.lookup import insert_sorted
 
 VISIT = record(
     members=f"{BLOCK_SIZE}i8",  # the block, its own ion first
@@ -152,16 +153,6 @@ def _score_state(problem: Problem, scratch: SamplerScratch, present: int) -> flo
             count = insert_sorted(scratch.members, count, scratch.local[index])
         total += _remembered_score(problem, scratch, scratch.members[:count])
     return total
-
-
-@step
-def insert_sorted(members: Ints, count: int, ion: int) -> int:
-    """Add an ion to the sorted `members[:count]`, and return the new count."""
-    place = count
-    while place > 0 and members[place - 1] > ion:
-        members[place], place = members[place - 1], place - 1
-    members[place] = ion
-    return count + 1
 
 
 @step

@@ -14,7 +14,6 @@ from pepnodes.bpda.posterior.conditionals import (
     VISIT,
     SamplerScratch,
     gather_connected,
-    insert_sorted,
     mix,
     new_scratch,
     position_of,
@@ -25,6 +24,7 @@ from pepnodes.bpda.posterior.model import score
 from pepnodes.bpda.posterior.problem import BLOCK_SIZE, Problem, block_of
 from pepnodes.kernels import in_parallel, kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
+from pepnodes.numerics.lookup import insert_sorted
 from pepnodes.progress import Progress, silent
 
 # These trade time against precision, and were chosen by judgement during development.

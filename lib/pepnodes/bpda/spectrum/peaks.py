@@ -9,6 +9,7 @@ from pepnodes.chemistry.masses import ISOTOPE_SPACING, NOMINAL_STEP
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Records, record
+from pepnodes.signal.noise.limits import LIMIT_QUANTILE
 
 PEAK = record(
     mz="f8",  # of the apex
@@ -31,7 +32,6 @@ _CROWDED_RANGE_MZ = 10.0
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 LIMIT_SNR = 2.5  # of the weakest peak that is kept
 WEAK_SNR = 8.0  # below which a peak may well be noise
-LIMIT_QUANTILE = 0.05  # the height of the limit among the peaks of a spectrum that was cut at one
 _PEAKS_PER_LIMIT = 100  # neighbours among which that quantile is taken
 LEAST_SD_PPM = 0.7  # real isotopes lie about this far from where averagine has them
 _UNKNOWN_SD_PPM = 10.0  # as of a TOF; where no isotopes show the scatter

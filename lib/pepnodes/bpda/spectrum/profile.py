@@ -11,7 +11,6 @@ import numpy as np
 
 from pepnodes.bpda.spectrum.peaks import (
     LEAST_SD_PPM,
-    LIMIT_QUANTILE,
     LIMIT_SNR,
     PEAK,
     SpectrumPeaks,
@@ -30,6 +29,7 @@ from pepnodes.signal.centroiding.baseline import (
 )
 from pepnodes.signal.centroiding.smoothing import fwhm_in_points
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
+from pepnodes.signal.noise.limits import LIMIT_QUANTILE
 
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 _FILTER_SD = 0.6  # in standard deviations of a peak; nearly as sensitive as a matched filter, and sharper

@@ -267,3 +267,11 @@ def require(path: FilePath, *kinds: Kind) -> Kind:
         advice = " OpenMS's IDFileConverter makes idXML of it." if convertible else ""
         raise IncompatibleInputError(f"'{path}' is {found} by its content. Give {wanted} here.{advice}")
     return kind
+
+
+def incomplete(path: FilePath, reason: object) -> InputCorruptError:
+    """The error for vendor data that are not as the instrument leaves them."""
+    return InputCorruptError(
+        f"'{path}' is truncated, damaged or still being written ({reason}). "
+        "Copy it again once the run has ended."
+    )

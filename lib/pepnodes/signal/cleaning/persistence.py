@@ -3,10 +3,10 @@
 import numpy as np
 
 from pepnodes.numerics.arrays import Floats
+from pepnodes.signal.noise.limits import LIMIT_QUANTILE
 from pepnodes.signal.scans import Scans
 
 _TALLEST = 20  # peaks of a scan that are looked at
-_LIMIT_QUANTILE = 0.05  # of a scan's heights, which stands for its detection limit
 INFUSION_SHARE = 0.9  # in an infusion, at least this share of the strong ions persists
 _SAMPLE_SCANS = 100  # in which that is measured
 _STRONG_LEVEL = 8.0  # of a strong ion
@@ -33,11 +33,10 @@ def persisting_share(scans: Scans) -> float:
 
 def _strong_ions(scans: Scans, scan: int) -> Floats:
     """The m/z and heights, shape (2, n), of a scan's tallest peaks that the four nearest scans have too."""
-    peaks = slice(scans.start[scan], scans.start[scan + 1])
-    mz, height = scans.mz[peaks], scans.intensity[peaks]
+    mz, height, _, _ = scans.peaks_of(scan)
     if not len(mz):
         return np.empty((2, 0))
-    least = min(_STRONG_LEVEL * np.quantile(height, _LIMIT_QUANTILE), height.max() / 2)
+    least = min(_STRONG_LEVEL * np.quantile(height, LIMIT_QUANTILE), height.max() / 2)
     tallest = np.argsort(-height, kind="stable")[: min(_TALLEST, np.count_nonzero(height >= least))]
     mz, height = mz[tallest], height[tallest]
     nearest = range(len(scans))[max(min(scan - 2, len(scans) - 5), 0) :][:5]
@@ -47,7 +46,7 @@ def _strong_ions(scans: Scans, scan: int) -> Floats:
 
 def _heights(scans: Scans, scan: int, mz: Floats) -> Floats:
     """A scan's summed intensity near each m/z."""
-    peaks = slice(scans.start[scan], scans.start[scan + 1])
-    summed = np.append(0.0, np.cumsum(scans.intensity[peaks], dtype=np.float64))
-    low, high = (np.searchsorted(scans.mz[peaks], mz * (1 + side * 1e-6 * _SAME_ION_PPM)) for side in (-1, 1))
+    peaks = scans.peaks_of(scan)
+    summed = np.append(0.0, np.cumsum(peaks.intensity, dtype=np.float64))
+    low, high = (np.searchsorted(peaks.mz, mz * (1 + side * 1e-6 * _SAME_ION_PPM)) for side in (-1, 1))
     return summed[high] - summed[low]

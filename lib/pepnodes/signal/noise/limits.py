@@ -14,7 +14,8 @@ from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.numerics.lookup import insert_sorted
 from pepnodes.signal.scans import Scans
 
-_QUANTILE = 0.03  # of the intensities, which is taken as the limit
+LIMIT_QUANTILE = 0.05  # the height of the limit among the peaks of one spectrum that was cut at it
+_QUANTILE = 0.03  # of a run's intensities, which is taken as the limit
 _MZ_BINS = 32  # over the run's range; the limit has one factor in each
 _SAMPLE = 100_000  # centroids from which those factors are read
 _PEAKS_PER_SCAN = 400  # centroids, or up to twice as many, from which a scan's factor is read

@@ -13,6 +13,7 @@ from pepnodes.io.spectra.records import number
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements
 from pepnodes.ions import Identifications
+from pepnodes.numerics.error_rates import expected_q_values
 
 
 def read_pepxml(path: FilePath) -> Identifications:
@@ -28,9 +29,7 @@ def read_pepxml(path: FilePath) -> Identifications:
     probability = np.array([number(hit.values["probability"]) for hit in hits if hit.charge], np.float64)
     if np.isnan(table.q_value).all() and not np.isnan(probability).all():
         errors = 1 - np.nan_to_num(probability)
-        rising = np.sort(errors)
-        admitted = np.searchsorted(rising, errors, "right")
-        return replace(table, q_value=np.cumsum(rising)[admitted - 1] / admitted)
+        return replace(table, q_value=expected_q_values(errors))
     return table
 
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import IO, NamedTuple
 from urllib.parse import quote
 
-from pepnodes.errors import IncompatibleInputError, InputCorruptError, InputUnreadableError
+from pepnodes.errors import IncompatibleInputError, InputUnreadableError
 from pepnodes.io.spectra.binary_arrays import plausible_bytes
 from pepnodes.io.spectra.bruker.calibration import Row
-from pepnodes.io.text.sources import FRAMES_FILE, MAX_FILE_BYTES, TABLES_FILE, FilePath
+from pepnodes.io.text.sources import FRAMES_FILE, MAX_FILE_BYTES, TABLES_FILE, FilePath, incomplete
 
 _TABLES = ("GlobalMetadata", "Frames", "MzCalibration", "TimsCalibration")
 _PASEF_TABLES = ("Precursors", "PasefFrameMsMsInfo")
@@ -45,14 +45,6 @@ def opened_folder(path: FilePath, with_precursors: bool) -> Iterator[Folder]:
         raise InputUnreadableError(f"'{path}' cannot be read: {error.strerror or error}.") from None
     except (sqlite3.Error, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise incomplete(path, error) from None
-
-
-def incomplete(path: FilePath, reason: object) -> InputCorruptError:
-    """The error for a folder that is not as the instrument leaves it."""
-    return InputCorruptError(
-        f"'{path}' is truncated, damaged or still being written ({reason}). "
-        "Copy it again once the run has ended."
-    )
 
 
 def _size_of(file: Path) -> int:

@@ -10,10 +10,10 @@ import numpy as np
 
 from pepnodes.errors import IncompatibleInputError, PepnodesError
 from pepnodes.io.spectra.bruker.calibration import Row, inverse_k0_of, mz_of, unchecked_model
-from pepnodes.io.spectra.bruker.folder import Folder, incomplete, opened_folder
+from pepnodes.io.spectra.bruker.folder import Folder, opened_folder
 from pepnodes.io.spectra.bruker.frames import FramePeaks, frame_peaks, packed_frame
 from pepnodes.io.spectra.records import INVERSE_K0, Peaks, Record
-from pepnodes.io.text.sources import MSCONVERT, FilePath
+from pepnodes.io.text.sources import MSCONVERT, FilePath, incomplete
 from pepnodes.numerics.arrays import Floats
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import Activation

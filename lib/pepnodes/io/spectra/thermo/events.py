@@ -31,7 +31,9 @@ _SUPPLEMENTAL_ACTIVATION = 120
 _LONGEST_LIST = 1000  # items; a multiplexed scan has a few dozen windows at most
 
 _ANALYZERS = {0: "ITMS", 1: "TQMS", 2: "SQMS", 4: "FTMS", 7: "ASTMS"}
-_METHODS = ("cid", "irmpd", "ecd", "pqd", "etd", "hcd", "", "sa", "ptr", "netd", "ptr", "uvpd")
+_METHODS = dict(
+    enumerate(("cid", "irmpd", "ecd", "pqd", "etd", "hcd", "", "sa", "ptr", "netd", "ptr", "uvpd"))
+)
 """By bits 1 to 8 of a reaction's flags. Real files bore out CID, ETD and HCD."""
 
 
@@ -106,7 +108,7 @@ class _Walk:
             self._list("2x")  # a name
         if flags[_POLARITY] > 1:
             raise ValueError("a scan states no polarity")
-        methods = [dict(enumerate(_METHODS)).get(bits >> 1 & 0xFF, "") for _, bits in reactions]
+        methods = [_METHODS.get(bits >> 1 & 0xFF, "") for _, bits in reactions]
         supplemental = flags[_SUPPLEMENTAL_ACTIVATION : _SUPPLEMENTAL_ACTIVATION + 1] == b"\x01"
         return ScanEvent(
             level=flags[_LEVEL],

@@ -21,7 +21,7 @@ from pepnodes.io.spectra.activation import activation_named
 from pepnodes.io.spectra.binary_arrays import plausible_bytes
 from pepnodes.io.spectra.records import Peaks, Record, number
 from pepnodes.io.spectra.thermo.events import ScanEvent, scan_events
-from pepnodes.io.text.sources import MAX_FILE_BYTES, MSCONVERT, FilePath, opened, pieces_of
+from pepnodes.io.text.sources import MAX_FILE_BYTES, MSCONVERT, FilePath, incomplete, opened, pieces_of
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import Activation
 
@@ -113,10 +113,7 @@ def _verify_checksum(path: FilePath, file: Path) -> None:
         content = bytearray(file.read_bytes())
         stated, content[_CHECKSUM] = int.from_bytes(content[_CHECKSUM], "little"), bytes(4)
         if zlib.adler32(content, 0) != stated:
-            raise InputCorruptError(
-                f"'{path}' is truncated, damaged or still being written (its checksum is wrong). "
-                "Copy it again once the run has ended."
-            )
+            raise incomplete(path, "its checksum is wrong")
 
 
 def _warn_if_unchecked(path: FilePath, raw: Any) -> None:
