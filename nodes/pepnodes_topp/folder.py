@@ -153,10 +153,11 @@ def _find_features(request: argparse.Namespace, run: Path, target: Path) -> int:
 
 @functools.cache
 def code_digest() -> str:
-    """A hash of the source of both packages. Unlike the version, it tells any two builds apart."""
+    """A hash of the source and of the finders' weights. Unlike the version, it tells any two builds apart."""
     digest = hashlib.sha256()
     for package in (pepnodes.__file__, __file__):
-        for path in sorted(Path(package).parent.rglob("*.py")):
+        root = Path(package).parent
+        for path in sorted([*root.rglob("*.py"), *root.rglob("weights.json")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()
 

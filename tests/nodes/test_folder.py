@@ -43,6 +43,15 @@ def test_from_a_folder_to_the_table_and_again(tmp_path, monkeypatch, capsys):
     assert said.count("up to date") == 1 and "Stopped at" in said
 
 
+def test_new_weights_make_another_build(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder.pepnodes, "__file__", str(tmp_path / "__init__.py"))
+    digests = set()
+    for weights in ("1", "2"):
+        (tmp_path / "weights.json").write_text(weights)
+        digests.add(folder.code_digest.__wrapped__())
+    assert len(digests) == 2
+
+
 def test_what_is_found_in_a_folder(tmp_path):
     for name in ("r10.mzML", "r2.mzXML.gz", "._r2.mzML", "r10.idXML", "r2.idXML", "notes.txt"):
         (tmp_path / name).touch()
