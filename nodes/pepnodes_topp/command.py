@@ -8,11 +8,12 @@ from pathlib import Path
 from pepnodes import __version__
 from pepnodes.errors import PepnodesError
 from pepnodes_topp.compiling import compile_all
-from pepnodes_topp.folder import declare_quantify
+from pepnodes_topp.folder.command import declare_quantify
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes
 from pepnodes_topp.hosts.export import HOSTS, export
 from pepnodes_topp.hosts.toppas.install import install_toppas
 from pepnodes_topp.runtime import exit_codes
+from pepnodes_topp.runtime.runner import tune_process
 
 
 def run_command(arguments: Sequence[str]) -> int:
@@ -78,4 +79,5 @@ def _parser() -> argparse.ArgumentParser:
 
 def main() -> None:
     """The console script."""
+    tune_process()
     sys.exit(run_command(sys.argv[1:]))

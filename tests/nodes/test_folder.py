@@ -4,9 +4,9 @@ import shutil
 import pandas as pd
 import pytest
 
-from pepnodes_topp import folder
 from pepnodes_topp.command import run_command
-from pepnodes_topp.folder import find_identifications, find_runs
+from pepnodes_topp.folder import tasks
+from pepnodes_topp.folder.contents import find_identifications, find_runs
 from pepnodes_topp.lcms_simulator import NODE
 from pepnodes_topp.runtime.runner import run_node
 
@@ -33,22 +33,48 @@ def test_from_a_folder_to_the_table_and_again(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "results/peptides.html").is_file() and (tmp_path / "results/msstats.tsv").is_file()
 
     capsys.readouterr()
-    monkeypatch.setattr(folder, "code_digest", lambda: "of another build")
+    monkeypatch.setattr(tasks, "code_digest", lambda: "of another build")
     assert run_command(command) == 0 and "up to date" not in capsys.readouterr().out
 
     os.utime(runs / "r2.mzML", (0, 0))
     shutil.copy(runs / "design.tsv", runs / "r3.mzML")
     assert run_command(command) == 11
     said = capsys.readouterr().out
-    assert said.count("up to date") == 1 and "Stopped at" in said
+    assert "1 of the runs are up to date" in said and "Stopped at" in said
+
+
+def test_several_runs_at_once_give_the_same_features(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (runs := tmp_path / "runs").mkdir()
+    for run in "123":
+        small = ["-algorithm:run", run, "-algorithm:peptides", "40", "-algorithm:scans", "100"]
+        assert run_node(NODE, ["-out", f"runs/r{run}.mzML", "-out_truth", "t.featureXML", *small]) == 0
+    assert run_command(["quantify", "runs", "--threads", "1", "--out", "in turn"]) == 0
+    monkeypatch.setattr(tasks, "_WORTH_A_PROCESS_SECONDS", 0.0)
+    monkeypatch.setattr(tasks, "_room_for_processes", lambda: 8)
+    assert run_command(["quantify", "runs", "--threads", "2"]) == 0
+    assert "The other 2 runs, 2 at a time" in capsys.readouterr().out
+    assert (tmp_path / "results/peptides.tsv").read_text() == (tmp_path / "in turn/peptides.tsv").read_text()
+
+    for run in runs.iterdir():
+        os.utime(run, (0, 0))
+    (runs / "r4.mzML").write_text("not a run")
+    assert run_command(["quantify", "runs", "--threads", "2"]) == 11
+    said = capsys.readouterr()
+    assert "Stopped at 'runs/r4.mzML'" in said.out and "r4.mzML" in said.err
+
+
+def test_a_process_that_takes_all_memory_has_no_room_for_another(monkeypatch):
+    monkeypatch.setattr(tasks, "_MEMORY_MARGIN", 1e9)
+    assert tasks._room_for_processes() < 2
 
 
 def test_new_weights_make_another_build(tmp_path, monkeypatch):
-    monkeypatch.setattr(folder.pepnodes, "__file__", str(tmp_path / "__init__.py"))
+    monkeypatch.setattr(tasks.pepnodes, "__file__", str(tmp_path / "__init__.py"))
     digests = set()
     for weights in ("1", "2"):
         (tmp_path / "weights.json").write_text(weights)
-        digests.add(folder.code_digest.__wrapped__())
+        digests.add(tasks.code_digest.__wrapped__())
     assert len(digests) == 2
 
 

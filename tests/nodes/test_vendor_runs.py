@@ -11,8 +11,9 @@ from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.identifications.reader import read_identifications
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Analyzer
-from pepnodes_topp import bpda_feature_finder, etd_de_novo_scorer, feature_evaluator, folder, icpd_peak_picker
+from pepnodes_topp import bpda_feature_finder, etd_de_novo_scorer, feature_evaluator, icpd_peak_picker
 from pepnodes_topp.command import run_command
+from pepnodes_topp.folder.contents import find_runs
 from timstof_folders import lc_ms_folder, write_folder
 
 
@@ -75,7 +76,7 @@ def test_other_vendors_folders_and_half_a_run_are_refused(tmp_path):
         read_identifications(tmp_path / "half.d")
     for name in ("r1.raw", "r1.mzML", "r2.RAW", "r3.d.zip", "r10.raw", "r10.raw.mzML"):
         (tmp_path / name).touch()
-    taken = [path.name for path in folder.find_runs(tmp_path).values()]
+    taken = [path.name for path in find_runs(tmp_path).values()]
     assert taken == ["half.d", "r1.mzML", "r2.RAW", "r3.d.zip", "r10.raw.mzML"]
 
 
@@ -88,5 +89,5 @@ def test_quantify_repeats_a_folder_only_if_a_file_in_it_changed(tmp_path, capsys
     (tmp_path / "a.d/viewer.settings").touch()
     capsys.readouterr()
     assert run_command(command) == 0
-    first, second = capsys.readouterr().out.split("[2/2]")
-    assert "up to date" in first and "up to date" not in second
+    said = capsys.readouterr().out
+    assert "1 of the runs are up to date" in said and "[1/1] b.d" in said

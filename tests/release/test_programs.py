@@ -8,7 +8,7 @@ import pytest
 
 import pepnodes
 from pepnodes_topp.command import run_command
-from pepnodes_topp.folder import code_digest
+from pepnodes_topp.folder.tasks import code_digest
 from pepnodes_topp.hosts.catalogue import MODULES, load_node
 from pepnodes_topp.runtime.runner import run_node
 from release.calls import QUANTIFY, faulty_calls, filled

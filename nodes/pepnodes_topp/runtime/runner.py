@@ -5,6 +5,7 @@ checked is checked before the node's `run`, and the heavy libraries with it, is 
 """
 
 import atexit
+import ctypes
 import gc
 import logging
 import os
@@ -36,6 +37,7 @@ Settings = Mapping[str, Value]
 
 _TEST_TIME = datetime(1999, 12, 31, 23, 59, 59)  # as in OpenMS
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # for Python's garbage collector; far above its default, by judgement
+_M_ARENA_MAX = -8  # as in glibc's malloc.h
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _log = logging.getLogger(__name__)
 
@@ -48,7 +50,7 @@ def console_script(node: Node[Any]) -> Callable[[], None]:
 def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
     """Do what `arguments` (by default the process's own) ask of `node`, and return the TOPP exit code."""
     if arguments is None:
-        _collect_garbage_rarely()
+        tune_process()
     with Console() as console:
         try:
             _dispatch(node, sys.argv[1:] if arguments is None else arguments, console)
@@ -64,10 +66,16 @@ def run_node(node: Node[Any], arguments: Sequence[str] | None = None) -> int:
     return exit_codes.SUCCESS
 
 
-def _collect_garbage_rarely() -> None:
-    """The libraries make many objects that live to the end, and each full collection visits them all."""
+def tune_process() -> None:
+    """Settings for a process that is ours alone.
+
+    The libraries make many objects that live to the end, and each full collection visits them all. And glibc
+    keeps what a thread has freed for that thread, which makes a finder's peak memory half as large again.
+    """
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(_skip_the_last_collections)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def _skip_the_last_collections() -> None:
