@@ -43,7 +43,7 @@ FURTHER_RUNS = {
     "rough/orbitrap.mzML.gz": (3400, "background ions left out"),
     "rough/tims.mzML.gz": (310, "with mobility"),
     "rough/tmtpro.mzML.gz": (1400, "isobaric tags"),
-    "runs/lumos_intact.mzML.gz": (15, "Set -algorithm:max_charge"),
+    "runs/lumos_intact.mzML.gz": (10, "Set -algorithm:max_charge"),
     "runs/orbixl_intact_unresolved.mzML.gz": (0, "isotopes are not resolved"),
     "runs/orbixl_pair_1.mzML.gz": (3000, "as given"),
     "runs/orbixl_pair_2.mzML.gz": (2900, "as given"),

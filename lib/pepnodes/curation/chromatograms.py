@@ -7,8 +7,8 @@ import numpy as np
 from pepnodes.chemistry.averagine import AveragineTable, table_rows
 from pepnodes.chemistry.masses import ISOTOPE_SPACING
 from pepnodes.features import Features
-from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Floats, Records, record
+from pepnodes.kernels import in_parallel, kernel, step
+from pepnodes.numerics.arrays import Floats, Records, join_records, record, spans
 from pepnodes.numerics.lookup import first_not_below
 from pepnodes.signal.noise.estimate import Noise, faint_ppm
 from pepnodes.signal.noise.limits import limits_at
@@ -33,6 +33,7 @@ _TOLERANCE_SDS = 3.0  # of a centroid's m/z at the detection limit
 _FINE_STRUCTURE_PPM = 3.0  # by which sulphur and nitrogen move an isotope from averagine's
 _MOBILITY_WIDTHS = 0.6  # of its peak in mobility, within which a centroid is the ion's
 _LEAST_ABUNDANCE = 1e-4  # averagine gives no reliable m/z for a rarer isotope
+_TARGETS_PER_TASK = 10_000
 _SCANS_PER_BIN = 3  # more are passed over, which bounds the work on a broad peak
 
 
@@ -46,12 +47,23 @@ class Extracted(NamedTuple):
 
 
 def targets_of(
-    features: Features, scans: Scans, noise: Noise, table: AveragineTable
+    features: Features, scans: Scans, noise: Noise, table: AveragineTable, threads: int = 1
 ) -> tuple[Records, Floats]:
     """The `TARGET` of each feature, whose m/z is its monoisotope's, and averagine's abundances there.
 
     The abundances have one more place on either side. For a protein, the places follow the tall isotopes.
     """
+    parts = in_parallel(
+        lambda span: _targets_of(features.take(np.arange(*span)), scans, noise, table),
+        spans(len(features), _TARGETS_PER_TASK),
+        threads,
+    )
+    return join_records([targets for targets, _ in parts]), np.concatenate([own for _, own in parts])
+
+
+def _targets_of(
+    features: Features, scans: Scans, noise: Noise, table: AveragineTable
+) -> tuple[Records, Floats]:
     charge, targets = np.abs(features.charge), np.zeros(len(features), TARGET)
     row = table_rows(table, features.mz * charge)
     tallest = table.abundance.argmax(axis=1)[row]

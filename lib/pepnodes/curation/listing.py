@@ -54,7 +54,7 @@ def final_list(ions: FoundIons, prepared: Prepared, finder: str, least: float, t
     features, error = restore(features.take(features.quality >= least), prepared)
     quality = features.quality * (1 - error) * (1 - run_lobe_doubt(features, prepared.noise.fwhm_seconds))
     features = replace(features, quality=quality).take(quality >= least)
-    targets, _ = targets_of(features, prepared.scans, prepared.noise, _table(features, prepared))
+    targets, _ = targets_of(features, prepared.scans, prepared.noise, _table(features, prepared), threads)
     features = with_areas(features, targets, prepared.scans, prepared.noise.fwhm_seconds)
     return features.with_meta(q_value=q_values(features.quality))
 
@@ -81,19 +81,25 @@ def with_traits(ions: FoundIons, prepared: Prepared, threads: int = 1) -> tuple[
     if not len(ions.features):
         return ions, {}
     table = _table(ions.features, prepared)
-    targets, abundance = targets_of(ions.features, scans, noise, table)
+    targets, abundance = targets_of(ions.features, scans, noise, table, threads)
     credible = (ions.features.quality > 0.5) & (ions.decoy_weight == 0)
-    parent, valley = valleys(ions.features, ions.decoy_weight > 0, targets, scans, noise.fwhm_seconds)
+    parent, valley = valleys(
+        ions.features, ions.decoy_weight > 0, targets, scans, noise.fwhm_seconds, threads
+    )
     features, rows = joined(ions.features, credible, parent, valley)
-    ions, targets, abundance = ions._replace(features=features).take(rows), targets[rows], abundance[rows]
+    ions, targets, abundance = (
+        ions._replace(features=features).take(rows),
+        targets.take(rows),
+        abundance[rows],
+    )
     features = ions.features
     _move_to_decoy_places(targets, ions)
     by_time = np.argsort(features.rt_seconds, kind="stable")
 
     def measure(span: tuple[int, int]) -> Traits:
         part = by_time[span[0] : span[1]]
-        found = extract(scans, targets[part])
-        return signal_traits(features.take(part), targets[part], abundance[part], found, prepared)
+        own = targets.take(part)
+        return signal_traits(features.take(part), own, abundance[part], extract(scans, own), prepared)
 
     size = -(-len(rows) // -(-len(rows) // _IONS_AT_ONCE))  # parts of equal size
     in_time = _joined_traits(in_parallel(measure, spans(len(rows), size), threads))

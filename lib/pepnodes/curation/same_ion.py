@@ -6,8 +6,8 @@ import numpy as np
 
 from pepnodes.curation.chromatograms import nearest_scan, tallest_height
 from pepnodes.features import Features
-from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, owners, range_join, take_rows
+from pepnodes.kernels import in_parallel, kernel
+from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, owners, range_join, spans, take_rows
 from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.signal.scans import ScanArrays, Scans, arrays_of
 
@@ -16,6 +16,7 @@ _TAIL_WIDTHS = 40.0  # peak widths for which a tail is followed
 _NO_VALLEY = 0.7  # of a feature's height; a valley above this does not part it from a stronger peak
 _SMOOTHING_WIDTHS = 0.3  # peak widths to either side, over which a chromatogram is averaged
 _FAINT_WIDTHS = 0.8  # more for a peak at the detection limit, whose trace has gaps
+_PAIRS_PER_TASK = 2_000
 
 
 def same_mobility(features: Features, one: Ints, other: Ints) -> Bools:
@@ -25,7 +26,7 @@ def same_mobility(features: Features, one: Ints, other: Ints) -> Bools:
 
 
 def valleys(
-    features: Features, is_decoy: Bools, targets: Records, scans: Scans, fwhm_seconds: float
+    features: Features, is_decoy: Bools, targets: Records, scans: Scans, fwhm_seconds: float, threads: int = 1
 ) -> tuple[Ints, Floats]:
     """For each feature, a stronger one of its m/z, charge and mobility, and the valley between.
 
@@ -36,18 +37,26 @@ def valleys(
     # Time is folded into the key, so that the pairs do not grow with the square of the run's length.
     rt, reach = features.rt_seconds, _TAIL_WIDTHS * fwhm_seconds
     key = np.log(features.mz) + 100.0 * np.abs(features.charge) + 1e4 * (rt // reach)
-    rows = np.flatnonzero(~is_decoy)
-    rows = rows[np.argsort(key[rows], kind="stable")]
-    wanted = (key + 1e4 * np.array([[-1], [0], [1]])).ravel()
+    by_key = np.argsort(key, kind="stable")
+    rows = by_key[~is_decoy[by_key]]
+    wanted = (key[by_key] + 1e4 * np.array([[-1], [0], [1]])).ravel()
     weak, place = range_join(key[rows], wanted - _SAME_ION_PPM * 1e-6, wanted + _SAME_ION_PPM * 1e-6)
-    weak, strong = weak % len(key), rows[place]
+    weak, strong = by_key[weak % len(key)], rows[place]
     kept = (features.intensity[weak] < features.intensity[strong]) & (np.abs(rt[strong] - rt[weak]) < reach)
-    kept &= same_mobility(features, weak, strong)
+    weak, strong = weak[kept], strong[kept]
+    kept = same_mobility(features, weak, strong)
     kept &= features.quality[strong] > np.minimum(features.quality[weak], 0.5)
     weak, strong = weak[kept], strong[kept]
     nearest = cheapest(2 * weak + (rt[strong] > rt[weak]), np.abs(rt[strong] - rt[weak]))
     weak, strong = weak[nearest], strong[nearest]
-    depth = _valleys(arrays_of(scans), scans.rt_seconds, targets[weak], rt[strong], fwhm_seconds)
+    order = np.argsort(rt[weak], kind="stable")  # so that the scans at hand stay in the processor's cache
+    weak, strong = weak[order], strong[order]
+
+    def measure(span: tuple[int, int]) -> Floats:
+        own, towards = targets.take(weak[span[0] : span[1]]), rt[strong[span[0] : span[1]]]
+        return _valleys(arrays_of(scans), scans.rt_seconds, own, towards, fwhm_seconds)
+
+    depth = np.concatenate(in_parallel(measure, spans(len(weak), _PAIRS_PER_TASK), threads))
     parent, valley, highest = np.arange(len(rt)), np.zeros(len(rt)), cheapest(weak, -depth)
     parent[weak[highest]], valley[weak[highest]] = strong[highest], depth[highest]
     return parent, valley
@@ -55,30 +64,25 @@ def valleys(
 
 @kernel
 def _valleys(scans: ScanArrays, rt: Floats, targets: Records, towards: Floats, fwhm_seconds: float) -> Floats:
-    valley, summed = np.empty(len(targets)), np.zeros(len(rt) + 1)
+    valley, heights = np.empty(len(targets)), np.empty(len(rt))
     for row in range(len(targets)):
         target = targets[row]
         apex, other = nearest_scan(rt, target.rt_seconds), nearest_scan(rt, towards[row])
-        level = max(tallest_height(scans, apex, target) / target.limit, 1.0)
-        half = (_SMOOTHING_WIDTHS + _FAINT_WIDTHS / level) * fwhm_seconds
-        first, last = (
-            nearest_scan(rt, rt[min(apex, other)] - half),
-            nearest_scan(rt, rt[max(apex, other)] + half),
-        )
-        summed[first] = 0.0
-        for scan in range(first, last + 1):
-            summed[scan + 1] = summed[scan] + tallest_height(scans, scan, target)
-        top = lowest = _mean_around(summed, rt, apex, half)
-        for scan in range(min(apex, other), max(apex, other) + 1):
-            lowest = min(lowest, _mean_around(summed, rt, scan, half))
+        heights[apex], known = tallest_height(scans, apex, target), (apex, apex)
+        half = (_SMOOTHING_WIDTHS + _FAINT_WIDTHS / max(heights[apex] / target.limit, 1.0)) * fwhm_seconds
+        top, lowest, direction = 0.0, np.inf, 1 if other > apex else -1
+        for scan in range(apex, other + direction, direction):
+            first, last, mean = nearest_scan(rt, rt[scan] - half), nearest_scan(rt, rt[scan] + half), 0.0
+            for near in range(first, last + 1):
+                if not known[0] <= near <= known[1]:
+                    heights[near] = tallest_height(scans, near, target)
+                mean += heights[near] / (last + 1 - first)
+            known = min(known[0], first), max(known[1], last)
+            top, lowest = mean if scan == apex else top, min(lowest, mean)
+            if lowest == 0:  # as it is between most features
+                break
         valley[row] = lowest / top if top > 0 else 0.0
     return valley
-
-
-@step
-def _mean_around(summed: Floats, rt: Floats, scan: int, half: float) -> float:
-    first, last = nearest_scan(rt, rt[scan] - half), nearest_scan(rt, rt[scan] + half)
-    return (summed[last + 1] - summed[first]) / (last + 1 - first)
 
 
 def joined(features: Features, credible: Bools, parent: Ints, valley: Floats) -> tuple[Features, Ints]:

@@ -47,7 +47,7 @@ def pick_features(
         later = {} if parameters.report == "candidates" else {**COLUMNS, "q_value": float}
         empty = no_features(scans, parameters, dict.fromkeys(_OWN_COLUMNS, float), later)
         return Detection(empty, "nothing, for want of peaks")
-    prepared = prepare(scans, parameters)
+    prepared = prepare(scans, parameters, threads=threads)
     ions, estimates = detect_ions(prepared, parameters, threads, progress)
     if parameters.report == "candidates":
         features = at_monoisotope(ions.features, prepared.patterns.label)

@@ -1,7 +1,8 @@
 """Compiling numba kernels once, and running them on threads. docs/methods/kernels.md has the reasons."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_SECONDS_BETWEEN_REPORTS = 0.2
 _KERNEL_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _STEP_OPTIONS = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -56,6 +58,44 @@ def in_parallel(
     finally:
         pool.shutdown(cancel_futures=True)
     return results
+
+
+def in_long_tasks(
+    work: Callable[[Item, Callable[[float], None]], Result],
+    items: Sequence[Item],
+    threads: int,
+    progress: Progress,
+    stage: str,
+) -> list[Result]:
+    """As `in_parallel`, for a few long tasks. Each tells its second argument what share of it is done."""
+    shares = [0.0] * len(items)
+
+    def report() -> None:
+        progress(stage, int(1000 * sum(shares) / len(items)), 1000)
+
+    def advance(task: int, share: float) -> None:
+        shares[task] = max(shares[task], share)
+        if threads < 2:
+            report()
+
+    def run(task: int) -> Result:
+        result = work(items[task], partial(advance, task))
+        advance(task, 1.0)
+        return result
+
+    if threads < 2:
+        return list(map(run, range(len(items))))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(run, task) for task in range(len(items))]
+        for future in futures:
+            while wait([future], _SECONDS_BETWEEN_REPORTS).not_done:
+                report()
+            future.result()  # a failure ends the rest
+        report()
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def side_by_side(one: Callable[[], Item], other: Callable[[], Result], threads: int) -> tuple[Item, Result]:

@@ -1,5 +1,7 @@
 """Searching and extending sorted arrays inside kernels. `mz[low:high]` are the centroids of one scan."""
 
+import numpy as np
+
 from pepnodes.kernels import step
 from pepnodes.numerics.arrays import Floats, Ints
 
@@ -7,12 +9,10 @@ from pepnodes.numerics.arrays import Floats, Ints
 @step
 def first_not_below(mz: Floats, low: int, high: int, target: float) -> int:
     """The first centroid at or above `target`; `high` if there is none."""
-    while low < high:
-        middle = (low + high) // 2
-        if mz[middle] < target:
-            low = middle + 1
-        else:
-            high = middle
+    count = high - low
+    while count > 0:  # a bisection without the branch that the processor would guess wrongly half the time
+        half = (count + 1) >> 1
+        low, count = low + half * (mz[np.uint64(low + half - 1)] < target), count - half
     return low
 
 

@@ -11,7 +11,7 @@ from pepnodes.numerics.arrays import Ints, take_rows
 from pepnodes.signal.noise.estimate import Noise, typical_cycle
 from pepnodes.signal.scans import Scans
 
-_BLOCK_CENTROIDS = 400_000  # the fewest in a block
+_BLOCK_CENTROIDS = 250_000  # the fewest in a block
 _MARGIN_WIDTHS = 4.0  # peak widths, so that a peak at a block's end is seen whole with its neighbours
 _BLOCK_MARGINS = 12.0  # a block is at least this many times as long as one margin, which is traced twice
 

@@ -31,7 +31,7 @@ class Prepared(NamedTuple):
     notes: str  # for the summary; empty, or begins with a comma
 
 
-def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) -> Prepared:
+def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0, threads: int = 1) -> Prepared:
     """Correct and clean a run that has at least one peak, and warn of what a finder will get wrong."""
     noise, notes = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds), []
     if (
@@ -46,7 +46,7 @@ def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0) 
     if (shift := scan_shifts(steps_ppm, noise)) is not None:
         scans = undo_shifts(scans, shift)
         notes.append(f"m/z shifts of {shift.std():.1f} ppm between scans")
-    cleaned, traces = remove_background(scans, noise)
+    cleaned, traces = remove_background(scans, noise, threads)
     background = background_features(traces, scans)
     if len(background):
         kept = "kept and flagged" if parameters.background == "keep" else "left out"

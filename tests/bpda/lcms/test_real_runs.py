@@ -1,11 +1,14 @@
 """BPDA2d on what real runs contain. Background ions and labels have their tests under signal/."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pepnodes import Scans, find_features, read_run
+from pepnodes.bpda.posterior.model import ION, LINK
+from pepnodes.bpda.posterior.pruning import limit_rivals
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.io.identifications.truth import read_truth
@@ -40,7 +43,30 @@ def test_blocks_of_time_lose_and_double_nothing_and_ignore_threads(monkeypatch):
     assert len(parted) == len(whole) == len(curves)
     np.testing.assert_allclose(parted.mz, whole.mz, rtol=1e-6)
     np.testing.assert_allclose(parted.intensity, whole.intensity, rtol=0.03)
-    assert_same_features(parted, find_features(scans, threads=2).features)
+    for threads in (2, 7):
+        assert_same_features(parted, find_features(scans, threads=threads).features)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_progress_rises_within_a_block_and_is_told_on_the_callers_thread(threads):
+    told = []
+
+    def progress(stage, done, total):
+        told.append((stage, done / total, threading.current_thread()))
+
+    find_features(run_of_curves(crowd()), threads=threads, progress=progress)
+    shares = [share for stage, share, _ in told if stage == "Detecting"]
+    assert shares == sorted(shares) and shares[-1] == 1
+    assert threads > 1 or len(set(shares)) >= 3
+    assert {thread for _, _, thread in told} == {threading.current_thread()}
+
+
+def test_a_peak_keeps_its_best_rivals_only():
+    ions, links, keep = np.zeros(40, ION), np.zeros(40, LINK), np.ones(40, bool)
+    ions["first_link"], ions["end_link"] = np.arange(40), np.arange(40) + 1
+    links["peak"][-1] = 1
+    limit_rivals(ions, links, np.arange(40), keep)
+    assert np.flatnonzero(keep).tolist() == [*range(16), 39]
 
 
 def test_ions_that_differ_only_in_mobility_are_two_features():

@@ -16,7 +16,7 @@ from pepnodes.bpda.posterior.model import FIT, ION, LINK, MOST_LINKS, Workspace,
 from pepnodes.bpda.posterior.problem import Sharing
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
+from pepnodes.numerics.arrays import Floats, Ints, Records, record
 from pepnodes.signal.elution.profiles import ProfileScratch, fit_profile, profile_scratch
 
 # These were chosen by judgement during development.
@@ -26,7 +26,8 @@ _CLEAN = 0.9  # the probability that a peak holds nothing else, from which it co
 _EXPLAINED_LOG_RATIO = 0.5  # the highest ln(observed / predicted) of a peak that is explained
 _FULLY_EXPLAINED_LOG_RATIO = 0.2  # the same, for nothing to be left of it
 _MOST_OF_PARENT_SEED = 0.25  # the share that a remainder's ion may take of the subtracted ion's seed
-_USUAL_CHARGE = 2.4  # a seed's charges are tried by their distance from this
+_OUTCLASSED_LOG_ODDS = 5.0  # by which the holder of a peak must lead the estimate of a proposal from it
+_HOLDER = record(log_odds="f4", charge="i2", isotope="i2")  # the best candidate so far that explains a peak
 
 
 class Seeds(NamedTuple):
@@ -41,7 +42,7 @@ class Seeds(NamedTuple):
 class _Scratch(NamedTuple):
     profile: ProfileScratch
     model: Workspace
-    explained: Bools  # by peak
+    holders: Records  # by peak
     elution: SeedElution
     members: Ints
     no_cross: Floats
@@ -60,20 +61,26 @@ def build_candidates(
     space: IonSpace,
     seeds: Seeds,
     proposals: Records,
+    estimates: Floats,
     decoy: bool,
     floor: float,
 ) -> Candidates:
     """The proposals whose log odds on their own are above `floor`, the strongest seed's first.
 
-    Once a candidate of a seed is beyond doubt, only its own charge and the multiples of it are still tried.
+    A seed's proposals are tried by falling `estimates` of their log odds, which are infinite if unknown. Once
+    one is beyond doubt, only its own charge and the multiples of it are still tried.
     """
-    unusual, area = np.abs(proposals["charge"] - _USUAL_CHARGE), seeds.peaks["area"][proposals["seed"]]
-    proposals = proposals.take(np.lexsort((unusual, proposals["seed"], -area)))
+    order = np.argsort(-estimates, kind="stable")
+    seed = proposals["seed"][order]  # positive floats keep their order as integers, which sort faster
+    order = order[
+        np.argsort(seed - (seeds.peaks["area"][seed].view(np.int32).astype(np.int64) << 32), kind="stable")
+    ]
+    proposals, estimates = proposals.take(order), estimates[order]
     scans = len(run.noise.clock)
     profile = profile_scratch(scans)
-    explained, members = np.zeros(len(run.peaks), np.bool_), np.empty(1, np.int64)
+    holders, members = np.zeros(len(run.peaks), _HOLDER), np.empty(1, np.int64)
     elution = seed_scratch(profile.profile)
-    scratch = _Scratch(profile, workspace(), explained, elution, members, np.empty(0, np.float32))
+    scratch = _Scratch(profile, workspace(), holders, elution, members, np.empty(0, np.float32))
     parts: list[Candidates] = []
     done = 0
     while done < len(proposals) or not parts:
@@ -82,7 +89,7 @@ def build_candidates(
         profiles = np.empty(40 * BATCH_IONS + scans, np.float32)
         batch = Candidates(ions, details, links, fits, profiles)
         done, count, linked, values = _fill_batch(
-            run, priors, space, seeds, proposals, done, decoy, floor, scratch, batch
+            run, priors, space, seeds, proposals, estimates, done, decoy, floor, scratch, batch
         )
         part = Candidates(ions[:count], details[:count], links[:linked], fits[:linked], profiles[:values])
         parts.append(part)
@@ -96,6 +103,7 @@ def _fill_batch(
     space: IonSpace,
     seeds: Seeds,
     proposals: Records,
+    estimates: Floats,
     done: int,
     decoy: bool,
     floor: float,
@@ -108,8 +116,10 @@ def _fill_batch(
     settled, centre, apex = 0, 0.0, 0  # `settled` is the charge of this seed's candidate that is beyond doubt
     while done < len(proposals) and count < len(batch.ions) and links + MOST_LINKS < len(batch.links):
         proposal, ion, detail = proposals[done], batch.ions[count], batch.details[count]
-        outdone = proposal.seed == fitted and settled and proposal.charge % settled
-        if outdone or (not len(seeds.origin) and scratch.explained[proposal.seed]):
+        outdone = proposal.seed == fitted and settled > 0 and proposal.charge % settled > 0
+        if not len(seeds.origin):
+            outdone = outdone or _is_outclassed(proposal, estimates[done], scratch.holders[proposal.seed])
+        if outdone:
             done += 1
             continue
         if proposal.seed != fitted:
@@ -130,9 +140,9 @@ def _fill_batch(
                 for scan in range(first, last + 1):
                     batch.profiles[stored + scan - first] = profile[scan]
             detail.profile, links, count = stored, ion.end_link, count + 1
-            if _is_beyond_doubt(ion, batch.fits):
-                _mark_explained(ion, detail, batch, scratch.explained)
-                settled = detail.charge
+            if _fits_well(ion, batch.fits):
+                _hold_peaks(ion, detail, estimates[done - 1], batch, scratch.holders)
+                settled = detail.charge if ion.alone > _BEYOND_DOUBT_LOG_ODDS else settled
     return done, count, links, values
 
 
@@ -147,22 +157,30 @@ def _apex_and_centre(clock: Floats, profile: Floats, first: int, last: int) -> t
 
 
 @step
-def _is_beyond_doubt(ion: Records, fits: Records) -> bool:
-    """Whether an ion has much evidence, and fits well too."""
+def _fits_well(ion: Records, fits: Records) -> bool:
+    """Whether an ion misses no peak, and explains those that it has about as well as noise allows."""
     shortfall = area = 0.0
     for fit in fits[ion.first_link : ion.end_link]:
         shortfall, area = shortfall + fit.predicted * fit.shortfall, area + fit.predicted
-    fits_well = shortfall < _GOOD_SHORTFALL * area and ion.missing[1] > -_GOOD_SHORTFALL
-    return ion.alone > _BEYOND_DOUBT_LOG_ODDS and fits_well
+    return shortfall < _GOOD_SHORTFALL * area and ion.missing[1] > -_GOOD_SHORTFALL
 
 
 @step
-def _mark_explained(ion: Records, detail: Records, batch: Candidates, explained: Bools) -> None:
-    """The ion's other peaks need not be tried as seeds."""
+def _hold_peaks(ion: Records, detail: Records, estimate: float, batch: Candidates, holders: Records) -> None:
+    """Note an ion that fits well on the peaks that it explains. Beyond doubt, it leaves them no seeds."""
     for index in range(ion.first_link, ion.end_link):
-        fit, peak = batch.fits[index], batch.links[index].peak
-        if peak != detail.seed_peak and fit.clean > _CLEAN and fit.log_ratio < _EXPLAINED_LOG_RATIO:
-            explained[peak] = True
+        fit, link = batch.fits[index], batch.links[index]
+        for_good = ion.alone > _BEYOND_DOUBT_LOG_ODDS and link.peak != detail.seed_peak
+        holder, log_odds = holders[link.peak], np.inf if for_good else min(ion.alone, estimate)
+        if fit.clean > _CLEAN and fit.log_ratio < _EXPLAINED_LOG_RATIO and log_odds > holder.log_odds:
+            holder.log_odds, holder.charge, holder.isotope = log_odds, detail.charge, link.isotope
+
+
+@step
+def _is_outclassed(proposal: Records, estimate: float, holder: Records) -> bool:
+    """Whether the holder of its seed is the same ion already, or a far better one."""
+    same = holder.charge == proposal.charge and holder.isotope == proposal.isotope
+    return same or (holder.log_odds > 0 and holder.log_odds >= estimate + _OUTCLASSED_LOG_ODDS)
 
 
 @step

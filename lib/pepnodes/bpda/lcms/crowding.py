@@ -27,10 +27,12 @@ _CELL_WIDTHS = 4.0  # and along time, in peak widths
 _COMB_BANDS = 12  # ranges of m/z, each with its own comb
 _COMB_PHASES = 32  # bins in one unit of m/z
 _HALO_MZ = 0.04  # how far to either side a peak's close surroundings reach
+_HALO_LEVEL = 10.0  # a fainter peak may be part of the halo of noise around a strong ion
 _EMPTY_CELL = 0.3  # peaks added to each cell, so that none is impossible
 _EMPTY_PHASE = 2.0  # the same for each bin of the comb
 _EVEN_COMB = 0.1  # the share of a comb's mean that is added to all its bins
 OVERLAP_WIDTHS = 0.6  # peak widths within which even a single centroid counts as eluting with an ion
+_LONGEST_WIDTHS = 1.5  # peak widths; a longer peak is taken to have no more ways to overlap an ion
 _MOBILITY_SPREAD = 0.25  # the ions of one m/z, at all charges, span about this share of their mobility
 
 
@@ -98,7 +100,21 @@ def mobility_share(peak: Records) -> float:
 
 
 @step
-def local_excess(crowding: Crowding, grid: PeakGrid, peak: Records) -> float:
+def overlap_positions(crowding: Crowding, peak: Records) -> float:
+    """In how many scans a peak like this one could be centred and still overlap, also in mobility."""
+    length = min(peak.count, _LONGEST_WIDTHS * crowding.fwhm_scans)
+    return max(length, OVERLAP_WIDTHS * crowding.fwhm_scans, 1.0) * mobility_share(peak)
+
+
+@step
+def chance_of_overlap(crowding: Crowding, grid: PeakGrid, peak: Records, spare: Ints) -> float:
+    """The density with which one peak of this kind overlaps an ion here by chance, per ppm and ln area."""
+    density = chance_density(crowding, peak, kind_of(peak)) * overlap_positions(crowding, peak)
+    return density * _local_excess(crowding, grid, peak, spare) if peak.level < _HALO_LEVEL else density
+
+
+@step
+def _local_excess(crowding: Crowding, grid: PeakGrid, peak: Records, spare: Ints) -> float:
     """How much more crowded a peak's close surroundings are than its cell, as in the halo of a strong ion."""
     middle, reach = (peak.first + peak.last) // 2, int(crowding.fwhm_scans) + 1
     first, last = max(middle - reach, 0), min(middle + reach, crowding.scans - 1)
@@ -108,7 +124,7 @@ def local_excess(crowding: Crowding, grid: PeakGrid, peak: Records) -> float:
         scans = last - first + 1 + group * crowding.fwhm_scans
         per_scan = crowding.totals[group] * crowding.spread[group, row, column]
         expected += per_scan * crowding.comb[group, band, phase] * scans
-    neighbours = count_in_box(grid, peak.mz, _HALO_MZ, first, last) - 1
+    neighbours = count_in_box(grid, peak.mz, _HALO_MZ, first, last, spare) - 1
     return max((neighbours + 2) / (2 * _HALO_MZ * expected + 2), 1.0)
 
 

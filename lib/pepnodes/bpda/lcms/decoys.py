@@ -20,7 +20,6 @@ from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.run_peaks import RunPeaks, sample_stretches
 from pepnodes.bpda.posterior.candidates import join_candidates
 from pepnodes.bpda.posterior.sampler import Chain
-from pepnodes.progress import Progress
 
 _SETTLED_LOG_ODDS = 100.0  # added to the ions that were found, so that no decoy displaces them
 _SWEEPS = 5  # of the sampler; the fewest that have a burn-in
@@ -36,22 +35,23 @@ def sample_decoys(
     share_of_run: float,
     random_seed: int,
     threads: int,
-    progress: Progress,
 ) -> tuple[Posterior, float]:
     """Decoys from a sample of the peaks in the scans `own`, beside the ions that were found there.
 
     With their posterior comes the number of coincidences that one decoy stands for.
     """
-    rows = sample_stretches(run, *own, _WORK * share_of_run)
-    weight = len(sample_stretches(run, *own, np.inf)) / max(len(rows), 1)
-    in_rows = np.isin(posterior.candidates.details["seed_peak"], rows, kind="table")
-    found = posterior.candidates.select((posterior.probability > 0.5) & in_rows)
+    rows = sample_stretches(run, np.arange(*own), _WORK * share_of_run)
+    weight = len(sample_stretches(run, np.arange(*own), np.inf)) / max(len(rows), 1)
+    found, seeds = posterior.candidates.select(posterior.probability > 0.5), Seeds(run.peaks, run.intensity)
+    in_rows = np.isin(found.details["seed_peak"], rows, kind="table")
+    rows = rows[~np.isin(rows, explained_peaks(found, -np.inf), kind="table")]
+    decoys = isotope_candidates(run, priors, space, seeds, rows, True, threads)
+    proposals = sibling_proposals(run, priors, space, decoys, found.details[in_rows], True)
+    decoys = join_candidates([decoys, *sibling_candidates(run, priors, space, proposals, True, threads)])
+    # An ion from beside the sample still defends its peaks.
+    contested = np.isin(found.links["peak"], decoys.links["peak"], kind="table")
+    found = found.select(in_rows | (np.bincount(found.ion_of_link(), contested, len(in_rows)) > 0))
     found.ions["log_prior"] += _SETTLED_LOG_ODDS
     found.ions["alone"] += _SETTLED_LOG_ODDS
-    rows = rows[~np.isin(rows, explained_peaks(found, -np.inf), kind="table")]
-    seeds = Seeds(run.peaks, run.intensity)
-    decoys = isotope_candidates(run, priors, space, seeds, rows, True, threads, progress)
-    proposals = sibling_proposals(run, priors, space, decoys, found.details, True)
-    siblings = sibling_candidates(run, priors, space, proposals, True, threads)
-    candidates = join_candidates([found, decoys, *siblings])
+    candidates = join_candidates([found, decoys])
     return infer(run, priors, space.averagine, candidates, Chain(_SWEEPS, random_seed), threads), weight

@@ -4,6 +4,8 @@ Sun, Zhang, Braga-Neto and Dougherty, Bioinformatics 28 (2012) 564, doi:10.1093/
 steps are numbered as in docs/methods/bpda2d.md, which has the model and where it departs from the paper.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +23,7 @@ from pepnodes.curation.finishing import no_features, with_background
 from pepnodes.curation.listing import FoundIons, final_list, stated_rate
 from pepnodes.curation.quantity import COLUMNS
 from pepnodes.features import Detection, Features
-from pepnodes.kernels import in_parallel
+from pepnodes.kernels import in_long_tasks
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.blocks import Block, cut_out, time_blocks
 from pepnodes.signal.counting.reduction import reduced
@@ -29,7 +31,10 @@ from pepnodes.signal.noise.estimate import faint_ppm
 from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
 
-_BLOCKS_AT_ONCE = 2  # one works while the other is between its parallel steps; more would only cost memory
+_SHARES_OF_BLOCK = {
+    "Candidates": (0.1, 0.5),
+    "Sampling": (0.7, 0.9),
+}  # of its time, where each begins and ends
 
 
 def find_features(
@@ -47,7 +52,7 @@ def find_features(
             no_features(scans, parameters, {"q_value": float}, COLUMNS), "nothing, for lack of peaks"
         )
     # 1 and 2: clean the centroids, and measure their noise.
-    prepared = prepare(scans, parameters, parameters.peak_width)
+    prepared = prepare(scans, parameters, parameters.peak_width, threads)
     ions = detect_ions(prepared, parameters, threads, progress)
     # 7: calibrate.
     features = final_list(ions, prepared, "BPDA2d", parameters.min_probability, threads)
@@ -69,34 +74,37 @@ def detect_ions(
     blocks = time_blocks(scans, noise.fwhm_scans)
 
     # 3: find the elution peaks of a short run, or of a sample of a long one. 4: learn the priors on them.
-    sample, rows = stitched_sample(scans, noise, len(blocks) == 1, threads)
-    learned = learn_priors(sample, space, rows, parameters.seed, threads, progress)
+    sample, inner = stitched_sample(scans, noise, len(blocks) == 1, threads)
+    learned = learn_priors(sample, space, inner, parameters.seed, threads, progress)
     chain = Chain(parameters.sweeps, parameters.seed)
 
-    # 5 and 6, and 3 for a long run, block by block.
-    def detect(block: Block, progress: Progress = silent) -> FoundIons:
+    # 5 and 6, and 3 for a long run, block by block. Each block has threads of its own, so that none is idle
+    # while the last blocks finish.
+    at_once = min(threads, len(blocks))
+    each = min(threads, math.ceil(2 * threads / at_once))
+
+    def detect(block: Block, advance: Callable[[float], None]) -> FoundIons:
         """The peptides whose apex is in the block's own scans, doubtful ones too, and the decoys there."""
+
+        def within(stage: str, done: int, total: int) -> None:
+            begin, end = _SHARES_OF_BLOCK[stage]
+            advance(begin + (end - begin) * done / total)
+
         part, part_noise = cut_out(scans, noise, block.first, block.end)
-        run = sample if len(blocks) == 1 else find_run_peaks(part, part_noise, threads)
+        run = sample if len(blocks) == 1 else find_run_peaks(part, part_noise, each)
         own = block.own_first - block.first, block.own_end - block.first
         priors = learned.priors_for(run.crowding)
-        candidates = all_candidates(run, priors, space, peaks_near(run, *own), threads, progress)
-        posterior = infer(run, priors, space.averagine, candidates, chain, threads, progress)
+        candidates = all_candidates(run, priors, space, peaks_near(run, *own), each, within)
+        posterior = infer(run, priors, space.averagine, candidates, chain, each, within)
         del candidates
         ions = to_ions(part, run, priors, space, posterior, own, least)
         share = len(part.mz) / max(len(scans.mz), 1)
-        joint, weight = sample_decoys(
-            run, priors, space, posterior, own, share, parameters.seed, threads, progress
-        )
+        joint, weight = sample_decoys(run, priors, space, posterior, own, share, parameters.seed, each)
         decoys = to_ions(part, run, priors, space, joint, own, least)
         decoys = decoys._replace(decoy_weight=weight * decoys.decoy_weight)
         return FoundIons.concatenate([ions, decoys.take(np.flatnonzero(decoys.decoy_weight))])
 
-    if len(blocks) == 1:
-        found = [detect(blocks[0], progress)]
-    else:
-        found = in_parallel(detect, blocks, min(threads, _BLOCKS_AT_ONCE), progress, "Detecting")
-    return FoundIons.concatenate(found)
+    return FoundIons.concatenate(in_long_tasks(detect, blocks, at_once, progress, "Detecting"))
 
 
 def _estimates(prepared: Prepared, features: Features) -> str:

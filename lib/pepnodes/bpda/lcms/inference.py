@@ -10,16 +10,21 @@ from pepnodes.bpda.lcms.priors import Priors
 from pepnodes.bpda.lcms.proposals import PROPOSAL, propose_from_isotopes, propose_from_siblings
 from pepnodes.bpda.lcms.remainders import remainder_seeds, sample_with_complements
 from pepnodes.bpda.lcms.run_peaks import RunPeaks
+from pepnodes.bpda.lcms.screening import estimate_log_odds
 from pepnodes.bpda.lcms.siblings import pair_siblings
 from pepnodes.bpda.posterior.candidates import Candidates, join_candidates
 from pepnodes.bpda.posterior.problem import Problem, build_problem, share_peaks
-from pepnodes.bpda.posterior.pruning import HOPELESS_LOG_ODDS, distinct, sibling_bonus, worth_sampling
+from pepnodes.bpda.posterior.pruning import distinct, limit_rivals, sibling_bonus, worth_sampling
 from pepnodes.bpda.posterior.sampler import Chain, divide_peaks, sample
 from pepnodes.chemistry.averagine import AveragineTable
 from pepnodes.kernels import in_parallel, side_by_side
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, join_records, spans
 from pepnodes.progress import Progress, silent
 
+# A candidate below either of these is left out, unless a sibling brings it back. Without the first, and with
+# the second at -3.5, the whole Velos run has under 1% more features, and no more identified ones.
+_LEAST_ESTIMATE = -1.0  # of `estimate_log_odds`
+_FLOOR_LOG_ODDS = -2.5  # once it is built
 # These were chosen by judgement during development.
 _LEAD_LOG_ODDS = -1  # from this on, a candidate's other charge states are looked for
 _SIBLING_FLOOR_LOG_ODDS = -12.0  # from this on, a sibling can still lift a candidate
@@ -28,7 +33,7 @@ _SAFE_LOG_ODDS = 20.0  # of an ion whose peaks no sibling can win
 _TASKS = 64
 _LEAST_PEAKS_PER_TASK = 10_000
 _LEAST_REMAINDERS_PER_TASK = 200
-_SIBLINGS_PER_TASK = 1_000
+_SIBLINGS_PER_TASK = 3_000
 
 
 class Posterior(NamedTuple):
@@ -55,12 +60,15 @@ def isotope_candidates(
 
     def build(span: tuple[int, int]) -> Candidates:
         proposals = propose_from_isotopes(run, priors, space, seeds.peaks, rows[span[0] : span[1]], decoy)
-        floor = HOPELESS_LOG_ODDS + 1
-        return _pruned(build_candidates(run, priors, space, seeds, proposals, decoy, floor))
+        estimates = estimate_log_odds(run, priors, space, seeds, proposals, decoy)
+        proposals, estimates = (one.compress(estimates > _LEAST_ESTIMATE) for one in (proposals, estimates))
+        return _pruned(
+            build_candidates(run, priors, space, seeds, proposals, estimates, decoy, _FLOOR_LOG_ODDS)
+        )
 
     least = _LEAST_REMAINDERS_PER_TASK if len(seeds.origin) else _LEAST_PEAKS_PER_TASK
-    tasks, stage = spans(len(rows), max(len(rows) // _TASKS, least)), "Decoys" if decoy else "Candidates"
-    return join_candidates(in_parallel(build, tasks, threads, progress, stage), threads)
+    tasks = spans(len(rows), max(len(rows) // _TASKS, least))
+    return join_candidates(in_parallel(build, tasks, threads, progress, "Candidates"), threads)
 
 
 def sibling_proposals(
@@ -82,7 +90,8 @@ def sibling_candidates(
 
     def build(span: tuple[int, int]) -> Candidates:
         part, seeds = proposals[span[0] : span[1]], Seeds(run.peaks, run.intensity)
-        return build_candidates(run, priors, space, seeds, part, decoy, _SIBLING_FLOOR_LOG_ODDS)
+        unknown = np.full(len(part), np.inf)
+        return build_candidates(run, priors, space, seeds, part, unknown, decoy, _SIBLING_FLOOR_LOG_ODDS)
 
     return in_parallel(build, spans(len(proposals), _SIBLINGS_PER_TASK), threads)
 
@@ -115,7 +124,11 @@ def infer(
 ) -> Posterior:
     """Prune the candidates, sample the rest, and divide shared peaks."""
     pairs = pair_siblings(run, priors, candidates.ions, candidates.details)
-    keep = _keep(candidates, sibling_bonus(candidates.ions, pairs), threads)
+    bonus = sibling_bonus(candidates.ions, pairs)
+    keep = _keep(candidates, bonus, threads)
+    limit_rivals(
+        candidates.ions, candidates.links, np.argsort(-candidates.ions["alone"] - bonus, kind="stable"), keep
+    )
     candidates, new_index = candidates.select(keep), np.cumsum(keep) - 1
     pairs = pairs[keep[pairs["stronger"]] & keep[pairs["weaker"]]]
     pairs["stronger"], pairs["weaker"] = new_index[pairs["stronger"]], new_index[pairs["weaker"]]

@@ -20,7 +20,6 @@ from pepnodes.bpda.lcms.priors import (
 from pepnodes.bpda.lcms.run_peaks import (
     STRETCH_WIDTHS,
     RunPeaks,
-    centred_in,
     find_run_peaks,
     sample_stretches,
 )
@@ -37,9 +36,9 @@ from pepnodes.signal.noise.scatter import refit_variance
 from pepnodes.signal.scans import Scans
 
 # These were chosen by judgement during development.
-_ROUNDS = 3  # of expectation maximisation
+_WORK = (40_000, 40_000, 130_000)  # allowed in each round of expectation maximisation; see `sample_stretches`
 _SWEEPS = 5  # of the sampler in each round
-_SAMPLE_PEAKS = 130_000  # the work allowed; see `sample_stretches`
+_SAMPLE_CENTROIDS = 130_000  # that are traced in a long run
 _LEAST_STRETCHES = 5  # in the sample of a long run
 _MARGIN_WIDTHS = 2.0  # peak widths that are traced on either side of each stretch
 _CONFIDENT = 0.9  # the probability from which an ion is learned from
@@ -79,29 +78,28 @@ class LearnedPriors(NamedTuple):
 
 
 def stitched_sample(scans: Scans, noise: Noise, whole: bool, threads: int) -> tuple[RunPeaks, Ints]:
-    """The elution peaks of the whole run or of stretches of it, and the rows of those to learn from."""
+    """The elution peaks of the whole run or of stretches of it, and the scans to learn from."""
     if whole:
-        run = find_run_peaks(scans, noise, threads)
-        return run, sample_stretches(run, 0, len(scans), _SAMPLE_PEAKS)
-    wanted = len(scans) * _SAMPLE_PEAKS / len(scans.mz)
+        return find_run_peaks(scans, noise, threads), np.arange(len(scans))
+    wanted = len(scans) * _SAMPLE_CENTROIDS / len(scans.mz)
     count = max(round(wanted / (STRETCH_WIDTHS * noise.fwhm_scans)), _LEAST_STRETCHES)
     middles = np.searchsorted(scans.start, (np.arange(count) + 0.5) / count * len(scans.mz))
     distance = np.abs(np.arange(len(scans))[:, None] - middles).min(axis=1) - wanted / count / 2
     rows = np.flatnonzero(distance <= _MARGIN_WIDTHS * noise.fwhm_scans)
-    run = find_run_peaks(*stitch(scans, noise, rows), threads)
-    return run, centred_in(run.peaks, distance[rows] <= 0)
+    return find_run_peaks(*stitch(scans, noise, rows), threads), np.flatnonzero(distance[rows] <= 0)
 
 
 def learn_priors(
-    run: RunPeaks, space: IonSpace, rows: Ints, random_seed: int, threads: int, progress: Progress
+    run: RunPeaks, space: IonSpace, scans: Ints, random_seed: int, threads: int, progress: Progress
 ) -> LearnedPriors:
-    """Priors learned from the candidates of the peaks in `rows`."""
+    """Priors learned from the candidates of a sample of the peaks in these scans."""
     priors = starting_priors(run.crowding, space.max_charge)
-    for done in range(_ROUNDS):
+    for done, work in enumerate(_WORK, 1):
+        rows = sample_stretches(run, scans, work)
         candidates = all_candidates(run, priors, space, rows, threads)
         posterior = infer(run, priors, space.averagine, candidates, Chain(_SWEEPS, random_seed), threads)
         priors = _updated_priors(run, priors, space, rows, posterior)
-        progress("Calibrating", done + 1, _ROUNDS)
+        progress("Calibrating", done, len(_WORK))
     return LearnedPriors(priors, run.crowding.kinds)
 
 

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from pepnodes.bpda.lcms.crowding import chance_density, kind_of, local_excess
 from pepnodes.bpda.lcms.isotopes import isotope_abundance, isotope_offset
 from pepnodes.bpda.lcms.placing import (
     SeedElution,
-    overlap_positions,
+    background_density,
     scaled_mz_variance,
     scaled_shape_variance,
 )
@@ -27,7 +26,6 @@ from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.noise.limits import limit_factor
 
 # Unless a comment says otherwise, these were chosen by judgement during development.
-_HALO_LEVEL = 10.0  # a fainter peak may be part of the halo of noise around a strong ion
 _LEAST_SHARE = 0.12  # an isotope that is a smaller part of a peak is hidden in it, and tells nothing
 _LEAST_HIDDEN_SHARE = 1e-3  # a smaller part of a peak is not even said to be hidden in it
 _LEAST_SHARE_IF_SHORT = 0.25  # the same for a peak of one or two centroids
@@ -139,7 +137,7 @@ def _link_isotope(
         own = links[ion.first_link : ion.end_link]
         room = len(own) < MOST_LINKS and not is_linked(own, index)
         if room and share >= _LEAST_SHARE and (peak.count > 2 or not seen):
-            _observe(run, priors, peak, link)
+            _observe(run, priors, peak, link, elution.found)
             ion.end_link += 1
         _cover(peak, run.intensity, elution, detail)
         seen += fresh
@@ -234,17 +232,13 @@ def _predict(
 
 
 @step
-def _observe(run: RunPeaks, priors: Priors, peak: Records, link: Records) -> None:
+def _observe(run: RunPeaks, priors: Priors, peak: Records, link: Records, found: Ints) -> None:
     """Fill in what a link holds of its peak as observed."""
-    kind = kind_of(peak)
     variance, link.shape_freedom = shape_noise(peak, scans_per_bin(run.noise))
     link.shape_variance = scaled_shape_variance(priors, variance)
     link.area = peak.area
     link.area_variance = priors.area.noise * peak.area_variance + priors.area.constant / 2
-    per_scan = priors.unexplained[kind] * chance_density(run.crowding, peak, kind)
-    link.background = per_scan * overlap_positions(run.noise, peak)
-    if peak.level < _HALO_LEVEL:
-        link.background *= local_excess(run.crowding, run.grid, peak)
+    link.background = background_density(run, priors, link.peak, found)
     link.unrelated = _UNRELATED[min(peak.count, len(_UNRELATED)) - 1]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.bpda.lcms.crowding import OVERLAP_WIDTHS, ion_density, kind_of, mobility_share
+from pepnodes.bpda.lcms.crowding import chance_of_overlap, ion_density, kind_of, overlap_positions
 from pepnodes.bpda.lcms.isotopes import (
     IonSpace,
     averagine_row,
@@ -52,7 +52,6 @@ DETAIL = record(
     density="f4",  # prior, per scan, ppm and ln height
 )
 _MOST_NEAR = 48  # peaks that are considered for one isotope; this bounds the work
-_LONGEST_WIDTHS = 1.5  # peak widths; a longer peak is taken to have no more ways to overlap an ion
 _SEED = record(
     energy="f8",  # the sum of the squared levels
     search_ppm="f8",
@@ -120,23 +119,32 @@ def place_ion(
     detail.top_level = ion.height * elution.profile[detail.apex] / limit
     ion.identity = (int(detail.mz * 100) * 64 + charge) * (1 << 32) + seed.first * 64 + detail.seed_isotope
 
-    as_peptide = peptide_mass_density(detail.mass + space.averagine.to_unlabelled[detail.pattern])
-    mass_defect = priors.peptide_like * as_peptide + 1 - priors.peptide_like
+    mass_defect = mass_defect_factor(priors, detail.mass + space.averagine.to_unlabelled[detail.pattern])
     detail.density = priors.ions[detail.kind] * ion_density(run.crowding, seed, detail.kind) * mass_defect
     detail.density *= priors.charge_share[charge_band(run.crowding, seed.mz), charge]
     # The ion's m/z and profile were read off its seed, so the seed's agreement with them is no evidence.
     misfit = max(1 - projection**2 / energy, 0.0)
     own_shape = shape_ratio(misfit, scaled_shape_variance(priors, detail.shape_variance), freedom)
     width_ppm = math.sqrt(scaled_mz_variance(priors, seed.mz_variance)) / T3_PEAK
-    volume = width_ppm * overlap_positions(run.noise, seed) / own_shape
+    volume = width_ppm * overlap_positions(run.crowding, seed) / own_shape
     ion.log_prior = math.log(detail.density * volume) - detail.sulphur
 
 
 @step
-def overlap_positions(noise: Noise, peak: Records) -> float:
-    """In how many scans a peak like this one could be centred and still overlap, also in mobility."""
-    length = min(peak.count, _LONGEST_WIDTHS * noise.fwhm_scans)
-    return max(length, OVERLAP_WIDTHS * noise.fwhm_scans, 1.0) * mobility_share(peak)
+def mass_defect_factor(priors: Priors, unlabelled_mass: float) -> float:
+    """How much likelier an ion of this run has this mass than one with any other mass defect."""
+    return priors.peptide_like * peptide_mass_density(unlabelled_mass) + 1 - priors.peptide_like
+
+
+@step
+def background_density(run: RunPeaks, priors: Priors, peak: int, found: Ints) -> float:
+    """Unexplained peaks like this one that could overlap an ion, per ppm and ln area.
+
+    `found` is the array of a search for peaks, whose last place is free.
+    """
+    if run.chance[peak] == 0:  # two threads may both compute it, which does no harm
+        run.chance[peak] = chance_of_overlap(run.crowding, run.grid, run.peaks[peak], found[-1:])
+    return priors.unexplained[kind_of(run.peaks[peak])] * run.chance[peak]
 
 
 @step

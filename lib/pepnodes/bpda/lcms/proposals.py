@@ -200,7 +200,7 @@ def propose_from_siblings(
     run: RunPeaks, priors: Priors, space: IonSpace, details: Records, decoy: bool
 ) -> Records:
     """Proposals for peaks that lie where the other charge states of these candidates would peak."""
-    found, reach_scans = np.empty(2, np.int64), int(_SIBLING_WIDTHS * run.noise.fwhm_scans + 1)
+    found, reach_scans = np.empty(3, np.int64), int(_SIBLING_WIDTHS * run.noise.fwhm_scans + 1)
     proposals, count = np.empty(len(details) * space.max_charge * 2 * len(found), PROPOSAL), 0
     for ion in details:
         first, last = max(ion.apex - reach_scans, 0), min(ion.apex + reach_scans, len(run.noise.clock) - 1)

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pepnodes.bpda.lcms.crowding import Crowding, take_census
-from pepnodes.kernels import side_by_side
-from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
+from pepnodes.kernels import kernel, side_by_side
+from pepnodes.numerics.arrays import Floats, Ints, Records
 from pepnodes.signal.elution.grid import PeakGrid, build_grid
 from pepnodes.signal.elution.peaks import find_elution_peaks
 from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
 STRETCH_WIDTHS = 5.0  # the length of each stretch of a sample, in peak widths; chosen by judgement
-_WORK_OF_LONG_PEAK = 10  # a long peak brings about so many times the candidates of a short one
+_WORK_OF_LONG_PEAK = (
+    10  # a peak of over two centroids brings about so many times the candidates of a short one
+)
 
 
 class RunPeaks(NamedTuple):
@@ -24,6 +26,7 @@ class RunPeaks(NamedTuple):
     grid: PeakGrid
     noise: Noise
     crowding: Crowding
+    chance: Floats  # each peak's `chance_of_overlap`, once it was needed; until then 0
 
 
 def find_run_peaks(scans: Scans, noise: Noise, threads: int) -> RunPeaks:
@@ -32,7 +35,7 @@ def find_run_peaks(scans: Scans, noise: Noise, threads: int) -> RunPeaks:
     crowding, grid = side_by_side(
         lambda: take_census(peaks, noise), lambda: build_grid(peaks, noise), threads
     )
-    return RunPeaks(peaks, intensity, grid, noise, crowding)
+    return RunPeaks(peaks, intensity, grid, noise, crowding, np.zeros(len(peaks), np.float32))
 
 
 def peaks_near(run: RunPeaks, first: int, end: int) -> Ints:
@@ -41,19 +44,25 @@ def peaks_near(run: RunPeaks, first: int, end: int) -> Ints:
     return np.flatnonzero((run.peaks["last"] >= first - reach) & (run.peaks["first"] < end + reach))
 
 
-def sample_stretches(run: RunPeaks, first: int, end: int, work: float) -> Ints:
-    """The peaks centred in the scans `first:end`, or in stretches spread over them if those are too many.
+def sample_stretches(run: RunPeaks, scans: Ints, work: float) -> Ints:
+    """The peaks centred in these scans, or in stretches spread over them if those are too many.
 
     `work` is the number of short peaks that is allowed; a long one counts as several.
     """
-    short, long = run.crowding.totals
-    every = max(int((short + _WORK_OF_LONG_PEAK * long) / max(work, 1)), 1)
-    stretch = max(min(int(STRETCH_WIDTHS * run.noise.fwhm_scans), (end - first) // (4 * every)), 1)
-    chosen = np.zeros(len(run.noise.clock), np.bool_)
-    chosen[first:end] = np.arange(end - first) // stretch % every == every // 2
-    return centred_in(run.peaks, chosen)
+    middle, by_scan = _work_by_scan(run.peaks, len(run.noise.clock))
+    every = max(int(by_scan[scans].sum() / max(work, 1)), 1)
+    stretch = max(min(int(STRETCH_WIDTHS * run.noise.fwhm_scans), len(scans) // (4 * every)), 1)
+    every = min(every, len(scans) // stretch)
+    chosen = np.zeros(len(by_scan), np.bool_)
+    chosen[scans] = np.arange(len(scans)) // stretch % every == every // 2
+    return np.flatnonzero(chosen[middle])
 
 
-def centred_in(peaks: Records, scans: Bools) -> Ints:
-    """The peaks whose middle scan is one of these."""
-    return np.flatnonzero(scans[(peaks["first"] + peaks["last"]) >> 1])
+@kernel
+def _work_by_scan(peaks: Records, scans: int) -> tuple[Ints, Ints]:
+    """Each peak's middle scan, and the work that the peaks centred in each scan bring."""
+    middle, work = np.empty(len(peaks), np.int32), np.zeros(scans, np.int64)
+    for index in range(len(peaks)):
+        middle[index] = (peaks[index].first + peaks[index].last) >> 1
+        work[middle[index]] += _WORK_OF_LONG_PEAK if peaks[index].count > 2 else 1
+    return middle, work

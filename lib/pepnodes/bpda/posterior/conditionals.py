@@ -1,174 +1,151 @@
-"""The conditional distribution of one block of ions, given which other ions exist."""
+"""The conditional distribution of one block of ions, given which other ions exist.
+
+The log odds of a set of ions are the sum of each ion's own, of a term for each two that share a peak, and of
+one for each three that all share peaks with one another. Each term is what `model.score` gives those two or
+three together, beyond the terms that they already have. So an ion depends on its direct rivals alone, and
+each term is computed once, however crowded the run is. Four ions that all share peaks cannot exist together.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pepnodes.bpda.posterior.model import FIT, IMPOSSIBLE, Workspace, score, workspace
-from pepnodes.bpda.posterior.problem import BLOCK_SIZE, Problem
-from pepnodes.kernels import step
+from pepnodes.bpda.posterior.model import FIT, IMPOSSIBLE, MOST_CONNECTED, Workspace, score, workspace
+from pepnodes.bpda.posterior.problem import Problem
+from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, record
 from pepnodes.numerics.lookup import insert_sorted
 
-VISIT = record(
-    members=f"{BLOCK_SIZE}i8",  # the block, its own ion first
-    size="i8",
-    first_state="i8",  # where its states' cumulative probabilities start
-    surroundings="u8",  # a hash of the indicators outside the block that those were computed from
-    conditional="f8",  # the probability of its own ion
-    doubt="f8",  # the highest variance that this ion's indicator had during the burn-in
-)
-
-_MEMO = record(key="u8", score="f8")
-_MEMO_PER_ION = 32  # rows in the table of remembered scores; this trades memory for time
-_CROWDED_LOG_ODDS = 12.0  # about the most that a sibling can add, so a larger deficit is never made up
-_MOST_LOCAL = 62  # a block and the existing ions connected to it must fit the bits of one word
+# Two ions exclude each other if one is worse off by this much beside the other, whatever its siblings lend
+# it. On the whole Velos run, values from 4.5 to 12 give the same probabilities.
+_EXCLUSIVE_LOG_ODDS = 5.0
+_MEMO = record(key="u8", together="f8")
+_MEMO_PER_ION = 16  # rows in the table of remembered scores; this trades memory for time
 
 
 class SamplerScratch(NamedTuple):
     """Working arrays for one thread."""
 
     model: Workspace
-    memo: Records  # scores of connected sets, by hash
-    local: Ints  # the block, and then the existing ions that shared peaks connect to it
-    adjacent: Ints  # for each of `local`, the bits of its rivals
-    members: Ints  # of the connected set being scored
+    memo: Records  # what three ions score together, beyond their own log odds; by hash
+    existing: Ints  # where an ion's existing rivals stand in `Problem.rival`
+    adjacent: Ints  # for each of those, the bits of the earlier ones that are its rivals
+    members: Ints  # of the set being scored
     no_fits: Records
-    wide: Records  # one `VISIT`, for a widened block
 
 
 def new_scratch(ions: int) -> SamplerScratch:
     """Working arrays for sampling this many ions."""
-    local, adjacent, members = np.empty((3, _MOST_LOCAL), np.int64)
-    memo = np.zeros(max(_MEMO_PER_ION * ions, 1 << 15), _MEMO)
-    no_fits, wide = np.empty(0, FIT), np.zeros(1, VISIT)
-    return SamplerScratch(workspace(), memo, local, adjacent, members, no_fits, wide)
+    memo = np.zeros(_MEMO_PER_ION * ions + 1, _MEMO)
+    existing, adjacent, members = np.empty((3, MOST_CONNECTED), np.int64)
+    return SamplerScratch(workspace(), memo, existing, adjacent, members, np.empty(0, FIT))
+
+
+@kernel
+def fill_pair_terms(problem: Problem, first: int, end: int, scratch: SamplerScratch, terms: Floats) -> None:
+    """The terms of the ions `first:end` with their rivals before them, in the places of `Problem.rival`."""
+    for ion in range(first, end):
+        for place in range(problem.rival_start[ion], problem.rival_start[ion + 1]):
+            rival = problem.rival[place]
+            if rival < ion:
+                scratch.members[0], scratch.members[1] = rival, ion
+                one, other = problem.ions[ion].alone, problem.ions[rival].alone
+                term = _score(problem, scratch, 2) - one - other
+                lesser = min(one + _most_gain(problem, ion), other + _most_gain(problem, rival))
+                exclusive = term + lesser < -_EXCLUSIVE_LOG_ODDS
+                terms[place] = terms[_place_of(problem, rival, ion)] = IMPOSSIBLE if exclusive else term
 
 
 @step
-def update_conditional(
-    problem: Problem, visit: Records, scratch: SamplerScratch, exists: Bools, weights: Floats
-) -> None:
-    """Enumerate the block's states, unless all that they depend on is as at the last visit."""
-    block, local = visit.members[: visit.size], scratch.local
-    current = 0
-    for member in range(len(block)):
-        current |= int(exists[block[member]]) << member
-        local[member], exists[block[member]] = block[member], False
-    count = gather_connected(problem, exists, local, len(block))
-    surroundings = _surroundings(problem, exists, local[:count], len(block))
-    if surroundings != visit.surroundings:
-        visit.surroundings = surroundings
-        _link_local(problem, local[:count], scratch.adjacent)
-        outside, crowded = (1 << count) - (1 << len(block)), 0
-        for state in range(len(weights)):
-            if _extends(state, crowded):
-                weights[state], crowded = IMPOSSIBLE, crowded | 1 << state
-                continue
-            set_state(block, state, exists)
-            weights[state] = _score_state(problem, scratch, outside | state)
-            weights[state] += _sibling_gains(problem, block, exists)
-            crowded |= int(_is_crowded(state, weights)) << state
-        visit.conditional = _accumulate(weights)
-    set_state(block, current, exists)
+def _most_gain(problem: Problem, ion: int) -> float:
+    """The most that an ion and a sibling can lend each other."""
+    gain = 0.0
+    for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
+        gain = max(gain, abs(sibling.gain))
+    return gain
 
 
 @step
-def _is_crowded(state: int, weights: Floats) -> bool:
-    """Whether several ions are far better off without one of them. Further ions will not mend that."""
-    best = IMPOSSIBLE
-    for member in range(BLOCK_SIZE):
-        if state >> member & 1 and state != 1 << member:
-            best = max(best, weights[state ^ 1 << member])
-    return best > weights[state] + _CROWDED_LOG_ODDS
+def _score(problem: Problem, scratch: SamplerScratch, count: int) -> float:
+    members = scratch.members[:count]
+    return score(problem.ions, problem.links, problem.cross, members, scratch.model, scratch.no_fits)
 
 
 @step
-def _extends(state: int, states: int) -> bool:
-    """Whether `state` is one ion more than one of those whose bits are set in `states`."""
-    found = 0
-    for member in range(BLOCK_SIZE):
-        found |= state >> member & states >> (state ^ 1 << member) & 1
-    return found > 0
-
-
-@step
-def gather_connected(problem: Problem, exists: Bools, local: Ints, count: int) -> int:
-    """Extend `local[:count]` by all existing ions that shared peaks connect to it."""
-    visited = 0
-    while visited < count:
-        ion, visited = local[visited], visited + 1
-        for rival in problem.rival[problem.rival_start[ion] : problem.rival_start[ion + 1]]:
-            if exists[rival] and count < len(local) and position_of(local[:count], rival) < 0:
-                local[count], count = rival, count + 1
-    return count
-
-
-@step
-def position_of(ions: Ints, ion: int) -> int:
-    """The index of `ion`, or -1."""
-    for index in range(len(ions)):
-        if ions[index] == ion:
-            return index
+def _place_of(problem: Problem, ion: int, rival: int) -> int:
+    """Where `Problem.rival` lists this rival of the ion, or -1."""
+    for place in range(problem.rival_start[ion], problem.rival_start[ion + 1]):
+        if problem.rival[place] == rival:
+            return place
     return -1
 
 
 @step
-def _surroundings(problem: Problem, exists: Bools, local: Ints, block_size: int) -> np.uint64:
-    """A hash of the indicators outside a block on which its conditional distribution depends."""
-    key = np.uint64(1)
-    for ion in local[block_size:]:
-        key += mix(np.uint64(ion))
-    for ion in local[:block_size]:
-        for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
-            if exists[sibling.ion]:
-                inherited = _sibling_gain(problem, sibling.ion, exists) if sibling.gain == 0 else 0.0
-                key += mix(mix(np.uint64(sibling.ion)) + np.uint64(inherited * 1e6))
-    return key
+def weigh_states(
+    problem: Problem, pair_terms: Floats, block: Ints, scratch: SamplerScratch, exists: Bools, weights: Floats
+) -> float:
+    """Fill `weights` with the cumulative distribution of the block's states; return its first ion's share."""
+    current = 0
+    for member in range(len(block)):
+        current |= int(exists[block[member]]) << member
+    weights[0], last = 0.0, 0
+    for state in range(1, len(weights)):  # each is an earlier state and the ion `last`
+        last += state >> last + 1
+        weights[state] = weights[state - (1 << last)]
+        if weights[state] > IMPOSSIBLE / 2:
+            _set_state(block, state - (1 << last), exists)
+            weights[state] += _added_log_odds(problem, pair_terms, block[last], scratch, exists)
+    _set_state(block, current, exists)
+    return _accumulate(weights)
 
 
 @step
-def _link_local(problem: Problem, local: Ints, adjacent: Ints) -> None:
-    for index in range(len(local)):
-        adjacent[index] = 0
-        for rival in problem.rival[problem.rival_start[local[index]] : problem.rival_start[local[index] + 1]]:
-            place = position_of(local, rival)
-            if place >= 0:
-                adjacent[index] |= 1 << place
+def _added_log_odds(
+    problem: Problem, pair_terms: Floats, ion: int, scratch: SamplerScratch, exists: Bools
+) -> float:
+    """What an absent ion would add to the log odds of those that exist."""
+    total, count = float(problem.ions[ion].alone), 0
+    for place in range(problem.rival_start[ion], problem.rival_start[ion + 1]):
+        if exists[problem.rival[place]]:
+            if pair_terms[place] == IMPOSSIBLE or count == MOST_CONNECTED:
+                return IMPOSSIBLE
+            total, scratch.existing[count], count = total + pair_terms[place], place, count + 1
+    if count > 1:
+        total += _added_triples(problem, pair_terms, ion, scratch.existing[:count], scratch)
+    return total + _added_sibling_gains(problem, ion, exists)
 
 
 @step
-def _score_state(problem: Problem, scratch: SamplerScratch, present: int) -> float:
-    """The sum of the scores of the connected sets among the local ions whose bits are set."""
-    total = 0.0
-    while present:
-        frontier, count = present & -present, 0
-        while frontier:
-            index = 0
-            while not frontier >> index & 1:
-                index += 1
-            present &= ~(1 << index)
-            frontier = (frontier | scratch.adjacent[index]) & present
-            count = insert_sorted(scratch.members, count, scratch.local[index])
-        total += _remembered_score(problem, scratch, scratch.members[:count])
+def _added_triples(
+    problem: Problem, pair_terms: Floats, ion: int, places: Ints, scratch: SamplerScratch
+) -> float:
+    """The terms that an ion has with two of its existing rivals, which stand at `places`."""
+    total, adjacent = 0.0, scratch.adjacent
+    for later in range(len(places)):
+        one, adjacent[later] = problem.rival[places[later]], 0
+        for earlier in range(later):
+            other = problem.rival[places[earlier]]
+            between = _place_of(problem, one, other)
+            if between >= 0:
+                if adjacent[later] & adjacent[earlier]:  # the two have a third rival in common
+                    return IMPOSSIBLE
+                adjacent[later] |= 1 << earlier
+                pairs = pair_terms[places[later]] + pair_terms[places[earlier]] + pair_terms[between]
+                total += _three_together(problem, scratch, ion, one, other) - pairs
     return total
 
 
 @step
-def _remembered_score(problem: Problem, scratch: SamplerScratch, members: Ints) -> float:
-    if len(members) == 1:
-        return problem.ions[members[0]].alone
-    key = np.uint64(0)
-    for ion in members:
-        key += mix(np.uint64(ion))
+def _three_together(problem: Problem, scratch: SamplerScratch, ion: int, one: int, other: int) -> float:
+    key = mix(np.uint64(ion)) + mix(np.uint64(one)) + mix(np.uint64(other))
     entry = scratch.memo[key % np.uint64(len(scratch.memo))]
     if entry.key != key:
-        entry.key = key
-        entry.score = score(
-            problem.ions, problem.links, problem.cross, members, scratch.model, scratch.no_fits
-        )
-    return entry.score
+        scratch.members[0] = ion
+        insert_sorted(scratch.members, insert_sorted(scratch.members, 1, one), other)
+        alone = problem.ions[ion].alone + problem.ions[one].alone + problem.ions[other].alone
+        entry.key, entry.together = key, _score(problem, scratch, 3) - alone
+    return entry.together
 
 
 @step
@@ -182,36 +159,25 @@ def _sibling_gain(problem: Problem, ion: int, exists: Bools) -> float:
 
 
 @step
-def _sibling_gains(problem: Problem, block: Ints, exists: Bools) -> float:
-    """The gains of the block's ions, and of the weaker charge states outside it that depend on them."""
-    total = 0.0
-    for member in range(len(block)):
-        ion = block[member]
-        if exists[ion]:
-            total += _sibling_gain(problem, ion, exists)
-        for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
-            depends = sibling.gain == 0 and exists[sibling.ion] and position_of(block, sibling.ion) < 0
-            if depends and not _gains_from(problem, sibling.ion, block[:member]):
-                total += _sibling_gain(problem, sibling.ion, exists)
-    return total
-
-
-@step
-def _gains_from(problem: Problem, ion: int, others: Ints) -> bool:
+def _added_sibling_gains(problem: Problem, ion: int, exists: Bools) -> float:
+    """The gain that an absent ion would have, and what it would add to those of its weaker charge states."""
+    own = lent = 0.0
     for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
-        if sibling.gain > 0 and position_of(others, sibling.ion) >= 0:
-            return True
-    return False
+        if exists[sibling.ion]:
+            own = max(own, sibling.gain)
+            if sibling.gain < 0:
+                lent += max(-sibling.gain - _sibling_gain(problem, sibling.ion, exists), 0.0)
+    return own + lent
 
 
 @step
 def _accumulate(weights: Floats) -> float:
     """Turn log weights into a cumulative distribution; return the probability that the first bit is set."""
-    top, total, first = 2 * IMPOSSIBLE, 0.0, 0.0
+    top = total = first = 0.0
     for weight in weights:
         top = max(top, weight)
     for state in range(len(weights)):
-        weight = math.exp(weights[state] - top)
+        weight = math.exp(weights[state] - top) if weights[state] > IMPOSSIBLE / 2 else 0.0
         total, first = total + weight, first + weight * (state & 1)
         weights[state] = total
     for state in range(len(weights)):
@@ -220,14 +186,10 @@ def _accumulate(weights: Floats) -> float:
 
 
 @step
-def set_state(block: Ints, state: int, exists: Bools) -> bool:
-    """Set the block's indicators from the bits of `state`; tell whether any changed."""
-    changed = False
+def _set_state(block: Ints, state: int, exists: Bools) -> None:
+    """Set the block's indicators from the bits of `state`."""
     for member in range(len(block)):
-        value = bool(state >> member & 1)
-        if exists[block[member]] != value:
-            exists[block[member]], changed = value, True
-    return changed
+        exists[block[member]] = state >> member & 1
 
 
 @step

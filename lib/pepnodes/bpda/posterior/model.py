@@ -83,7 +83,7 @@ IMPOSSIBLE = -1e9  # log odds
 # Unless a comment says otherwise, these were chosen by judgement during development.
 MOST_LINKS = 64  # of one ion
 MOST_CONNECTED = 12  # existing ions joined by shared peaks; the prior of a larger set is zero
-_TAILS = 5.0  # degrees of freedom of the residuals' Student t; `_student` has it built in
+_TAILS = 5.0  # degrees of freedom of the residuals' Student t; `area_density` has it built in
 _CHANCE_MISFIT = 0.2  # 1 - cosine squared of two unrelated peaks that overlap
 _HEIGHT_PRECISION = 0.4  # 1 / variance of ln height, when no peak constrains it
 _SHAPE_TAILS = 12.0  # a misfit's degrees of freedom and directions together; set on simulated runs
@@ -157,7 +157,7 @@ def shape_ratio(misfit: float, variance: float, freedom: float) -> float:
 
 
 @step
-def _student(residual: float, variance: float) -> float:
+def area_density(residual: float, variance: float) -> float:
     """The density of an area's residual: Student's t with 5 degrees of freedom for a deficit, and with 15
     for an excess, since a large excess is better explained by something else in the peak.
     """
@@ -167,7 +167,7 @@ def _student(residual: float, variance: float) -> float:
 
 
 @step
-def _wide_student(residual: float, variance: float) -> float:
+def mz_density(residual: float, variance: float) -> float:
     """The density of an m/z error. It has 3 degrees of freedom, as unresolved neighbours shift centroids."""
     return T3_PEAK / math.sqrt(variance) / (1.0 + residual**2 / (3.0 * variance)) ** 2
 
@@ -271,7 +271,7 @@ def _misfit(slot: Records) -> float:
 @step
 def _likelihood_ratios(slot: Records, peak: Records) -> tuple[float, float]:
     """Two likelihoods over that of background: the ions are the whole peak, or it holds something else."""
-    clean = _student(slot.log_ratio, slot.area_variance) * _wide_student(slot.mz_error, slot.mz_variance)
+    clean = area_density(slot.log_ratio, slot.area_variance) * mz_density(slot.mz_error, slot.mz_variance)
     clean *= shape_ratio(_misfit(slot), slot.shape_variance, peak.shape_freedom) / peak.background
     room = slot.log_ratio / math.sqrt(slot.area_variance + _HIDING_VARIANCE) - 1.0
     hidden = 0.5 + 0.5 * room / math.sqrt(1.0 + room**2)
@@ -290,7 +290,7 @@ def _record_fits(ions: Records, links: Records, members: Ints, work: Workspace, 
             fit.share = fit.predicted / slot.predicted
             fit.log_ratio, fit.misfit = slot.log_ratio, _misfit(slot)
             fit.clean, fit.evidence = clean / (clean + otherwise), math.log(clean + otherwise)
-            best = _student(0.0, slot.area_variance) * _wide_student(0.0, slot.mz_variance) / link.background
+            best = area_density(0.0, slot.area_variance) * mz_density(0.0, slot.mz_variance) / link.background
             fit.shortfall = math.log(best * shape_ratio(0.0, slot.shape_variance, link.shape_freedom) + 1)
             fit.shortfall -= fit.evidence
 

@@ -38,7 +38,7 @@ class Problem(NamedTuple):
     rival_start: Ints
     rival: Ints  # ions that share a peak
     sibling_start: Ints
-    sibling: Records  # `gain` is 0 where the other is the weaker
+    sibling: Records  # `gain` is negated where the other is the weaker
     group_start: Ints
     group_ion: Ints  # each group is independent of all others; its best supported ion comes first
 
@@ -89,19 +89,20 @@ def block_of(problem: Problem, ion: int, block: Ints) -> int:
     rivals = problem.rival[problem.rival_start[ion] : problem.rival_start[ion + 1]]
     block[0], size = ion, 1
     for rival in rivals[:_RIVALS_IN_BLOCK]:
-        size = _add(block, size, rival)
+        size = add_to_block(block, size, rival)
     for sibling in problem.sibling[problem.sibling_start[ion] : problem.sibling_start[ion + 1]]:
         counterpart = _rival_among_siblings(problem, sibling.ion, rivals[0]) if len(rivals) else -1
         both_faint = max(problem.ions[ion].alone, problem.ions[sibling.ion].alone) < _FAINT_LOG_ODDS
         if counterpart >= 0 and size <= BLOCK_SIZE - 2:
-            size = _add(block, _add(block, size, sibling.ion), counterpart)
+            size = add_to_block(block, add_to_block(block, size, sibling.ion), counterpart)
         elif size <= _RIVALS_IN_BLOCK and both_faint:  # they exist together or not at all
-            size = _add(block, size, sibling.ion)
+            size = add_to_block(block, size, sibling.ion)
     return size
 
 
 @step
-def _add(block: Ints, size: int, ion: int) -> int:
+def add_to_block(block: Ints, size: int, ion: int) -> int:
+    """Append an ion to `block[:size]` unless it is there; return the new size."""
     for member in block[:size]:
         if member == ion:
             return size
@@ -151,11 +152,11 @@ def _sort_falling(items: Ints, key: Floats) -> None:
 
 
 def _list_siblings(ion_count: int, pairs: Records) -> tuple[Ints, Records]:
-    """Each pair is listed under both of its ions, with its gain under the weaker."""
+    """Each pair is listed under both of its ions."""
     ends = np.column_stack([pairs["weaker"], pairs["stronger"]])
     sibling = np.zeros(ends.shape, SIBLING)
     sibling["ion"] = ends[:, ::-1]
-    sibling["gain"][:, 0] = pairs["gain"]
+    sibling["gain"] = pairs["gain"][:, None] * [1, -1]
     start = pointers(np.bincount(ends.ravel(), minlength=ion_count))
     return start, sibling.take(np.argsort(ends.ravel(), kind="stable"))
 

@@ -10,7 +10,8 @@ from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 
 # These were chosen by judgement during development. A shortfall is a ln likelihood below a perfect fit's.
-HOPELESS_LOG_ODDS = -4.5  # a candidate below this is dropped
+_HOPELESS_LOG_ODDS = -4.5  # a candidate below this is dropped
+_MOST_RIVALS = 16  # on one peak; time and memory grow with the square of their number
 _WINNING_LOG_ODDS = 9.0  # the lead at which a rival is taken to win a contested peak
 _USUAL_SHORTFALL = 2.5  # of a peak that is fully explained, from noise alone
 _GOOD_SHORTFALL = 6  # the most that noise still causes
@@ -42,7 +43,7 @@ def worth_sampling(ions: Records, links: Records, fits: Records, bonus: Floats) 
     for index in range(len(ions)):
         ion = ions[index]
         lost = _lost_evidence(ion, bonus[index], links, fits, lowest, best_link, best_odds)
-        keep[index] = ion.alone + bonus[index] - lost > HOPELESS_LOG_ODDS
+        keep[index] = ion.alone + bonus[index] - lost > _HOPELESS_LOG_ODDS
     return keep
 
 
@@ -79,6 +80,19 @@ def _lost_evidence(
             room = max(winner.shortfall - _USUAL_SHORTFALL, 0.0) if winner.log_ratio > 0 else 0.0
             lost += max(fits[index].evidence, 0.0) - room
     return lost
+
+
+@kernel
+def limit_rivals(ions: Records, links: Records, best_first: Ints, keep: Bools) -> None:
+    """Drop from `keep` each ion that finds one of its peaks full of better ones."""
+    lowest, peak_count = _peak_range(links)
+    takers = np.zeros(peak_count, np.int32)
+    for ion in best_first:
+        own = links[ions[ion].first_link : ions[ion].end_link]
+        for link in own:
+            keep[ion] &= takers[link.peak - lowest] < _MOST_RIVALS
+        for link in own:
+            takers[link.peak - lowest] += keep[ion]
 
 
 @kernel

@@ -47,13 +47,18 @@ class ArrayLifter:
 
     def filtered(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         """The same document with markers. It keeps its line numbers, unless the base64 has line breaks."""
-        rest = b""
+        waiting, size = [b""], 0
         for chunk in chunks:
-            text, rest = self._filter(rest + chunk)
+            open_list = size > 0 and _CLOSING not in waiting[-1][-len(_CLOSING) :] + chunk
+            waiting.append(chunk)
+            if open_list and (size := size + len(chunk)) < _LONGEST_LIST_BYTES:
+                continue  # the arrays of a mobility frame fill many chunks, and are joined only once
+            text, rest = self._filter(b"".join(waiting))
+            waiting, size = [rest], len(rest)
             if text:
                 yield text
-        if rest:
-            yield rest
+        if size:
+            yield b"".join(waiting)
 
     def _filter(self, data: bytes) -> tuple[bytes, bytes]:
         """What can go to the parser, and a last list that is not complete yet."""

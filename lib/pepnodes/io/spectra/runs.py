@@ -150,7 +150,7 @@ def _centroided(records: Iterable[Record], threads: int) -> Iterator[CentroidSca
                 pending.append(pool.submit(_scan, record))
             else:
                 yield _scan(record)
-            if len(pending) > _SCANS_AHEAD * threads:
+            if len(pending) > (1 if record.mobility else _SCANS_AHEAD) * threads:  # a frame can take 30 MB
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
 

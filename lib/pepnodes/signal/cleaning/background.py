@@ -7,6 +7,7 @@ import numpy as np
 from pepnodes.chemistry.mass_defect import off_peptide_masses
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
 from pepnodes.features import Features
+from pepnodes.kernels import in_parallel
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records, pointers, record
 from pepnodes.signal.cleaning import baselines
 from pepnodes.signal.cleaning.channels import Channels, centroids_on, find_channels
@@ -18,13 +19,13 @@ TRACE = record(  # the baseline of one isotope of a background ion; first, last 
     mz="f8", tolerance="f8", intensity="f8", first="i8", last="i8", apex="i8", mobility="f8", width="f8"
 )
 _CHANGE = record(peak="i8", mz="f8", intensity="f4")
-_VALUES_AT_ONCE = 500_000  # channels times scans, to bound the memory
+_VALUES_AT_ONCE = 250_000  # channels times scans, to bound the memory
 _CHARGES = (1, 2, 3, 4)  # that a background ion may have
 _LEAST_REST = 0.2  # of the baseline; a smaller remainder after subtracting it is noise
 _WITH_ISOTOPE = 0.3  # of a plateau's scans must show an isotope; by chance a tenth do in a dense run
 
 
-def remove_background(scans: Scans, noise: Noise) -> tuple[Scans, Records]:
+def remove_background(scans: Scans, noise: Noise, threads: int = 1) -> tuple[Scans, Records]:
     """The scans less the baselines of their background ions, and those as `TRACE`s by rising m/z."""
     rule = baselines.plateau_rule(noise)
     if rule is None:
@@ -33,8 +34,9 @@ def remove_background(scans: Scans, noise: Noise) -> tuple[Scans, Records]:
     farthest_isotope = baselines.WINDOW_CENTRE_DA + baselines.WINDOW_RADIUS_DA
     between_ions = np.flatnonzero(np.diff(channels.mz) > farthest_isotope) + 1
     cuts = between_ions[np.diff(between_ions * len(scans) // _VALUES_AT_ONCE, prepend=0) > 0]
-    chunks = zip(np.split(channels.mz, cuts), np.split(channels.tolerance, cuts), strict=True)
-    parts = [_subtract(scans, noise, rule, Channels(mz, tolerance)) for mz, tolerance in chunks if len(mz)]
+    split = zip(np.split(channels.mz, cuts), np.split(channels.tolerance, cuts), strict=True)
+    chunks = [Channels(mz, tolerance) for mz, tolerance in split if len(mz)]
+    parts = in_parallel(lambda chunk: _subtract(scans, noise, rule, chunk), chunks, threads)
     if not sum(len(traces) for _, traces in parts):
         return scans, np.empty(0, TRACE)
     changes, traces = (np.concatenate(column) for column in zip(*parts, strict=True))

@@ -13,10 +13,10 @@ import numpy as np
 
 from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.errors import IncompatibleInputError
-from pepnodes.kernels import kernel, step
-from pepnodes.numerics.arrays import Floats
+from pepnodes.kernels import in_parallel, kernel, step
+from pepnodes.numerics.arrays import Floats, spans
 from pepnodes.signal.counting.grid import Response, time_filter
-from pepnodes.signal.scans import ScanArrays
+from pepnodes.signal.scans import ScanArrays, slab_rows
 
 _PHASES = 64  # bins in a period: 0.016 m/z, about the standard deviation of a triply charged cluster
 _PERIODS = 16  # averaged on either side: more than a pattern has isotopes, too few for the bands to move
@@ -25,6 +25,7 @@ _MOST_IONS = 16.0  # that one peak adds to the rate along m/z; a taller one is n
 _MOST_IONS_IN_COURSE = 2.0  # likewise to the course over time, which has no other guard against peptides
 _MOST_BINS = 5_000  # of mobility; a timsTOF frame has 60
 _MOST_PERIODS_TIMES_BINS = 4_000_000  # these take 2 GB; a timsTOF frame has 3,000 periods
+_PERIODS_PER_TASK = 100  # whose counts stay in the processor's cache
 _CLIPPING = 2.5  # standard deviations above the rate at which a bin is cut off, as holding a peptide
 _CLIPPING_ROUNDS = 3  # of cutting off and averaging again
 _CLUSTER_BINS = 4  # on either side, over which a cluster of noise is about level
@@ -41,7 +42,7 @@ class Rate(NamedTuple):
     first_y: int
 
 
-def estimate_rate(frames: ScanArrays, response: Response) -> Rate:
+def estimate_rate(frames: ScanArrays, response: Response, threads: int = 1) -> Rate:
     """The rate of noise in frames that have at least one peak."""
     lowest, highest = float(frames.mz.min()), float(frames.mz.max())
     first_y, bins = 0, 1
@@ -56,7 +57,11 @@ def estimate_rate(frames: ScanArrays, response: Response) -> Rate:
             "too wide a range to sum ions over. Check the file's arrays, or cut it with FileFilter."
         )
     counts, by_frame = np.zeros((periods, _PHASES, bins), np.float32), np.zeros((periods, count), np.float32)
-    _count(frames, response, lowest, first_y, counts, by_frame)
+    in_parallel(
+        lambda span: _count(frames, response, (lowest, first_y), span, counts, by_frame),
+        spans(periods, _PERIODS_PER_TASK),
+        threads,
+    )
     if periods > 1:  # the scan range ends within the last period
         beyond = int(((highest - lowest) / NOMINAL_STEP - periods + 1) * _PHASES) + 1
         counts[-1, beyond:] = counts[-2, beyond:]
@@ -86,11 +91,21 @@ def _without_isotopes(by_mz: Floats) -> Floats:
 
 @kernel
 def _count(
-    frames: ScanArrays, response: Response, lowest_mz: float, first_y: int, counts: Floats, by_frame: Floats
+    frames: ScanArrays,
+    response: Response,
+    origin: tuple[float, int],
+    periods: tuple[int, int],
+    counts: Floats,
+    by_frame: Floats,
 ) -> None:
-    for frame in range(len(frames.start) - 1):
-        for peak in range(frames.start[frame], frames.start[frame + 1]):
-            period, phase = divmod(int((frames.mz[peak] - lowest_mz) / NOMINAL_STEP * _PHASES), _PHASES)
+    """Count the ions of a range of periods. `origin` is the lowest m/z and the first cell of mobility."""
+    lowest_mz, first_y = origin
+    end_mz = lowest_mz + periods[1] * NOMINAL_STEP if periods[1] < len(counts) else np.inf
+    first, start = slab_rows(frames, lowest_mz + periods[0] * NOMINAL_STEP, end_mz)
+    for frame in range(len(first)):
+        for peak in range(first[frame], first[frame] + start[frame + 1] - start[frame]):
+            place = int((frames.mz[peak] - lowest_mz) / NOMINAL_STEP * _PHASES)
+            period, phase = divmod(min(max(place, periods[0] * _PHASES), periods[1] * _PHASES - 1), _PHASES)
             band, ions = 0, frames.intensity[peak] / response.ion_height
             if len(frames.mobility):
                 band = int(math.sqrt(frames.mobility[peak]) / response.mobility_width - first_y)

@@ -45,14 +45,14 @@ class ResponseEstimator:
         self.response: Response | None = None
         self._readings: list[Floats] = []
 
-    def measure(self, frames: ScanArrays) -> Response:
+    def measure(self, frames: ScanArrays, threads: int = 1) -> Response:
         """The response after a further block, which has at least one peak."""
         sample = _busy_range(frames)
         height = _ion_height(sample)
         mobility_width = _mobility_width(sample, _FIRST_RESOLVING_POWER)
         response = self.response or Response(height, _FIRST_MZ_WIDTH, mobility_width, _FIRST_TIME_WIDTH)
         for _ in range(1 if self.response else _FIRST_ROUNDS):
-            reading = _read_widths(trace_frames(sample, response), len(sample.start) - 1)
+            reading = _read_widths(trace_frames(sample, response, threads), len(sample.start) - 1)
             reading = np.vstack([[height, len(sample.mz)], reading])
             response = _pooled(np.array([*self._readings, reading]), response, sample)
         self._readings.append(reading)

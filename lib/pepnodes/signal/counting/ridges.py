@@ -109,20 +109,31 @@ def find_seeds(sums: Sums) -> Ints:
     """Where traces may start: flat indices of the maxima in m/z and mobility that are far above noise."""
     values, count = sums.slab.sums, 0
     seeds = np.empty(values.size // 2 + 1, np.int64)
-    flat, plane = values.reshape(-1), values.shape[1] * values.shape[2]
+    planes = values.reshape(len(values), -1)
     # No smaller sum can have the starting score.
     least = np.float32((_LEAST_NOISE + 2 * _start_score(sums)) / sums.rate.ions_per_sum.max())
-    for cell in range(np.uint64(plane), np.uint64(len(flat) - plane)):
-        value = flat[cell]
-        if value > least and value > flat[cell - np.uint64(plane)] and value >= flat[cell + np.uint64(plane)]:
-            x, rest = divmod(np.int64(cell), plane)
-            t, y = divmod(rest, values.shape[2])
-            if _uphill(values, x, t, y) != (x, y):
-                continue
-            if _score(sums, value, _noise(sums, x, t, y), t) > _start_score(sums):
-                seeds[count] = cell
-                count += 1
+    is_top = np.zeros(-(-planes.shape[1] // 8) * 8, np.bool_)
+    by_eight = is_top.view(np.uint64)
+    for x in range(1, len(values) - 1):
+        below, own, above = planes[x - 1], planes[x], planes[x + 1]
+        for cell in range(len(own)):  # without a branch, this runs on many cells at once
+            is_top[cell] = (own[cell] > least) & (own[cell] > below[cell]) & (own[cell] >= above[cell])
+        for word in range(len(by_eight)):
+            for cell in range(8 * word, 8 * word + 8 * (by_eight[word] > 0)):
+                if is_top[cell] and _is_seed(sums, x, cell):
+                    seeds[count], count = x * len(own) + cell, count + 1
     return seeds[:count]
+
+
+@step
+def _is_seed(sums: Sums, x: int, cell: int) -> bool:
+    values = sums.slab.sums
+    t, y = divmod(cell, values.shape[2])
+    if max(values[x, t, max(y - 1, 0)], values[x, t, min(y + 1, values.shape[2] - 1)]) > values[x, t, y]:
+        return False  # most are, and this is quickly seen
+    if _uphill(values, x, t, y) != (x, y):
+        return False
+    return _score(sums, values[x, t, y], _noise(sums, x, t, y), t) > _start_score(sums)
 
 
 @kernel

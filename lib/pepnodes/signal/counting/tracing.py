@@ -35,7 +35,7 @@ def trace_frames(frames: ScanArrays, response: Response, threads: int = 1) -> Re
     """One `CENTROID` for each trace and frame."""
     if not len(frames.mz):
         return np.empty(0, CENTROID)
-    rate = estimate_rate(frames, response)
+    rate = estimate_rate(frames, response, threads)
     cells = max(_CELLS_PER_SLAB // (len(rate.ions_per_sum) * 2 * rate.by_mz.shape[1]), 8 * MARGIN)
     low, high = (math.log(mz) / response.mz_width for mz in (rate.lowest_mz, frames.mz.max()))
     cells = min(cells, int(high - low) + 4)

@@ -36,27 +36,21 @@ def build_grid(peaks: Records, noise: Noise) -> PeakGrid:
 
 @step
 def peaks_in_box(grid: PeakGrid, mz: float, radius: float, first: int, last: int, found: Ints) -> int:
-    """Fill `found` with the peaks within `radius` of `mz` that overlap these scans; return their number."""
-    return min(_search(grid, mz, radius, first, last, found), len(found))
+    """Fill `found[:-1]` with the peaks within `radius` of `mz` that overlap these scans; return how many."""
+    return min(count_in_box(grid, mz, radius, first, last, found), len(found) - 1)
 
 
 @step
-def count_in_box(grid: PeakGrid, mz: float, radius: float, first: int, last: int) -> int:
-    """How many peaks lie within `radius` of `mz` and overlap these scans."""
-    return _search(grid, mz, radius, first, last, grid.start[:0])
-
-
-@step
-def _search(grid: PeakGrid, mz: float, radius: float, first: int, last: int, found: Ints) -> int:
-    low, high, count = _mz_bin(grid, mz - radius), _mz_bin(grid, mz + radius), 0
+def count_in_box(grid: PeakGrid, mz: float, radius: float, first: int, last: int, found: Ints) -> int:
+    """The same, but all are counted. The inner loop has no branch, as it is the hottest of the finder."""
+    low, high, count = _mz_bin(grid, mz - radius), _mz_bin(grid, mz + radius) + 1, 0
     for row in range(first >> grid.scan_shift, (last >> grid.scan_shift) + 1):
-        for index in range(grid.start[row * grid.mz_bins + low], grid.start[row * grid.mz_bins + high + 1]):
-            entry = grid.entries[index]
-            inside = abs(entry.mz - mz) <= radius and entry.first <= last and entry.last >= first
-            if inside and max(entry.first, first) >> grid.scan_shift == row:
-                if count < len(found):
-                    found[count] = entry.peak
-                count += 1
+        cells = row * grid.mz_bins  # unsigned indices need no test for negative ones
+        for index in range(grid.start[np.uint64(cells + low)], grid.start[np.uint64(cells + high)]):
+            entry = grid.entries[np.uint64(index)]
+            found[np.uint64(min(count, len(found) - 1))] = entry.peak
+            inside = (abs(entry.mz - mz) <= radius) & (entry.first <= last) & (entry.last >= first)
+            count += inside & (max(entry.first, first) >> grid.scan_shift == row)
     return count
 
 

@@ -43,7 +43,7 @@ class Traces(NamedTuple):
 def mz_slabs(scans: Scans) -> list[tuple[float, float]]:
     """Ranges of m/z with about equally many peaks, cut where the run is emptiest, to be traced apart."""
     count = min(len(scans.mz) // _PEAKS_PER_SLAB, _MOST_SLABS)
-    sample = np.sort(scans.mz[:: max(len(scans.mz) // 400_000, 1)])
+    sample = np.sort(scans.mz[:: max(len(scans.mz) // 100_000, 1)])
     cuts = set()
     for slab in range(1, count):
         middle, radius = slab * len(sample) // count, len(sample) // (8 * count)

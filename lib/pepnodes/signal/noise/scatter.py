@@ -12,6 +12,7 @@ from pepnodes.signal.noise.limits import DetectionLimits, limits_at
 from pepnodes.signal.scans import Scans
 
 _SAMPLE_PEAKS = 60_000  # centroids on which the m/z axis is measured
+_MOST_PAIRS = 60_000  # of those that are fitted; where centroids are dense, each has many neighbours
 _WINDOW_PPM = 150.0  # within which an ion is sought in the next scan
 _TAILS = 5.0  # degrees of freedom of the Student t that makes the fits robust
 _FINEST_PPM = 0.2  # the least scatter that is accepted
@@ -137,6 +138,8 @@ def _neighbours(sample: Scans) -> tuple[Ints, Ints]:
 def _fit_mz_scatter(sample: Scans, level: Floats, reference: float) -> tuple[Scatter, float]:
     """Pairs are one ion seen twice, or chance neighbours spread evenly over the window: fit that mixture."""
     left, right = _neighbours(sample)
+    thinned = left % (len(left) // _MOST_PAIRS + 1) == 0
+    left, right = left[thinned], right[thinned]
     squares = (np.log(sample.mz[right] / sample.mz[left]) * 1e6) ** 2
     strength = np.clip(np.log2(np.minimum(level[left], level[right])), 0, 6).astype(int)
     members = np.bincount(strength, minlength=7) + 1.0
