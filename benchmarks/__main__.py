@@ -25,6 +25,7 @@ TABLES = {
     "overlap": accuracy.overlap,
     "speed": timing.speed,
     "scaling": timing.scaling,
+    "hard_inputs": timing.hard_inputs,
     "steps": timing.steps,
 }
 # These print the figures of other pages. Each also runs alone, with options: python -m benchmarks.icpd --help

@@ -1,17 +1,22 @@
 """The reference data, in the folder that PEPNODES_SHARED names or in ../shared."""
 
 import functools
+import gzip
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from pepnodes.io.identifications.reader import read_identifications
 from pepnodes.io.identifications.truth import read_truth
-from pepnodes.io.spectra.ms1 import read_ms1_spectra
+from pepnodes.io.spectra.mobility import frame_peaks
+from pepnodes.io.spectra.ms1 import ms1_records, read_ms1_spectra
 from pepnodes.io.spectra.runs import read_run
 from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.ions import Identifications, Truth
 from pepnodes.signal.scans import Scans
+from pepnodes.simulation.mobility import INVERSE_K0, Frame
+from pepnodes.spectra import Spectrum
 
 DATA = Path(os.environ.get("PEPNODES_SHARED", Path(__file__).parents[2] / "shared")) / "data"
 SIMULATED = {"orbitrap": 10, "tof": 20}  # with the tolerance of a match, in ppm
@@ -79,13 +84,30 @@ def write_dense_run(path: Path) -> None:
     _write_repeated(path, "runs/velos_hek293_rep2.mzML", 100)
 
 
+def write_velos_hour(path: Path, repeats: int = 1) -> None:
+    """The file as it is, unpacked; or its scans several times over."""
+    if repeats > 1:
+        _write_repeated(path, WHOLE["Velos"], repeats)
+    else:
+        path.write_bytes(gzip.decompress(data_file(WHOLE["Velos"]).read_bytes()))
+
+
+def write_timstof_minute(path: Path, repeats: int = 1) -> None:
+    """Its MS1 frames as mzML with a mobility array, which the peers can read too."""
+    frames = []
+    for record in ms1_records(data_file(TIMSTOF), summed=False):
+        mz, intensity, mobility, _ = frame_peaks(record)
+        frames.append(Frame(mz, intensity, record.rt_seconds, mobility=mobility, mobility_unit=INVERSE_K0))
+    write_mzml(path, _repeated(frames, repeats), compress=False)
+
+
 def _write_repeated(path: Path, name: str, repeats: int) -> None:
-    spectra = list(read_ms1_spectra(data_file(name)))
+    write_mzml(path, _repeated(list(read_ms1_spectra(data_file(name))), repeats), compress=False)
+
+
+def _repeated(spectra: Sequence[Spectrum], repeats: int) -> Iterator[Spectrum]:
     times = [spectrum.rt_seconds or 0.0 for spectrum in spectra]
     period = times[-1] + times[1] - 2 * times[0]
-    repeated = (
-        replace(spectrum, rt_seconds=rt + period * repeat, native_id="")
-        for repeat in range(repeats)
-        for spectrum, rt in zip(spectra, times, strict=True)
-    )
-    write_mzml(path, repeated, compress=False)
+    for repeat in range(repeats):
+        for spectrum, rt in zip(spectra, times, strict=True):
+            yield replace(spectrum, rt_seconds=rt + period * repeat, native_id="")
