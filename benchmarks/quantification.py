@@ -1,8 +1,9 @@
 """PeptideQuantifier on simulated cohorts with known truth, on real runs beside the stock chain, and at scale.
 
-python -m benchmarks.quantification [cohorts] [real] [scaling]
+python -m benchmarks.quantification [cohorts] [proteins] [real] [scaling]
 
 Features are found by BPDA2dFeatureFinder. With PEPNODES_KEEP=FOLDER they are kept there and used again.
+PEPNODES_SEED draws other cohorts.
 """
 
 import os
@@ -14,21 +15,24 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from lxml import etree
+from scipy.special import ndtr
 
 from benchmarks.datasets import data_file
 from benchmarks.experiments import ROUGH, cohort
 from benchmarks.processes import NODES, run, run_parts
 from benchmarks.tables import Table, figure
-from pepnodes.api.quantifying import quantify_peptides
+from pepnodes.api.quantifying import Quantification, quantify_peptides
 from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.spectra.writer import write_mzml
 from pepnodes.io.text.tables import write_tsv
 from pepnodes.numerics.arrays import Floats
 from pepnodes.numerics.robust import mode
 from pepnodes.provenance import Provenance
-from pepnodes.quantification.table import TRANSFERRED, Quantification, median_variation
+from pepnodes.quantification.table import TRANSFERRED, median_variation
 from pepnodes.simulation.parameters import SimulatorParameters
+from pepnodes.simulation.sample import draw_peptides
 from pepnodes.simulation.simulator import Simulation
 
 BSA = Path("/usr/share/doc/openms/examples/BSA")
@@ -37,9 +41,11 @@ COHORTS = {
     "rough": ROUGH,
     "crowded": replace(ROUGH, peptides=3000, rt_drift=30.0, rt_scatter=2.0, absent_proteins=0.3),
 }
-SEED = 1
+SEED = int(os.environ.get("PEPNODES_SEED", 1))
 # A feature is a true ion's if it lies this close; for a broad peak, within its width.
 SAME_ION_PPM, SAME_ION_SECONDS = 10.0, 15.0
+_FRACTION_SPREAD = 0.25  # of a peptide, in fractions: six in ten have a twentieth or more in a second one
+_FRACTION_SHIFT = 0.05  # the scatter of a fraction's limit between samples
 _PROVENANCE = Provenance("benchmark", "", datetime(2000, 1, 1), {}, reproducible=True)
 
 
@@ -67,18 +73,70 @@ def write_identifications(path: Path, simulations: Sequence[Simulation]) -> Path
     return path
 
 
+def quantified(
+    simulations: Sequence[Simulation], folder: Path, design: pd.DataFrame | None = None
+) -> Quantification:
+    features = []
+    for number, simulation in enumerate(simulations, 1):
+        if not (spectra := folder / f"run{number}.mzML").exists():
+            write_mzml(spectra, simulation.spectra())
+        features.append(found(spectra, folder))
+    return quantify_peptides(features, write_identifications(folder / "ids.tsv", simulations), design=design)
+
+
+def fractions_of(base: SimulatorParameters, sample: int) -> list[Simulation]:
+    """Three runs. Each peptide spreads over neighbouring fractions, whose limits differ between samples."""
+    peptides, random = draw_peptides(replace(base, seed=SEED)), np.random.default_rng([SEED, sample])
+    place = np.random.default_rng(SEED).uniform(0, 3, len(peptides))
+    limits = np.array([-np.inf, 1, 2, np.inf]) + random.normal(0, _FRACTION_SHIFT, 4)
+    shares = np.diff(ndtr((limits - place[:, None]) / _FRACTION_SPREAD), axis=1)
+    return [
+        Simulation(
+            [
+                one._replace(abundance=one.abundance * part)
+                for one, part in zip(peptides, share, strict=True)
+                if part > 0.01
+            ],
+            replace(base, seed=SEED, run=sample + 6 * fraction),  # an even step keeps the condition
+        )
+        for fraction, share in enumerate(shares.T)
+    ]
+
+
+def proteins() -> None:
+    """The rough cohort, whole and with each sample in three overlapping fractions."""
+    rows, base = [], COHORTS["rough"]
+    split = [simulation for sample in range(1, 7) for simulation in fractions_of(base, sample)]
+    for name, simulations in (("rough", cohort(6, SEED, base)), ("fractions", split)):
+        count = len(simulations) // 6
+        sample, fraction = np.divmod(np.arange(len(simulations)), count)
+        runs = [f"run{number}" for number in range(1, len(simulations) + 1)]
+        design = pd.DataFrame(
+            {"run": runs, "condition": sample % 2, "bioreplicate": sample, "fraction": fraction + 1}
+        )
+        with workspace(f"{name}{SEED}") as folder:
+            table = quantified(simulations, folder, design).proteins_to_pandas()
+        true = np.array(
+            [[one.injection.amount(protein) for one in simulations[::count]] for protein in table.proteins]
+        )
+        present = (true > 0).all(axis=1)
+        error = np.log2(table.filter(like="intensity_").to_numpy()[present] / true[present])
+        between = np.abs(
+            error[:, ::2, None] - error[:, None, 1::2]
+        ).ravel()  # each sample against each of the others
+        rows.append(
+            [name, f"{present.sum()}", figure(np.mean(between <= 0.25), ".1%"), figure(np.nanmedian(between))]
+        )
+    print(Table(["Cohort", "Proteins", "Ratios within 0.25 log2", "Median error"], rows))
+
+
 def cohorts() -> None:
     """Six runs in two conditions, with drifting times, and proteins that are fourfold or absent."""
     rows = []
     for name, base in COHORTS.items():
         simulations = cohort(6, SEED, base)
         with workspace(f"{name}{SEED}") as folder:
-            features = []
-            for number, simulation in enumerate(simulations, 1):
-                if not (spectra := folder / f"run{number}.mzML").exists():
-                    write_mzml(spectra, simulation.spectra())
-                features.append(found(spectra, folder))
-            result = quantify_peptides(features, write_identifications(folder / "ids.tsv", simulations))
+            result = quantified(simulations, folder)
         rows.append([name, *score(result, simulations)])
     header = [
         "Cohort",
@@ -263,7 +321,7 @@ def scaling() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    run_parts(__doc__, [cohorts, real, scaling], arguments)
+    run_parts(__doc__, [cohorts, proteins, real, scaling], arguments)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <tool id="pepnodes_peptidequantifier" name="PeptideQuantifier" version="0.2.0" profile="23.0">
-    <description>Makes one table of peptide ions by runs, from their features and identifications</description>
+    <description>Makes tables of peptide ions and of proteins by runs, from features and identifications</description>
     <requirements>
         <requirement type="package" version="0.2.0">pepnodes</requirement>
     </requirements>
@@ -53,6 +53,12 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 #if 'out_msstats' in str($extra_outputs).split(',')
     -out_msstats '$out_msstats'
 #end if
+#if 'out_proteins' in str($extra_outputs).split(',')
+    -out_proteins '$out_proteins'
+#end if
+#if 'out_unused' in str($extra_outputs).split(',')
+    -out_unused '$out_unused'
+#end if
 ]]></command>
     <configfiles>
         <configfile name="settings"><![CDATA[
@@ -64,6 +70,7 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="rt_tolerance" value=${quoteattr(str($algorithm['rt_tolerance']))}/>
 <ITEM name="mobility_tolerance" value=${quoteattr(str($advanced['mobility_tolerance']))}/>
 <ITEM name="max_q_value" value=${quoteattr(str($algorithm['max_q_value']))}/>
+<ITEM name="min_de_novo_probability" value=${quoteattr(str($algorithm['min_de_novo_probability']))}/>
 <ITEM name="transfer" value=${quoteattr(str($algorithm['transfer']))}/>
 <ITEM name="max_transfer_error" value=${quoteattr(str($algorithm['max_transfer_error']))}/>
 <ITEM name="max_chance_match" value=${quoteattr(str($advanced['max_chance_match']))}/>
@@ -76,14 +83,15 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
     </configfiles>
     <inputs>
         <param name="in" type="data" format="featurexml" optional="false" multiple="true" label="The features, one file for each run"/>
-        <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="true" label="Identifications: one file for each run in the same order, or one table that names its runs"/>
-        <param name="in_design" type="data" format="tabular,tsv,csv" optional="true" multiple="false" label="A table of run, condition and bioreplicate"/>
+        <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="true" label="Identifications: one file for each run, or one table that names its runs"/>
+        <param name="in_design" type="data" format="tabular,tsv,csv" optional="true" multiple="false" label="The design: a table of run, condition, bioreplicate and fraction; or OpenMS's; or SDRF"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="mz_tolerance" type="float" value="0.0" min="0" max="1000" label="Mz tolerance" help="Largest m/z difference of one ion between runs. 0: estimate it. [ppm]"/>
             <param name="rt_tolerance" type="float" value="0.0" min="0" label="Rt tolerance" help="Largest time difference of one ion between aligned runs. 0: estimate it. [s]"/>
             <param name="max_q_value" type="float" value="0.0" min="0" max="1" label="Max q value" help="Highest q-value of an identification that is used. 0: 0.01, but a file that was already filtered at 0.05 or less is used whole, unless it is a search engine's own table."/>
+            <param name="min_de_novo_probability" type="float" value="0.9" min="0" max="1" label="Min de novo probability" help="Lowest peptide probability at which a de novo hit counts as identified."/>
             <param name="transfer" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Transfer" help="Look for each identified ion in the runs in which it was not identified (match between runs)."/>
-            <param name="max_transfer_error" type="float" value="0.05" min="0" max="1" label="Max transfer error" help="Highest estimated share of wrong values among the transferred ones."/>
+            <param name="max_transfer_error" type="float" value="0.05" min="0" max="1" label="Max transfer error" help="Highest estimated share of chance matches among the transferred values."/>
             <param name="normalise" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Normalise" help="Scale each run so that the commonest ratio between runs is 1. Most peptides must be unchanged."/>
             <param name="unidentified" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Unidentified" help="Also list linked features without identification. With none at all, they always are."/>
         </section>
@@ -98,6 +106,8 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <option value="out_tsv">The table of peptide ions by runs</option>
             <option value="out_html">A report, with the table to search</option>
             <option value="out_msstats">The long table for MSstats</option>
+            <option value="out_proteins">The table of protein groups by samples</option>
+            <option value="out_unused">The identifications that are in no value, and why</option>
         </param>
     </inputs>
     <outputs>
@@ -111,13 +121,19 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
         <data name="out_msstats" format="tabular" label="${tool.name} on ${on_string}: msstats">
             <filter>'out_msstats' in (extra_outputs or [])</filter>
         </data>
+        <data name="out_proteins" format="tabular" label="${tool.name} on ${on_string}: proteins">
+            <filter>'out_proteins' in (extra_outputs or [])</filter>
+        </data>
+        <data name="out_unused" format="tabular" label="${tool.name} on ${on_string}: unused">
+            <filter>'out_unused' in (extra_outputs or [])</filter>
+        </data>
     </outputs>
     <tests>
-        <test expect_num_outputs="4">
+        <test expect_num_outputs="6">
             <param name="in" value="features.featureXML,later.featureXML" ftype="featurexml"/>
             <param name="in_id" value="ids.tsv" ftype="tabular"/>
             <param name="in_design" value="design.tsv" ftype="tabular"/>
-            <param name="extra_outputs" value="out_tsv,out_html,out_msstats"/>
+            <param name="extra_outputs" value="out_tsv,out_html,out_msstats,out_proteins,out_unused"/>
             <output name="out" ftype="consensusxml">
                 <assert_contents>
                     <has_text_matching expression="&lt;element map=&quot;1&quot;"/>
@@ -138,12 +154,22 @@ PeptideQuantifier -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                     <has_text_matching expression="\ttreated\tlater\tlater\t[1-9]"/>
                 </assert_contents>
             </output>
+            <output name="out_proteins" ftype="tabular">
+                <assert_contents>
+                    <has_text_matching expression="\nP1\t[1-9]"/>
+                </assert_contents>
+            </output>
+            <output name="out_unused" ftype="tabular">
+                <assert_contents>
+                    <has_text_matching expression="\tno feature fits it"/>
+                </assert_contents>
+            </output>
         </test>
     </tests>
     <help><![CDATA[
 **What it does**
 
-Label-free quantification. It maps identifications onto features, takes out each run's drift in time, m/z and mobility, and links the runs. An ion that was identified in one run is looked for in the others, and decoys estimate how many of these transfers are wrong. Each value is marked as identified or transferred, and the runs are normalised. Tolerances are estimated.
+Label-free quantification. It maps identifications onto features, takes out each run's drift in time, m/z and mobility, and links the runs. An ion that was identified in one run is looked for in the others, and decoys estimate how many of these transfers are wrong. Each value is marked as identified or transferred, and the runs are normalised. Tolerances are estimated. Fractions are added up, and proteins are grouped by parsimony and quantified by MaxLFQ.
 
 The features may come from any finder. Without identifications they are linked alone.
 
@@ -153,6 +179,8 @@ The features may come from any finder. Without identifications they are linked a
 - The table of peptide ions by runs (tsv, optional)
 - A report, with the table to search (html, optional)
 - The long table for MSstats (tsv, optional)
+- The table of protein groups by samples (tsv, optional)
+- The identifications that are in no value, and why (tsv, optional)
 ]]></help>
     <citations>
         <citation type="doi">10.1038/nmeth.3959</citation>

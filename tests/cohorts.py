@@ -12,6 +12,7 @@ from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.text.tables import write_tsv
 from pepnodes.ions import Identifications
 from pepnodes.provenance import Provenance
+from pepnodes.quantification.cautions import cautions
 from pepnodes.quantification.coordinates import RunFeatures
 from pepnodes.quantification.parameters import QuantificationParameters
 from pepnodes.quantification.quantifier import quantify
@@ -37,10 +38,11 @@ def identified(sequence, mz, rt, charge=2, **columns):
     )
 
 
-def quantified(features, identifications=(), **settings):
+def quantified(features, identifications=(), design=None, **settings):
     runs = [RunFeatures.of(f"run{number}", one) for number, one in enumerate(features, 1)]
     tables = [*identifications, *[Identifications.empty()] * (len(runs) - len(identifications))]
-    return quantify(runs, tables, QuantificationParameters(**settings))
+    result = quantify(runs, tables, QuantificationParameters(**settings), design)
+    return replace(result, warnings=tuple(cautions(result)))
 
 
 @dataclass

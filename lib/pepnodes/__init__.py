@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from pepnodes.api.evaluating import Evaluation, evaluate_features
     from pepnodes.api.files import write_features
     from pepnodes.api.finding import find_features, find_features_in_spectra, pick_features
-    from pepnodes.api.quantifying import quantify_peptides
+    from pepnodes.api.quantifying import Quantification, quantify_peptides
     from pepnodes.api.sequencing import Sequences, sequence_spectra
     from pepnodes.bpda.parameters import BPDA2dParameters
     from pepnodes.bpda.spectrum.parameters import BPDAParameters
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from pepnodes.io.features.reader import read_features
     from pepnodes.io.spectra.runs import read_run
     from pepnodes.quantification.parameters import QuantificationParameters
-    from pepnodes.quantification.table import Quantification
     from pepnodes.signal.scans import Scans
 
 __version__ = "0.2.0"
@@ -63,7 +62,7 @@ _MODULES = {
     "Features": "features",
     "ICPDParameters": "icpd.parameters",
     "PepnodesError": "errors",
-    "Quantification": "quantification.table",
+    "Quantification": "api.quantifying",
     "QuantificationParameters": "quantification.parameters",
     "Scans": "signal.scans",
     "Sequences": "api.sequencing",

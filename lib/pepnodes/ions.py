@@ -10,9 +10,18 @@ from numpy.typing import NDArray
 from pepnodes.features import Features
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 
-Strings = NDArray[np.str_]
+Strings = NDArray[Any]  # of `str` objects where one long cell, such as a list of proteins, must not widen all
 
 _LEFT_OUT: Any = None  # the default of a column that then holds its `blank` in every row
+
+
+def numbered(strings: Strings) -> tuple[Strings, Ints]:
+    """The distinct strings in order, and each one's place among them. Far faster than sorting them all."""
+    distinct = sorted(set(strings.tolist()))
+    place = {text: number for number, text in enumerate(distinct)}
+    return np.array(distinct, object), np.fromiter(
+        map(place.__getitem__, strings.tolist()), np.int64, len(strings)
+    )
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,10 @@ class Columns:
     def __post_init__(self) -> None:
         for column in fields(self):
             if getattr(self, column.name) is None:
-                object.__setattr__(self, column.name, np.full(len(self), column.metadata["blank"]))
+                blank = column.metadata["blank"]
+                object.__setattr__(
+                    self, column.name, np.full(len(self), blank, object if blank == "" else None)
+                )
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -67,7 +79,7 @@ class Truth(Columns):
 
 @dataclass(frozen=True)
 class Identifications(Columns):
-    """One row per identified MS2 spectrum: its best hit, unless that is a decoy.
+    """One row per identified precursor of an MS2 spectrum: its best hit, unless that is a decoy.
 
     What a file does not say is NaN or empty.
     """
@@ -83,9 +95,10 @@ class Identifications(Columns):
     q_value: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
     mobility: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
     faims_cv: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})
+    de_novo_probability: Floats = field(default=_LEFT_OUT, metadata={"blank": np.nan})  # of a de novo hit
 
     @classmethod
     def empty(cls) -> Self:
         """No identifications."""
-        text, numbers = np.empty(0, np.str_), np.empty(0)
+        text, numbers = np.empty(0, object), np.empty(0)
         return cls(text, np.empty(0, np.int64), numbers, numbers, numbers, text)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pepnodes_topp.command import run_command
+from pepnodes_topp.folder import command as folder_command
 from pepnodes_topp.folder import tasks
 from pepnodes_topp.folder.contents import find_identifications, find_runs
 from pepnodes_topp.lcms_simulator import NODE
@@ -67,6 +68,54 @@ def test_several_runs_at_once_give_the_same_features(tmp_path, monkeypatch, caps
 def test_a_process_that_takes_all_memory_has_no_room_for_another(monkeypatch):
     monkeypatch.setattr(tasks, "_MEMORY_MARGIN", 1e9)
     assert tasks._room_for_processes() < 2
+
+
+def test_a_results_folder_is_checked_locked_and_left_with_nothing_stale(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (runs := tmp_path / "runs").mkdir()
+    for run in "12":
+        files = ["-out", f"runs/r{run}.mzML", "-out_truth", "t.featureXML", "-out_id", f"runs/r{run}.ids.tsv"]
+        assert (
+            run_node(
+                NODE, [*files, "-algorithm:run", run, "-algorithm:peptides", "40", "-algorithm:scans", "100"]
+            )
+            == 0
+        )
+    command, results = (
+        ["quantify", "runs", "--threads", "1", "--finder", "ICPDPeakPicker"],
+        tmp_path / "results",
+    )
+    (runs / "design.csv").write_text("run,groups\nr1,a\n")
+    assert run_command(command) == 11 and not results.exists()
+    (runs / "design.csv").write_text("run,condition\nr1,a\nr2,b\n")
+    (runs / "notes.txt").touch()
+    assert run_command([*command, "--no-transfer"]) == 0 and "Not used: notes.txt." in capsys.readouterr().out
+    assert (
+        "transferred" not in (results / "peptides.tsv").read_text() and (results / "proteins.tsv").is_file()
+    )
+
+    with folder_command._locked(results):
+        assert run_command(command) == 5 and "Another pepnodes quantify" in capsys.readouterr().err
+    for name in ("design.csv", "r2.mzML"):
+        (runs / name).unlink()
+    os.truncate(results / "features/r1.featureXML", 999)
+    assert run_command([*command, "--ids"]) == 0
+    names = {path.name for path in results.rglob("[!.]*.*")}
+    assert names == {
+        "r1.featureXML",
+        "r1.made_from.json",
+        "peptides.consensusXML",
+        "peptides.tsv",
+        "peptides.html",
+    }
+
+
+@pytest.mark.parametrize("names", [["combined/txt/evidence.txt"], ["a/psm.tsv", "b/psm.tsv"], ["ids.tsv.gz"]])
+def test_results_are_found_where_the_engines_leave_them(tmp_path, names):
+    for name in names:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert find_identifications(tmp_path) == [tmp_path / name for name in names]
 
 
 def test_new_weights_make_another_build(tmp_path, monkeypatch):

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyopenms
@@ -8,7 +10,14 @@ from cohorts import cohort
 from pepnodes_topp.peptide_quantifier import NODE
 from pepnodes_topp.runtime.runner import run_node
 
-OUTPUTS = {"out": "o.consensusXML", "out_tsv": "o.tsv", "out_html": "o.html", "out_msstats": "msstats.tsv"}
+OUTPUTS = {
+    "out": "o.consensusXML",
+    "out_tsv": "o.tsv",
+    "out_html": "o.html",
+    "out_msstats": "msstats.tsv",
+    "out_proteins": "proteins.tsv",
+    "out_unused": "unused.tsv",
+}
 
 
 def quantify(folder, *arguments, expect=0):
@@ -40,7 +49,7 @@ def table(results):
 def test_the_table_has_a_row_for_each_ion(table):
     runs = [f"run{number}" for number in (1, 2, 3, 4)]
     by_run = [f"{kind}_{run}" for kind in ("intensity", "evidence") for run in runs]
-    last = "other_sequences", "truncated_in"
+    last = "other_sequences", "truncated_in", *(f"peaks_{run}" for run in runs)
     assert list(table) == ["sequence", "charge", "proteins", "mz", "rt_seconds", *by_run, *last]
     assert table["sequence"].is_unique and len(table) > 90 and table["proteins"].str.match("P").all()
     assert table["intensity_run2"].isna().equals(table["evidence_run2"].isna())
@@ -85,10 +94,24 @@ def test_a_repeat_is_the_same_byte_for_byte_and_libraries_stay_quiet(inputs, res
     assert "transfer error rate" in said and "Progress of" not in said
 
 
-def test_a_design_that_lacks_a_run_is_refused(inputs, tmp_path, capsys):
-    (tmp_path / "design.tsv").write_text("run\tcondition\nrun1\ta\n")
-    quantify(tmp_path, *inputs[:-1], tmp_path / "design.tsv", expect=11)
-    assert "no row for 'run2', 'run3', 'run4'" in capsys.readouterr().err
+def test_a_run_that_the_design_leaves_out_is_named_and_kept_from_msstats(inputs, tmp_path, capsys):
+    (tmp_path / "design.tsv").write_text("run\tcondition\nrun1\ta\nrun2\tb\nrun3\ta\n")
+    quantify(tmp_path, *inputs[:-1], tmp_path / "design.tsv")
+    assert "no row for 'run4'" in capsys.readouterr().err
+    assert set(pd.read_csv(tmp_path / "msstats.tsv", sep="\t")["Run"]) == {"run1", "run2", "run3"}
+
+
+def test_the_fractions_example_of_openms_gives_three_samples(tmp_path):
+    folder = Path("/usr/share/doc/openms/examples/FRACTIONS")
+    if not folder.is_dir():
+        pytest.skip("needs Debian's openms-doc")
+    files = [sorted(folder.glob(f"BSA?_F?.{ending}")) for ending in ("featureXML", "idXML")]
+    quantify(tmp_path, "-in", *files[0], "-in_id", *files[1], "-in_design", folder / "BSA_design.tsv")
+    proteins = (
+        pd.read_csv(tmp_path / "proteins.tsv", sep="\t").set_index("proteins").filter(like="intensity_")
+    )
+    assert list(proteins) == ["intensity_1", "intensity_2", "intensity_3"]
+    assert "ALBU_BOVIN" in proteins.index[0] and (proteins.iloc[0] > 0).all()
 
 
 @pytest.mark.parametrize("ions", [0, 3])

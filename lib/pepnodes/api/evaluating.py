@@ -17,6 +17,7 @@ from pepnodes.io.identifications.fasta import read_fasta
 from pepnodes.io.identifications.reader import read_identifications
 from pepnodes.io.identifications.truth import read_truth
 from pepnodes.io.text.sources import FilePath
+from pepnodes.parameters import Value
 from pepnodes.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -70,9 +71,10 @@ def evaluate_features(
     identifications: FilePath | None = None,
     fasta: FilePath | None = None,
     spectra: "SpectraSource | None" = None,
+    **settings: Value,
 ) -> Evaluation:
     """Compare features, or a file of them, with whichever references are given, as FeatureEvaluator does."""
-    parameters = chosen(parameters, FeatureEvaluationParameters)
+    parameters = chosen(parameters, FeatureEvaluationParameters, settings)
     name, run_names = "features", []
     if not isinstance(features, Features):
         path = Path(features)

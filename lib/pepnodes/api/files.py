@@ -2,12 +2,12 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pepnodes import __version__
 from pepnodes.errors import IncompatibleInputError, OutputError, ParameterError, PepnodesError
@@ -19,10 +19,12 @@ from pepnodes.parameters import Parameters
 from pepnodes.provenance import Provenance
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from pyopenms import MSExperiment
 
 P = TypeVar("P", bound=Parameters)
 SpectraSource: TypeAlias = "str | os.PathLike[str] | MSExperiment"
+TableSource: TypeAlias = "FilePath | DataFrame"
 
 
 def write_features(path: FilePath, features: Features, *, run_path: FilePath | None = None) -> None:
@@ -41,11 +43,14 @@ def write_features(path: FilePath, features: Features, *, run_path: FilePath | N
             featurexml.write_features(draft, features, provenance_of("write_features"), run_path)
 
 
-def chosen(parameters: P | None, kind: type[P]) -> P:
-    """The given parameters, which must be of this kind, or its defaults."""
+def chosen(parameters: P | None, kind: type[P], settings: Mapping[str, Any]) -> P:
+    """The given parameters, which must be of this kind, or its defaults. Keywords override either."""
     if parameters is not None and not isinstance(parameters, kind):
         raise ParameterError(f"Give the parameters as {kind.__name__}(...), not {type(parameters).__name__}.")
-    return parameters or kind()
+    known = [declaration.name for declaration in kind.declarations()]
+    for name in settings.keys() - known:
+        raise ParameterError(f"There is no parameter '{name}'. There are: {', '.join(known)}.")
+    return replace(parameters or kind(), **settings)
 
 
 def provenance_of(call: str, parameters: Parameters | None = None) -> Provenance:
@@ -84,10 +89,34 @@ def as_file(spectra: SpectraSource) -> Iterator[FilePath]:
         )
     if not spectra.size():
         raise IncompatibleInputError("The MSExperiment has no spectra. Load a file into it first.")
-    with tempfile.TemporaryDirectory(prefix="pepnodes-") as folder:
-        path = str(Path(folder, "MSExperiment"))
+    with _standing_for("MSExperiment") as path:
         pyopenms.MzMLFile().store(path, spectra)
+        yield path
+
+
+def is_frame(source: object) -> bool:
+    """Whether it is a pandas DataFrame, without loading pandas."""
+    return hasattr(source, "to_csv")
+
+
+@contextmanager
+def as_table_file(table: TableSource, name: str) -> Iterator[FilePath]:
+    """A path as it is, and a DataFrame as a temporary file, so that both are read by the same rules."""
+    if isinstance(table, str | os.PathLike):
+        yield table
+        return
+    if not is_frame(table):
+        raise ParameterError(f"Give a table as a path or a DataFrame, not as {type(table).__name__}.")
+    with _standing_for(name) as path:
+        table.to_csv(path, sep="\t", index=table.index.name is not None)
+        yield path
+
+
+@contextmanager
+def _standing_for(name: str) -> Iterator[str]:
+    with tempfile.TemporaryDirectory(prefix="pepnodes-") as folder:
+        path = str(Path(folder, name))
         try:
             yield path
         except PepnodesError as error:
-            raise type(error)(str(error).replace(f"'{path}'", "The MSExperiment")) from None
+            raise type(error)(str(error).replace(f"'{path}'", f"The {name}")) from None

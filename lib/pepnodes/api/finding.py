@@ -14,6 +14,7 @@ from pepnodes.finder_parameters import FinderParameters, RunParameters
 from pepnodes.icpd.parameters import ICPDParameters
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from pepnodes.io.spectra.runs import Run, read_run
+from pepnodes.parameters import Value
 from pepnodes.progress import Progress, silent
 from pepnodes.signal.scans import Scans
 
@@ -25,6 +26,7 @@ def find_features(
     threads: int = 1,
     progress: Progress = silent,
     force: bool = False,
+    **settings: Value,
 ) -> Detection:
     """Find the peptides of an LC-MS run with BPDA2d. A feature's quality is the probability that it is real.
 
@@ -34,7 +36,7 @@ def find_features(
     """
     from pepnodes.bpda.lcms import finder2d
 
-    parameters = chosen(parameters, BPDA2dParameters)
+    parameters = chosen(parameters, BPDA2dParameters, settings)
     return detect(finder2d.find_features, scans, parameters, threads, progress, force)
 
 
@@ -45,6 +47,7 @@ def pick_features(
     threads: int = 1,
     progress: Progress = silent,
     force: bool = False,
+    **settings: Value,
 ) -> Detection:
     """Find the peptides of an LC-MS run with ICPD, which is faster than `find_features` and only ranks them.
 
@@ -52,7 +55,9 @@ def pick_features(
     """
     from pepnodes.icpd import picker
 
-    return detect(picker.pick_features, scans, chosen(parameters, ICPDParameters), threads, progress, force)
+    return detect(
+        picker.pick_features, scans, chosen(parameters, ICPDParameters, settings), threads, progress, force
+    )
 
 
 def find_features_in_spectra(
@@ -62,6 +67,7 @@ def find_features_in_spectra(
     threads: int = 1,
     progress: Progress = silent,
     force: bool = False,
+    **settings: Value,
 ) -> Detection:
     """Find the peptides of single spectra, such as MALDI spots, with BPDA.
 
@@ -72,7 +78,7 @@ def find_features_in_spectra(
     from pepnodes.bpda.spectrum.finder import find_in_spectra
     from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
 
-    parameters = chosen(parameters, BPDAParameters)
+    parameters = chosen(parameters, BPDAParameters, settings)
     if parameters.mode not in ("auto", "separate"):
         return detect(
             partial(find_in_mean_spectra, force=force), spectra, parameters, threads, progress, force

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pepnodes.api.files import chosen
 from pepnodes.denovo.hits import Hit, HitSummary
 from pepnodes.denovo.identified import Identified, SpectrumLookup, SpectrumReference, describe_left_out
 from pepnodes.denovo.parameters import DeNovoParameters
@@ -20,6 +21,7 @@ from pepnodes.io.denovo.tsv import HitTable
 from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.io.text.sources import FilePath
+from pepnodes.parameters import Value
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import FragmentSpectrum, Skipped
 
@@ -69,13 +71,16 @@ def sequence_spectra(
     features: FilePath | None = None,
     threads: int = 1,
     progress: Progress = silent,
+    **settings: Value,
 ) -> Sequences:
     """Sequence the MS2 spectra of a run or an MGF file de novo, as ETDDeNovoScorer does.
 
     Each spectrum gets the shipped model that fits it, unless `model` names a file from ETDScoreTrainer.
     `features` names a featureXML file of the same run, which corrects each precursor's m/z and charge.
     """
-    run = FileSequencer(path, parameters or DeNovoParameters(), model, features, threads, progress)
+    run = FileSequencer(
+        path, chosen(parameters, DeNovoParameters, settings), model, features, threads, progress
+    )
     hits = [hits for _, hits in run.sequence()]
     return Sequences(run.plan.spectra, hits, run.summary, run.skipped())
 

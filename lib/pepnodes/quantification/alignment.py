@@ -1,19 +1,22 @@
-"""Step 2: how a run differs from the reference run in time, m/z, mobility and loading.
+"""Step 3: how a run differs from its reference run in time, m/z, mobility and loading.
 
 An anchor is a feature of the run and one of the reference that are taken to be the same ion. Anchors need no
 identifications, so few or wrong ones do no harm.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pepnodes.evaluation.neighbours import Axes
 from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.numerics.medians import spread
 from pepnodes.numerics.robust import beyond_chance, densest, mode
-from pepnodes.quantification.coordinates import Coordinates, differences, neighbours
+from pepnodes.progress import Progress
+from pepnodes.quantification.coordinates import Coordinates, RunFeatures, differences, neighbours
 from pepnodes.quantification.drift import NO_DRIFT, Drift, fit_drift, rising_chain
 
 LEAST_SCATTER = Axes(ppm=0.5, seconds=0.3, mobility_percent=0.1)  # below what any instrument repeats
@@ -49,6 +52,36 @@ class Alignment:
             mobility=points.mobility / (1 + self.mobility_offset_percent / 100),
             intensity=points.intensity / self.loading,
         )
+
+
+def align_runs(
+    runs: Sequence[RunFeatures], ion: Ints, fractions: Sequence[int], tolerance_ppm: float, progress: Progress
+) -> tuple[list[Alignment], Ints]:
+    """Each run's alignment, and the run of its own fraction that it leads to. `ion` is -1 if not identified.
+
+    The run with most identified features is the first reference. Of those that cannot be aligned to it, the
+    best is the next, and so on. So each kind of sample gets a reference, and a foreign run is its own.
+    """
+    own = np.split(ion, np.cumsum([len(run) for run in runs])[:-1])
+    alignments, reference = [Alignment()] * len(runs), np.full(len(runs), -1)
+    for best in sorted(range(len(runs)), key=lambda run: (-np.count_nonzero(own[run] >= 0), -len(runs[run]))):
+        if reference[best] >= 0:
+            continue
+        reference[best], (known, theirs) = best, _strongest_of_ions(runs[best], own[best])
+        for run in np.flatnonzero((reference < 0) & (np.array(fractions) == fractions[best])).tolist():
+            ions, features = _strongest_of_ions(runs[run], own[run])
+            _, here, there = np.intersect1d(ions, known, return_indices=True)
+            shared = np.array([features[here], theirs[there]])
+            alignments[run] = align(runs[run].points, runs[best].points, shared, tolerance_ppm)
+            reference[run] = best if len(alignments[run].anchors) else -1
+            progress("Aligning", int(np.sum(reference >= 0)), len(runs))
+    return alignments, reference
+
+
+def _strongest_of_ions(run: RunFeatures, ion: Ints) -> tuple[Ints, Ints]:
+    rows = np.flatnonzero(ion >= 0)
+    rows = rows[cheapest(ion[rows], -run.points.intensity[rows])]
+    return ion[rows], rows
 
 
 def align(run: Coordinates, reference: Coordinates, shared: Ints, tolerance_ppm: float = 0.0) -> Alignment:

@@ -1,4 +1,4 @@
-"""Step 3: the features of all runs after alignment, with the standard deviation of each one's coordinates."""
+"""Step 4: the features of all runs after alignment, with the standard deviation of each one's coordinates."""
 
 import math
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ class Cohort:
 
     features: Coordinates  # aligned
     start: Ints
+    reference: Ints  # (runs,) only runs that were aligned to the same one can be compared
     sigma: Floats  # (features, 3) in the units of `Axes`
     log_density: Floats  # of a run's features at each one's intensity; 0 at the commonest intensity
     tolerance: Axes
@@ -42,7 +43,9 @@ class Cohort:
         return len(self.start) - 1
 
 
-def gather(runs: Sequence[RunFeatures], alignments: Sequence[Alignment], asked: Axes) -> Cohort:
+def gather(
+    runs: Sequence[RunFeatures], alignments: Sequence[Alignment], reference: Ints, asked: Axes
+) -> Cohort:
     """A tolerance that was asked for is kept; one of 0 follows from the scatter of the anchors."""
     ranks = [np.argsort(np.argsort(run.points.intensity)) / max(len(run) - 1, 1) for run in runs]
     measured = {
@@ -61,6 +64,7 @@ def gather(runs: Sequence[RunFeatures], alignments: Sequence[Alignment], asked: 
     return Cohort(
         features=Coordinates.concatenate(aligned),
         start=pointers(np.array([len(run) for run in runs])),
+        reference=reference,
         sigma=np.concatenate(sigma),
         log_density=np.concatenate([_log_density(np.log(run.points.intensity)) for run in runs]),
         tolerance=Axes(*np.where(np.array(asked) > 0, asked, estimated).tolist()),

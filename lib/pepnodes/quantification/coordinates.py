@@ -1,14 +1,19 @@
 """Where features lie in m/z, time and mobility, and which of them lie close together."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from pepnodes.chemistry.masses import NOMINAL_STEP
 from pepnodes.evaluation.neighbours import SAME_VOLTS, Axes, close_pairs, error_ppm, mobility_error_percent
 from pepnodes.features import Features, rt_spans
 from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Bools, Floats, Ints
+
+# Nominal masses beyond an ion's own isotopes. None is a common modification, adduct, loss or SILAC label.
+DECOY_SHIFTS = (-19, -13, -11, -9, -7, 7, 9, 11, 13, 19)
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,12 @@ def neighbours(points: Coordinates, others: Coordinates, tolerance: Axes) -> tup
     voltage = points.faims_cv[rows] - others.faims_cv[other_rows]
     apart = (np.abs(mobility) > tolerance.mobility_percent) | (np.abs(voltage) > SAME_VOLTS)
     return rows[~apart], other_rows[~apart]
+
+
+def shifted_copies(points: Coordinates) -> Iterator[Coordinates]:
+    """Decoys: the same ions moved by a few nominal masses, so that they lie where peptides do."""
+    for shift in DECOY_SHIFTS:
+        yield replace(points, mz=points.mz + shift * NOMINAL_STEP / np.abs(points.charge))
 
 
 def by_area(runs: list[RunFeatures]) -> list[RunFeatures]:

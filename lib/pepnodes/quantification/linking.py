@@ -1,4 +1,4 @@
-"""Step 7: the features that no ion took, linked across runs by OpenMS's k-d tree linker."""
+"""Step 8: the features that no ion took, linked across runs by OpenMS's k-d tree linker."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,14 +13,16 @@ from pepnodes.quantification.coordinates import Coordinates
 _FEATURES_AT_ONCE = 200_000  # OpenMS keeps several hundred bytes for each
 
 
-def link(points: Coordinates, run: Ints, tolerance: Axes) -> Ints:
+def link(points: Coordinates, run: Ints, reference: Ints, tolerance: Axes) -> Ints:
     """A group number for each aligned feature. No group has two features of one run.
 
-    First they are cut into families: sets of one charge with no gap beyond the tolerance on any axis.
+    First they are cut into families: sets of one `reference` run and charge with no gap beyond the tolerance
+    on any axis.
     """
     mobility = np.nan_to_num(100 * np.log(points.mobility))
     family: Ints = np.unique(points.charge, return_inverse=True)[1]
     for values, gap in (
+        (1.0 * reference, 0.5),
         (np.nan_to_num(points.faims_cv), SAME_VOLTS),
         (1e6 * np.log(points.mz), tolerance.ppm),
         (points.rt_seconds, tolerance.seconds),

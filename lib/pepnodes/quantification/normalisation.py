@@ -1,17 +1,20 @@
-"""Step 8: factors that make up for unequal loading, and for a spray that falters in part of a run."""
+"""Step 9: factors that make up for unequal loading, and for a spray that falters in part of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Bools, Floats, Ints
+from pepnodes.numerics.best_pairs import cheapest
 from pepnodes.numerics.robust import mode
 
 _FEWEST_SHARED = 5  # ions that a run must share with the others to be normalised
 _ENOUGH_IDENTIFIED = 20  # in each run; below that, ions without identification count too
+_BLANK_FACTOR = 10.0  # a run that needs this factor against the well loaded ones holds only their carry-over
 _ROUNDS = 8  # with two runs one is enough; missing values slow the convergence
+_FRACTION_ROUNDS = 5  # the last two with trends in time
 _TREND_ROUNDS = 3  # of finding the unchanged ions, and then their trend in time
 _WINDOWS = (641, 321, 161, 81, 41, 21)  # neighbours in time; the median of fewer would follow real changes
 _WORTHWHILE = 0.9  # a trend is taken out only if it leaves at most this share of the held-out deviation
@@ -27,17 +30,57 @@ class LogIntensities(Columns):
     run: Ints
     rt_seconds: Floats
     level: Floats  # the natural logarithm of the intensity
-    identified: Bools  # whether its ion has a sequence
+    identified: Bools  # whether its ion has a sequence, and is no contaminant's
+    value: Ints  # the same for the features that are added up: an ion's peaks and fractions in one sample
+    usable: Bools  # false if truncated
 
 
-def normalise(levels: LogIntensities, run_count: int, over_time: bool) -> tuple[Floats, Floats]:
-    """A factor for each run, with a median of 1 and NaN where it shares too little, and one for each feature.
+def normalise(
+    levels: LogIntensities, reference: Ints, takes_part: Bools, over_time: bool, has_fractions: bool
+) -> tuple[Floats, Floats, Bools]:
+    """A factor for each run and a further one for each feature, and which runs turn out to be blanks.
 
-    Identified ions are preferred, because background ions do not follow the amount of sample.
+    Those, and the runs that take no part, get the factor 1. One that shares too little gets NaN.
+
+    Within a fraction, the ions that it shares with the next rise and fall with where it was cut, but their
+    sums do not. So the sums are made to agree, as in MaxLFQ. They depend on the factors, which takes a few
+    rounds.
     """
-    shared = np.bincount(levels.ion)[levels.ion] > 1
+    factors, _ = _factors(levels, takes_part, over_time=False)
+    is_blank = np.zeros(len(factors), np.bool_)
+    for own in (np.flatnonzero((reference == run) & ~np.isnan(factors)) for run in np.unique(reference)):
+        if len(own):  # as many as three runs in four may be blanks
+            is_blank[own] = factors[own] > _BLANK_FACTOR * np.quantile(factors[own], 0.25, method="lower")
+    takes_part = takes_part & ~is_blank
+    factors = (
+        np.where(takes_part, np.nan_to_num(factors, nan=1.0), 1.0) if has_fractions else np.ones(len(factors))
+    )
+    of_time: Floats = np.ones(len(levels))
+    for left in reversed(range(_FRACTION_ROUNDS if has_fractions else 1)):
+        sums = _as_sums(levels, np.exp(levels.level) * np.nan_to_num(factors, nan=1.0)[levels.run] * of_time)
+        further, trend = _factors(sums, takes_part, over_time and left < 2)
+        factors, of_time = factors * np.where(takes_part, further, 1.0), of_time * trend
+    return factors, of_time, is_blank
+
+
+def _as_sums(levels: LogIntensities, intensity: Floats) -> LogIntensities:
+    """The strongest feature of each value stands for it, with the level of the sum."""
+    is_strongest = np.zeros(len(levels), np.bool_)
+    is_strongest[cheapest(levels.value, -intensity)] = True
+    is_whole = np.bincount(levels.value, ~levels.usable)[levels.value] == 0
+    return replace(
+        levels,
+        level=np.log(np.bincount(levels.value, intensity))[levels.value],
+        usable=is_strongest & is_whole,
+    )
+
+
+def _factors(levels: LogIntensities, takes_part: Bools, over_time: bool) -> tuple[Floats, Floats]:
+    """Their median is 1. Identified ions are preferred, as the background does not follow the loading."""
+    usable, run_count = levels.usable & takes_part[levels.run], len(takes_part)
+    shared = usable & (np.bincount(levels.ion, usable)[levels.ion] > 1)
     identified_counts = np.bincount(levels.run[shared & levels.identified], minlength=run_count)
-    if np.median(identified_counts) >= _ENOUGH_IDENTIFIED:
+    if shared.any() and np.median(identified_counts[np.unique(levels.run[shared])]) >= _ENOUGH_IDENTIFIED:
         shared &= levels.identified
     used = levels.take(shared)
     ion = np.unique(used.ion, return_inverse=True)[1]

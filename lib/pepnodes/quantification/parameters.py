@@ -28,11 +28,14 @@ class QuantificationParameters(Parameters):
         advanced=True,
     )
     max_q_value: float = parameter(0.0, Q_VALUE_HELP, minimum=0, maximum=1)
+    min_de_novo_probability: float = parameter(
+        0.9, "Lowest peptide probability at which a de novo hit counts as identified.", minimum=0, maximum=1
+    )
     transfer: bool = parameter(
         True, "Look for each identified ion in the runs in which it was not identified (match between runs)."
     )
     max_transfer_error: float = parameter(
-        0.05, "Highest estimated share of wrong values among the transferred ones.", minimum=0, maximum=1
+        0.05, "Highest estimated share of chance matches among the transferred values.", minimum=0, maximum=1
     )
     max_chance_match: float = parameter(
         0.005,

@@ -1,164 +1,152 @@
 """Label-free quantification, step by step. The method is in docs/methods/quantification.md."""
 
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pepnodes.evaluation.neighbours import Axes
 from pepnodes.ions import Identifications
-from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.numerics.medians import group_medians
 from pepnodes.progress import Progress, silent
-from pepnodes.quantification.alignment import Alignment, align
-from pepnodes.quantification.assignment import Assignment, IonFeaturePairs, assign, fall_back
+from pepnodes.quantification.account import unused_identifications
+from pepnodes.quantification.alignment import align_runs
+from pepnodes.quantification.assignment import offered_transfers
 from pepnodes.quantification.cohort import Cohort, gather
 from pepnodes.quantification.coordinates import RunFeatures
-from pepnodes.quantification.decoys import Transfers, accept_transfers
+from pepnodes.quantification.decoys import accept_transfers
+from pepnodes.quantification.design import Design
 from pepnodes.quantification.linking import link
-from pepnodes.quantification.mapping import IdMapping, map_identifications
+from pepnodes.quantification.mapping import map_identifications
+from pepnodes.quantification.naming import Ions, name_features
 from pepnodes.quantification.normalisation import LogIntensities, normalise
 from pepnodes.quantification.parameters import QuantificationParameters
+from pepnodes.quantification.proteins import are_contaminants
 from pepnodes.quantification.table import (
     IDENTIFIED,
     LINKED,
     TRANSFERRED,
     IonRows,
-    Quantification,
+    PeptideTable,
     RunSummary,
     Values,
 )
-from pepnodes.quantification.targets import Targets, locate_ions
-
-_SUSPECT_FACTOR = 5.0  # a normalisation factor beyond what pipetting and spray explain
-_log = logging.getLogger(__name__)
+from pepnodes.quantification.targets import aligned_spectra, locate_ions
 
 
 def quantify(
     runs: Sequence[RunFeatures],
     identifications: Sequence[Identifications],
     parameters: QuantificationParameters,
+    given_design: Design | None = None,
     progress: Progress = silent,
-) -> Quantification:
+) -> PeptideTable:
     """One table of identifications for each run; any of them may be empty."""
+    design = given_design or Design.of_runs([run.name for run in runs])
     asked = Axes(parameters.mz_tolerance, parameters.rt_tolerance, parameters.mobility_tolerance)
-    pairs = list(zip(runs, identifications, strict=True))
-    mappings = [map_identifications(run, ids, asked.ppm) for run, ids in pairs]
-    reference = max(range(len(runs)), key=lambda number: (len(mappings[number].feature), len(runs[number])))
-    known = _ion_features(*pairs[reference], mappings[reference])
-    alignments = [Alignment()] * len(runs)
-    for number, (run, ids) in enumerate(pairs):
-        if number != reference:
-            own = _ion_features(run, ids, mappings[number])
-            shared = np.array([(row, known[key]) for key, row in own.items() if key in known], np.int64)
-            alignments[number] = align(run.points, runs[reference].points, shared.reshape(-1, 2).T, asked.ppm)
-        progress("Aligning", number + 1, len(runs))
-    cohort = gather(runs, alignments, asked)
+    mappings = [map_identifications(*pair, asked.ppm) for pair in zip(runs, identifications, strict=True)]
+    named, matches = name_features(runs, identifications, mappings)
+    ion = np.full(sum(map(len, runs)), -1)
+    ion[matches.feature[matches.counts]] = matches.ion[matches.counts]
+    evidence = np.where(ion >= 0, IDENTIFIED, LINKED).astype(np.int8)
+    alignments, reference = align_runs(runs, ion, design.fractions, asked.ppm, progress)
+    cohort = gather(runs, alignments, reference, asked)
 
     progress("Linking", 0, 0)
-    targets = locate_ions(cohort, identifications, mappings, alignments)
-    assignment = assign(targets, cohort, parameters.transfer)
     transfers = None
-    if parameters.transfer and len(targets):
+    if parameters.transfer and len(named):
+        targets = locate_ions(
+            cohort, named, matches, aligned_spectra(matches, identifications, mappings, alignments)
+        )
+        offered = offered_transfers(targets, cohort, ion < 0)
         limits = parameters.max_transfer_error, parameters.max_chance_match
-        transfers = accept_transfers(assignment, targets, cohort, *limits)
-    ion, evidence = _owners(cohort, assignment, transfers)
+        transfers = accept_transfers(offered, targets, cohort, ion < 0, *limits)
+        # A transfer is wrong too if its ion's spectra were mapped to a neighbour's feature.
+        misplaced = sum(one.wrong for one in mappings) / max(sum(len(one.feature) for one in mappings), 1)
+        transfers = replace(transfers, error_rate=min(transfers.error_rate + misplaced, 1.0))
+        ion[transfers.accepted.feature] = targets.ion[transfers.accepted.target]
+        evidence[transfers.accepted.feature] = TRANSFERRED
     left = np.flatnonzero(ion < 0)
-    ion[left] = len(targets) + link(cohort.features.take(left), cohort.run[left], cohort.tolerance)
-    ions, ion = _ions(targets, assignment.absorbed_by, cohort, ion)
+    own_run = cohort.run[left]
+    ion[left] = len(named) + link(cohort.features.take(left), own_run, reference[own_run], cohort.tolerance)
+    ions, ion = _rows(named, cohort, ion)
 
-    named = ions.sequence != ""
     measured = np.concatenate([run.points.intensity for run in runs])
-    rt_seconds = cohort.features.rt_seconds
+    truncated = np.concatenate([np.isin(np.arange(len(run)), run.truncated) for run in runs])
     factors: Floats = np.ones(len(runs))
     of_time: Floats = np.ones(len(measured))
+    is_blank = design.is_blank
     if parameters.normalise and len(runs) > 1:
-        peptide = np.cumsum(~named | (ions.sequence != np.roll(ions.sequence, 1)))
-        logs = LogIntensities(ion, peptide[ion], cohort.run, rt_seconds, np.log(measured), evidence != LINKED)
-        factors, of_time = normalise(logs, len(runs), parameters.normalise_over_time)
-    warnings = tuple(_warnings(runs, alignments, reference, factors))
-    for warning in warnings:
-        _log.warning(warning)
-    factors = np.nan_to_num(factors, nan=1.0)
-    is_common = np.bincount(ion) >= parameters.min_presence * len(runs)
+        logs = _log_intensities(ions, ion, cohort, design, measured, truncated)
+        takes_part = ~is_blank & ~design.is_left_out
+        factors, of_time, too_faint = normalise(
+            logs, reference, takes_part, parameters.normalise_over_time, design.has_fractions
+        )
+        is_blank = is_blank | too_faint
+    intensity = measured * of_time * np.nan_to_num(factors, nan=1.0)[cohort.run]
+    unused = unused_identifications(runs, identifications, matches, named)
+    has_name, is_common = ions.sequence != "", np.bincount(ion) >= parameters.min_presence * len(runs)
     summaries = (
-        RunSummary(run, alignment, float(factor), len(ids), len(np.unique(mapping.identification)))
-        for (run, ids), mapping, alignment, factor in zip(pairs, mappings, alignments, factors, strict=True)
+        RunSummary(
+            runs[run],
+            alignments[run],
+            int(reference[run]),
+            float(factors[run]),
+            bool(is_blank[run]),
+            spectra=len(identifications[run]),
+            mapped_spectra=len(np.unique(mappings[run].identification)),
+        )
+        for run in range(len(runs))
     )
-    return Quantification(
+    return PeptideTable(
         ions=ions,
-        values=Values(ion, cohort.run, rt_seconds, measured * of_time * factors[cohort.run], evidence),
-        listed=named | (is_common & (parameters.unidentified or not named.any())),
+        values=Values(ion, cohort.run, cohort.features.rt_seconds, intensity, evidence, truncated),
+        listed=has_name | (is_common & (parameters.unidentified or not has_name.any())),
         runs=tuple(summaries),
-        reference=reference,
+        reference=int(np.bincount(reference).argmax()),
         tolerance=cohort.tolerance,
         transfers=transfers,
-        warnings=warnings,
+        warnings=(),
+        unused=unused,
+        given_design=given_design,
     )
 
 
-def _ion_features(run: RunFeatures, ids: Identifications, mapping: IdMapping) -> dict[tuple[str, int], int]:
-    """The strongest feature of each sequence and charge."""
-    order = np.argsort(run.points.intensity[mapping.feature], kind="stable")
-    ids = ids.take(mapping.identification[order])
-    keys = zip(ids.sequence.tolist(), ids.charge.tolist(), strict=True)
-    return dict(zip(keys, mapping.feature[order].tolist(), strict=True))
-
-
-def _owners(cohort: Cohort, assignment: Assignment, transfers: Transfers | None) -> tuple[Ints, Ints]:
-    """For each feature its ion or -1, and on what evidence."""
-    taken = IonFeaturePairs.concatenate([assignment.identified, *([transfers.accepted] if transfers else [])])
-    late = fall_back(taken, assignment.all_identified)
-    ion, evidence = np.full(len(cohort.features), -1), np.full(len(cohort.features), LINKED, np.int8)
-    ion[taken.feature], ion[late.feature] = taken.ion, late.ion
-    evidence[taken.feature] = TRANSFERRED
-    evidence[assignment.identified.feature] = evidence[late.feature] = IDENTIFIED
-    return ion, evidence
-
-
-def _ions(targets: Targets, absorbed_by: Ints, cohort: Cohort, ion: Ints) -> tuple[IonRows, Ints]:
+def _rows(named: Ions, cohort: Cohort, ion: Ints) -> tuple[IonRows, Ints]:
     """The ions that have features, and each feature's row among them."""
     used, first, row = np.unique(ion, return_index=True, return_inverse=True)
-    target = np.minimum(used, len(targets))  # one past the last for a group without identification
-    others = np.full(len(targets) + 1, "", object)
-    for absorbed in np.flatnonzero(absorbed_by >= 0):
-        owner = absorbed_by[absorbed]
-        while absorbed_by[owner] >= 0:
-            owner = absorbed_by[owner]
-        others[owner] = f"{others[owner]};{targets.sequence[absorbed]}".lstrip(";")
-    features = cohort.features
+    own, features = named.take(used[used < len(named)]), cohort.features  # these come first
+    nameless = np.full(len(used) - len(own), "", object)
     ions = IonRows(
-        sequence=np.append(targets.sequence.astype(object), "")[target],
-        charge=features.charge[first],
-        proteins=np.append(targets.proteins.astype(object), "")[target],
-        mz=group_medians(row, features.mz, len(used)),
+        sequence=np.append(own.sequence, nameless),
+        charge=np.append(own.charge, features.charge[first[len(own) :]]),
+        proteins=np.append(own.proteins, nameless),
+        mz=np.append(own.mz, group_medians(row, features.mz, len(used))[len(own) :]),
         rt_seconds=group_medians(row, features.rt_seconds, len(used)),
         mobility=group_medians(row, features.mobility, len(used)),
         faims_cv=features.faims_cv[first],
-        other_sequences=others[target],
+        other_sequences=np.append(own.other_sequences, nameless),
     )
-    named = target < len(targets)
-    ions.mz[named] = targets.mz[target[named]]
-    ions.charge[named] = targets.expected.charge[target[named]]
     return ions, row
 
 
-def _warnings(
-    runs: Sequence[RunFeatures], alignments: Sequence[Alignment], reference: int, factors: Floats
-) -> Iterator[str]:
-    for number, (run, alignment, factor) in enumerate(zip(runs, alignments, factors, strict=True)):
-        if not len(run):
-            yield f"The run '{run.name}' has no features, so its column is empty."
-            continue
-        if number != reference and not len(alignment.anchors):
-            yield (
-                f"The run '{run.name}' shares too few features with '{runs[reference].name}' to be aligned, "
-                "so its times were used as they are. Is it a blank, another fraction or another sample?"
-            )
-        if np.isnan(factor):
-            yield f"The run '{run.name}' shares too few ions with the others, and was not normalised."
-        elif max(factor, 1 / factor) > _SUSPECT_FACTOR:
-            yield (
-                f"The intensities of '{run.name}' were multiplied by {factor:.3g}. If it is a blank, a "
-                "control or a dilution, that hides the difference: set normalise to false."
-            )
+def _log_intensities(
+    ions: IonRows, ion: Ints, cohort: Cohort, design: Design, measured: Floats, truncated: Bools
+) -> LogIntensities:
+    """An ion is compared only within a set of aligned runs."""
+    has_name = ions.sequence != ""
+    peptide = np.cumsum(~has_name | (ions.sequence != np.roll(ions.sequence, 1)))
+    sample = np.unique(design.samples, return_inverse=True)[1]
+    is_contaminant = np.zeros(len(ions), np.bool_)
+    is_contaminant[has_name] = are_contaminants(ions.proteins[has_name])
+    return LogIntensities(
+        ion=np.unique(ion * cohort.run_count + cohort.reference[cohort.run], return_inverse=True)[1],
+        peptide=peptide[ion],
+        run=cohort.run,
+        rt_seconds=cohort.features.rt_seconds,
+        level=np.log(measured),
+        identified=(has_name & ~is_contaminant)[ion],
+        value=np.unique(ion * cohort.run_count + sample[cohort.run], return_inverse=True)[1],
+        usable=~truncated,
+    )

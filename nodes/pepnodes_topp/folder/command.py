@@ -1,21 +1,42 @@
 """The command's options, and its steps."""
 
 import argparse
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from pepnodes.errors import OutputError
+from pepnodes.finder_parameters import FinderParameters
 from pepnodes.io.text.sources import check_readable
-from pepnodes_topp.folder.contents import find_identifications, find_runs
-from pepnodes_topp.folder.tasks import Task, call_node, run_tasks
+from pepnodes.parameters import Parameters
+from pepnodes.quantification.parameters import QuantificationParameters
+from pepnodes_topp.folder.contents import find_design, find_identifications, find_runs, passed_over
+from pepnodes_topp.folder.tasks import Task, call_node, remove_others, run_tasks
 
 _FINDERS = ("BPDA2dFeatureFinder", "ICPDPeakPicker")
-_DESIGN_NAME = "design.tsv"
+_COMMON: dict[type[Parameters], tuple[str, ...]] = {  # the settings that are options too
+    FinderParameters: ("min_charge", "max_charge"),
+    QuantificationParameters: ("max_q_value", "transfer", "normalise", "unidentified"),
+}
+_OUTPUTS = {
+    "out": "peptides.consensusXML",
+    "out_tsv": "peptides.tsv",
+    "out_html": "peptides.html",
+    "out_proteins": "proteins.tsv",
+    "out_unused": "unused_identifications.tsv",
+    "out_msstats": "msstats.tsv",
+}
+_NAMES_SHOWN = 8
 
 
 def declare_quantify(parser: argparse.ArgumentParser) -> None:
     """Give the command its options, which `quantify_folder` then gets as its `request`."""
     parser.description = (
         "Finds the features of each run in a folder (mzML, mzXML, Thermo .raw or timsTOF .d), and makes "
-        "peptides.tsv and its report, peptides.html. A second call repeats only the runs that changed."
+        "peptides.tsv, proteins.tsv and their report, peptides.html. A second call repeats only the runs "
+        "that changed."
     )
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="holds the runs")
@@ -26,35 +47,92 @@ def declare_quantify(parser: argparse.ArgumentParser) -> None:
     add("--finder", choices=_FINDERS, default=_FINDERS[0], help=f"default: {_FINDERS[0]}")
     add("--finder-ini", type=Path, metavar="FILE", help="the finder's settings, from its -write_ini")
     add("--quantifier-ini", type=Path, metavar="FILE", help="PeptideQuantifier's settings, likewise")
+    for kind, names in _COMMON.items():
+        for one in (declaration for declaration in kind.declarations() if declaration.name in names):
+            flag, text = (
+                "--" + one.name.replace("_", "-"),
+                f"{one.help} Default: {one.default}.".replace("%", "%%"),
+            )
+            if isinstance(one.default, bool):
+                add(flag, action=argparse.BooleanOptionalAction, help=text)
+            else:
+                add(flag, type=type(one.default), metavar="N", help=text)
     parser.set_defaults(run=quantify_folder)
 
 
 def quantify_folder(request: argparse.Namespace) -> int:
-    """Run the finder on each run that has changed, then PeptideQuantifier. Returns the exit code."""
+    """Check what can be checked, run the finder on each run that has changed, and then PeptideQuantifier."""
     runs = find_runs(request.folder)
     ids = find_identifications(request.folder) if request.ids is None else request.ids
-    design = request.design or next(request.folder.glob(_DESIGN_NAME), None)
-    for path in filter(None, (*ids, design, request.finder_ini, request.quantifier_ini)):
+    design = request.design or find_design(request.folder)
+    given = list(filter(None, (*ids, design, request.finder_ini, request.quantifier_ini)))
+    for path in given:
         check_readable(path)
-    named = ", ".join(one.name for one in ids) or "none, so features are linked alone (give them with --ids)"
-    print(f"Runs: {len(runs)}. Identifications: {named}.", flush=True)
+    finder_options, quantifier_options = (_options(request, kind) for kind in _COMMON)
+    if design:
+        from pepnodes.io.quantification.design import read_design
 
-    (request.out / "features").mkdir(parents=True, exist_ok=True)
+        left_out = read_design(design, [[name, path] for name, path in runs.items()]).is_left_out
+        lacking = f" It has no row for {left_out.sum()} of the runs." if left_out.any() else ""
+        print(f"Design: {design.name}.{lacking}")
+    named = _some([os.path.relpath(one, request.folder) for one in ids])
+    print(
+        f"Runs: {len(runs)}. "
+        f"Identifications: {named or 'none, so features are linked alone (give them with --ids)'}."
+    )
+    if others := passed_over(request.folder, [*runs.values(), *given, request.out]):
+        print(f"Not used: {_some(others)}.", flush=True)
+
     features = [request.out / "features" / f"{name}.featureXML" for name in runs]
-    pairs = zip(runs.values(), features, strict=True)
-    if code := run_tasks(
-        [Task(request.finder, *pair, request.finder_ini) for pair in pairs], request.threads
-    ):
-        return code
-    print("\nQuantifying", flush=True)
-    files = {
-        "in": features,
-        "in_id": ids,
-        "in_design": [design],
-        "ini": [request.quantifier_ini],
-        "out": [request.out / "peptides.consensusXML"],
-        "out_tsv": [request.out / "peptides.tsv"],
-        "out_html": [request.out / "peptides.html"],
-        "out_msstats": [request.out / "msstats.tsv"] if design else [],
-    }
-    return call_node("PeptideQuantifier", files, request.threads)
+    outputs = {port: request.out / name for port, name in _OUTPUTS.items()}
+    needless = {"out_msstats": not design, "out_proteins": not ids, "out_unused": not ids}
+    with _locked(request.out):
+        pairs = zip(runs.values(), features, strict=True)
+        tasks = [Task(request.finder, *pair, request.finder_ini, finder_options) for pair in pairs]
+        if code := run_tasks(tasks, request.threads):
+            return code
+        print("\nQuantifying", flush=True)
+        files = {"in": features, "in_id": ids, "in_design": [design], "ini": [request.quantifier_ini]}
+        files |= {port: [path] for port, path in outputs.items() if not needless.get(port)}
+        if not (code := call_node("PeptideQuantifier", files, quantifier_options, request.threads)):
+            remove_others(tasks)
+            for port in filter(needless.get, needless):
+                outputs[port].unlink(missing_ok=True)
+    return code
+
+
+def _options(request: argparse.Namespace, kind: type[Parameters]) -> tuple[str, ...]:
+    """The settings that were given, checked and spelled for the node."""
+    words: list[str] = []
+    for one in kind.declarations():
+        if one.name in _COMMON[kind] and (value := getattr(request, one.name)) is not None:
+            words += [f"-algorithm:{one.name}", str(one.check(value)).lower()]
+    return tuple(words)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+@contextmanager
+def _locked(results: Path) -> Iterator[None]:
+    """The system lifts the lock however the process ends. Where it has no locks, none is taken."""
+    (results / "features").mkdir(parents=True, exist_ok=True)
+    with (results / ".lock").open("a") as lock:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise OutputError(
+                f"Another pepnodes quantify is writing to '{results}'. Wait, or use --out."
+            ) from None
+        except OSError:
+            pass
+        yield

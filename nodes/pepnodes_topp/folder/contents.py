@@ -1,6 +1,8 @@
-"""Which runs and identifications a folder holds."""
+"""Which runs, identifications and design a folder holds."""
 
+import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from pepnodes.errors import IncompatibleInputError, InputNotFoundError
@@ -12,8 +14,11 @@ _SEARCH_FILE = re.compile(r"[^.].*\.(?:idXML|mzid|pepXML|pep\.xml|mzTab|ids\.[ct
 # As engines name their tables, the preferred first: MaxQuant's evidence.txt holds all that msms.txt does.
 _TABLE_NAMES = (
     *("results.sage.tsv", "psm.tsv", "evidence.txt", "msms.txt", "report.parquet", "report.tsv"),
-    *("identifications.tsv", "ids.tsv"),
+    *("identifications.tsv", "ids.tsv", "identifications.csv", "ids.csv"),
 )
+# MaxQuant has a folder of its own, and FragPipe one for each experiment.
+_PLACES = ("", "combined/txt/", "*/", "*/*/")
+_DESIGN_FILE = re.compile(r"(?!\.)(?:.*[_.-])?(?:design|sdrf)\.(?:tsv|csv|txt)(?:\.gz)?", re.IGNORECASE)
 
 
 def find_runs(folder: Path) -> dict[str, Path]:
@@ -42,20 +47,41 @@ def find_runs(folder: Path) -> dict[str, Path]:
 
 
 def find_identifications(folder: Path) -> list[Path]:
-    """An engine's table under its usual name, or else the search results of one format."""
-    for name in _TABLE_NAMES:
-        if (folder / name).is_file():
-            return [folder / name]
-    found = [path for path in _in_natural_order(folder) if _SEARCH_FILE.fullmatch(path.name)]
-    if len({Path(path.name.lower().removesuffix(".gz")).suffix for path in found}) > 1:
+    """An engine's tables with their usual name and place, or else search results of one format."""
+    results = [path for path in _in_natural_order(folder) if _SEARCH_FILE.fullmatch(path.name)]
+    for place, name in itertools.product(_PLACES[:1] if results else _PLACES, _TABLE_NAMES):
+        found = [
+            path for path in _in_natural_order(folder, f"{place}{name}*") if path.name in (name, f"{name}.gz")
+        ]
+        if found := [path for path in found if path.suffix != ".gz" or not path.with_suffix("").exists()]:
+            return found
+    if len({Path(path.name.lower().removesuffix(".gz")).suffix for path in results}) > 1:
         raise IncompatibleInputError(
             f"'{folder}' holds identifications in several formats. Choose with --ids."
         )
-    return found
+    return results
 
 
-def _in_natural_order(folder: Path) -> list[Path]:
+def find_design(folder: Path) -> Path | None:
+    """The one table that is named like a design; `design.tsv` before any other."""
+    found = [path for path in _in_natural_order(folder) if _DESIGN_FILE.fullmatch(path.name)]
+    if len(found) > 1 and folder / "design.tsv" not in found:
+        raise IncompatibleInputError(
+            f"'{found[0]}' and '{found[1]}' are both named like a design. Choose with --design."
+        )
+    return min(found, key=lambda path: path.name != "design.tsv", default=None)
+
+
+def passed_over(folder: Path, used: Iterable[Path]) -> list[str]:
+    """The names of what the folder holds beside these files, and beside the folders that they lie in."""
+    known = {place for path in used for place in (path.resolve(), *path.resolve().parents)}
+    return [
+        path.name for path in _in_natural_order(folder) if path.name[0] != "." and path.resolve() not in known
+    ]
+
+
+def _in_natural_order(folder: Path, pattern: str = "*") -> list[Path]:
     def key(path: Path) -> list[int | str]:
-        return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
+        return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
 
-    return sorted(folder.iterdir(), key=key)
+    return sorted(folder.glob(pattern), key=key)

@@ -34,6 +34,7 @@ class Task(NamedTuple):
     run: Path
     target: Path
     settings: Path | None  # an INI file
+    options: tuple[str, ...]  # for its command line
 
     def files(self) -> Files:
         return {"in": [self.run], "ini": [self.settings], "out": [self.target]}
@@ -61,7 +62,7 @@ def run_tasks(tasks: Sequence[Task], threads: int) -> int:
         print(f"\n[{done + 1}/{len(due)}] {task.run.name}", flush=True)
         task.note().unlink(missing_ok=True)
         started = time.monotonic()
-        if code := _finish(task, origins[task], call_node(task.node, task.files(), threads)):
+        if code := _finish(task, origins[task], call_node(task.node, task.files(), task.options, threads)):
             return code
         if time.monotonic() - started > _WORTH_A_PROCESS_SECONDS:
             at_once = min(threads, len(due) - done - 1, _room_for_processes())
@@ -79,7 +80,7 @@ def _run_side_by_side(tasks: Sequence[Task], origins: Mapping[Task, str], at_onc
             return
         task.note().unlink(missing_ok=True)
         program = sys.executable, "-P", "-c", f"from {MODULES[task.node]} import main; main()"
-        command = [*program, "-no_progress", *_arguments(task.files(), threads)]
+        command = [*program, "-no_progress", *_arguments(task.files(), task.options, threads)]
         pipe = subprocess.PIPE
         processes.append(process := subprocess.Popen(command, stdout=pipe, stderr=pipe, errors="replace"))
         said, warned = process.communicate()
@@ -103,7 +104,9 @@ def _run_side_by_side(tasks: Sequence[Task], origins: Mapping[Task, str], at_onc
 
 def _finish(task: Task, origin: str, code: int) -> int:
     if code == exit_codes.SUCCESS:
-        task.note().write_text(origin)
+        task.note().write_text(_with_size(origin, task))
+    elif code == exit_codes.CANNOT_WRITE_OUTPUT:
+        print(f"Stopped, as '{task.target}' cannot be written. Make room and repeat the command.")
     else:
         print(f"Stopped at '{task.run}'. Mend or remove it and repeat the command; finished runs are kept.")
     return code
@@ -140,13 +143,31 @@ def _origin(task: Task) -> str:
     check_readable(task.run)
     size, modified = _size_and_time(task.run)
     settings = task.settings.read_text(errors="replace") if task.settings else ""
+    settings += " ".join(task.options)
     maker = {"finder": task.node, "version": pepnodes.__version__, "code": code_digest()}
     return json.dumps({**maker, "settings": settings, "bytes": size, "modified_ns": modified})
 
 
 def _is_done(task: Task, origin: str) -> bool:
     note = task.note()
-    return task.target.is_file() and note.is_file() and note.read_text(errors="replace") == origin
+    return (
+        task.target.is_file()
+        and note.is_file()
+        and note.read_text(errors="replace") == _with_size(origin, task)
+    )
+
+
+def _with_size(origin: str, task: Task) -> str:
+    """The size shows a result that was cut short since."""
+    return json.dumps(json.loads(origin) | {"result_bytes": task.target.stat().st_size})
+
+
+def remove_others(tasks: Sequence[Task]) -> None:
+    """Delete the results, in the same folder, that an earlier call made of runs that are gone."""
+    ending, notes = ".made_from.json", {task.note() for task in tasks}
+    for note in set(tasks[0].target.parent.glob(f"*{ending}")) - notes:
+        note.with_name(note.name.removesuffix(ending) + tasks[0].target.suffix).unlink(missing_ok=True)
+        note.unlink()
 
 
 @functools.cache
@@ -160,13 +181,13 @@ def code_digest() -> str:
     return digest.hexdigest()
 
 
-def call_node(node: str, files: Files, threads: int) -> int:
+def call_node(node: str, files: Files, options: Sequence[str], threads: int) -> int:
     """Run a node in this process, and return its exit code."""
-    return run_node(load_node(node), _arguments(files, threads))
+    return run_node(load_node(node), _arguments(files, options, threads))
 
 
-def _arguments(files: Files, threads: int) -> list[str]:
-    arguments = ["-threads", str(threads)]
+def _arguments(files: Files, options: Sequence[str], threads: int) -> list[str]:
+    arguments = ["-threads", str(threads), *options]
     for port, paths in files.items():
         if words := [f"./{path}" if str(path).startswith("-") else str(path) for path in paths if path]:
             arguments += [f"-{port}", *words]

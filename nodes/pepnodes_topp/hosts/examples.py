@@ -82,6 +82,8 @@ EXAMPLES = {
             "out": '<element map="1"',
             "out_tsv": r"\tidentified\ttransferred\t",
             "out_msstats": r"\ttreated\tlater\tlater\t[1-9]",
+            "out_proteins": r"\nP1\t[1-9]",
+            "out_unused": r"\tno feature fits it",
             **_REPORT,
         },
     ),
@@ -99,7 +101,9 @@ def write_example_files(folder: Path) -> None:
     mz = [mz_of(peptide.mass, _CHARGE) for peptide in peptides]
     ions = {"mz": mz, "charge": [_CHARGE] * _PEPTIDES, "rt": apex_seconds.tolist()}
     write_tsv(folder / "truth.tsv", ions)
-    write_tsv(folder / "ids.tsv", {"sequence": sequences, **ions, "run": ["features"] * _PEPTIDES})
+    named = {"sequence": sequences, "proteins": ["P1"] * _PEPTIDES, "run": ["features"] * _PEPTIDES}
+    too_late = {"rt": [*ions["rt"][:-1], 2.0 * _RUN_SECONDS]}  # so that one of them has no feature
+    write_tsv(folder / "ids.tsv", named | ions | too_late)
     write_tsv(folder / "design.tsv", {"run": ["features", "later"], "condition": ["control", "treated"]})
     write_mzml(folder / "later.mzML", _scans(peptides, apex_seconds + _DRIFT_SECONDS, rng))
     (folder / "etd.mgf").write_text("".join(_etd_spectrum(peptide, rng) for peptide in peptides))

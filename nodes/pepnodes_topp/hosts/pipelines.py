@@ -102,8 +102,8 @@ _BSA_IDS = Files((0, 1), "idXML", tuple(f"{_BSA}/BSA{run}_OMSSA.idXML" for run i
 
 PEPTIDE_TABLE = Pipeline(
     "peptide_table",
-    "Finds features with BPDA2d, and makes one table of peptide ions by runs, with a report. List the runs "
-    "and their identifications in the same order.",
+    "Finds features with BPDA2d, and makes tables of peptide ions and of proteins, with a report. List the "
+    "runs and their identifications in the same order.",
     {
         "runs": _BSA_RUNS,
         "ids": _BSA_IDS,
@@ -114,6 +114,7 @@ PEPTIDE_TABLE = Pipeline(
         "consensus": Folder((4, 0), Link("quantifier", "out")),
         "peptides": Folder((4, 1), Link("quantifier", "out_tsv")),
         "report": Folder((4, 2), Link("quantifier", "out_html")),
+        "proteins": Folder((4, 3), Link("quantifier", "out_proteins")),
     },
 )
 

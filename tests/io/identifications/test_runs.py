@@ -4,7 +4,7 @@ import pytest
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.features import Features
 from pepnodes.io.identifications.reader import read_identifications
-from pepnodes.io.identifications.runs import label_for
+from pepnodes.io.identifications.runs import match_labels
 
 TABLE = "Raw file,sequence,charge,mz,rt\nyeast,ELVISK,2,344.7,9\nother,PEPTIDE,2,400.7,50\n"
 
@@ -35,9 +35,9 @@ def test_a_file_of_one_run_is_taken_whatever_it_calls_the_run(saved):
 
 
 def test_names_match_by_whole_words_and_only_if_unique():
-    assert label_for(["run_1", "run_10"], ["my_run_10.mzML"], loosely=True) == "run_10"
-    assert label_for(["run_1", "run_1_b"], ["run_1.mzML"]) == "run_1"
-    assert label_for(["a_1", "a_2"], ["a.mzML"], loosely=True) is None
+    assert match_labels(["run_1", "run_10"], [["my_run_10.mzML"]]) == ["run_10"]
+    assert match_labels(["run_1", "run_1_b"], [["run_1.mzML"]]) == ["run_1"]
+    assert match_labels(["a_1", "a_2"], [["a.mzML"]]) == [None]
 
 
 def test_the_files_of_single_spectra_are_no_runs(saved):

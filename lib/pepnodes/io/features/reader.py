@@ -159,6 +159,6 @@ def _meta_column(table: Table, name: str) -> NDArray[Any]:
     try:
         numbers = table.numbers(name)
     except InputCorruptError:
-        return table.strings(name)
+        return table.strings(name).astype(np.str_)
     whole = all(cell.lstrip("-").isdecimal() for cell in table.cells[name])
     return numbers.astype(np.int64) if whole and np.all(np.abs(numbers) < 2**53) else numbers

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _MINUTES = ("min", "mins", "minutes", "inminutes")
 ION_COLUMNS = {
     "sequence": ("modifiedsequence", "modifiedpeptide", "sequence", "peptide", "peptidesequence", "seq"),
     "charge": ("charge", "z", "chargestate", "precursorcharge"),
-    "mz": ("mz", "monoisotopicmz", "monomz", "theoreticalmz", "calculatedmz", "precursormz", "mzth"),
+    "mz": ("mz", "monoisotopicmz", "monomz", "theoreticalmz", "calculatedmz", "precursormz", "mzth", "mzda"),
     "rt": tuple(time + unit for unit in (*_SECONDS, "", *_MINUTES) for time in _TIMES),
 }
 
@@ -27,8 +26,8 @@ _log = logging.getLogger(__name__)
 
 def charges_in(table: Table) -> Ints:
     """Whole numbers other than zero, written as 2, +2, 2+ or 2-."""
-    signed = [re.sub(r"^(\d+) ?([+-])$", r"\2\1", cell) for cell in table.cells["charge"]]
-    charge = replace(table, cells={**table.cells, "charge": signed}).numbers("charge", complete=True)
+    signed = table.mapped(lambda cell: re.sub(r"^(\d+) ?([+-])$", r"\2\1", cell), "charge")
+    charge = table.with_cells(charge=signed).numbers("charge", complete=True)
     sound = (charge == np.round(charge)) & (charge != 0) & (np.abs(charge) < 1000)
     table.check("charge", sound, "is not a charge. Write a whole number other than 0")
     return charge.astype(np.int64)

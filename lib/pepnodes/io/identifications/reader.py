@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.features import Features
 from pepnodes.io.identifications.formats.idxml import read_idxml
@@ -16,9 +17,14 @@ from pepnodes.io.identifications.formats.tables import SearchResult, read_parque
 from pepnodes.io.identifications.runs import rows_of_run
 from pepnodes.io.text.sources import FilePath, Kind, encoding_of, head_of, require
 from pepnodes.ions import Identifications
+from pepnodes.numerics.arrays import Bools
 
 _USUAL_Q_VALUE = 0.01  # the customary cut
 _HIGHEST_CHOSEN_Q_VALUE = 0.05  # a file that ends at or below this was filtered on purpose
+_ISOTOPE_ERRORS = (-1, 4)  # the isotopes that an instrument may take for the precursor
+_LEAST_OPEN_SHIFT_DA = 0.1  # from those, beyond the error of measurement, that shows an open search
+_WIDEST_ERROR = 50e-6  # of a measured mass
+_DEAMIDATION_DA = 0.98402
 _XML_READERS = {Kind.IDXML: read_idxml, Kind.MZIDENTML: read_mzidentml, Kind.PEPXML: read_pepxml}
 _log = logging.getLogger(__name__)
 
@@ -65,9 +71,25 @@ def _confident(path: FilePath, result: SearchResult, max_q_value: float) -> Iden
         counts = f"{doubtful:,} of {len(identifications):,}"
         _log.log(level, f"'{path}': left out {counts} hits, with q above {limit:g}.")
         identifications = identifications.take(~(identifications.q_value > limit))
+    if (shifted := _has_mass_shift(identifications)).any():
+        _log.warning(
+            f"'{path}': left out {shifted.sum():,} hits whose precursor does not have the mass of their "
+            "sequence, as in an open search. To use them, search again with those modifications."
+        )
+        identifications = identifications.take(~shifted)
     if untimed := int(np.isnan(identifications.rt_seconds).sum()):
         _log.warning(f"'{path}': {untimed} of the identifications have no retention time, so any will match.")
     return identifications
+
+
+def _has_mass_shift(identifications: Identifications) -> Bools:
+    """Where most hits are off, the precursors are the middles of wide windows, or a label goes unwritten."""
+    shift = (identifications.precursor_mz - identifications.mz) * np.abs(identifications.charge)
+    off = np.abs(shift - np.rint(shift).clip(*_ISOTOPE_ERRORS) * CARBON_13_SHIFT)
+    is_open = off > _LEAST_OPEN_SHIFT_DA + _WIDEST_ERROR * identifications.mz * np.abs(identifications.charge)
+    if not 0 < is_open.sum() < len(shift) / 2:
+        return np.zeros(len(shift), np.bool_)
+    return is_open | (np.abs(shift - _DEAMIDATION_DA) < np.minimum(off, _LEAST_OPEN_SHIFT_DA))
 
 
 def _read(path: FilePath) -> SearchResult:

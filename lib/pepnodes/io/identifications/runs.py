@@ -1,8 +1,9 @@
 """Telling which identifications belong to which run."""
 
+import functools
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from urllib.parse import unquote
 
 import numpy as np
@@ -13,9 +14,11 @@ from pepnodes.features import Features
 from pepnodes.io.text.sources import FilePath
 from pepnodes.ions import Identifications
 
+Aliases = Sequence[Sequence[FilePath]]  # for each run, the names by which a file may know it, its own first
+
 _ENDINGS = re.compile(
     r"(?:_(?:un)?calibrated|\.(?:mzml|mzxml|mgf|raw|d|dia|wiff2?|featurexml|idxml|mzid|mztab|pepxml|pep|xml"
-    r"|tsv|csv|txt|parquet|dat|gz|bz2|xz|zip))+$",
+    r"|ids|tsv|csv|txt|parquet|dat|gz|bz2|xz|zip))+$",
     re.IGNORECASE,
 )
 _NAMES_SHOWN = 12  # in a message
@@ -25,6 +28,7 @@ _LEAST_LEAD = 2.0  # times the share of any other run
 _log = logging.getLogger(__name__)
 
 
+@functools.lru_cache(maxsize=1 << 14)
 def run_stem(name: FilePath) -> str:
     """A path or URL from any system, without its folders and the endings of formats."""
     text = unquote(name) if isinstance(name, str) and "://" in name else str(name)
@@ -37,27 +41,51 @@ def run_labels(identifications: Identifications) -> list[str]:
     return list(dict.fromkeys(identifications.run.tolist()))
 
 
-def label_for(labels: Sequence[str], names: Sequence[FilePath], *, loosely: bool = False) -> str | None:
-    """The one label that has the stem of a name; earlier names come first.
-
-    `loosely`, the words of either stem may be a stretch of the other's, as `yeast` is of `velos_yeast`.
-    """
-    for name in names:
-        if str(name) in labels:
-            return str(name)
-        wanted = _words(name)
-        fitting = [
-            label
-            for label, words in zip(labels, map(_words, labels), strict=True)
-            if words.strip() and (words == wanted or (loosely and (words in wanted or wanted in words)))
-        ]
-        if len(fitting) == 1 and wanted.strip():
-            return fitting[0]
-    return None
+def match_labels(labels: Sequence[str], aliases: Aliases) -> list[str | None]:
+    """For each run its label, if it has one that no other run has. Equal names go before similar ones."""
+    chosen: list[str | None] = [None] * len(aliases)
+    for likeness in range(len(_LIKENESSES) + 1):
+        free = [label for label in labels if label not in chosen]
+        found = [old or _label_by(likeness, free, names) for old, names in zip(chosen, aliases, strict=True)]
+        found = [label if found.count(label) == 1 else None for label in found]
+        # Names that are only similar must leave no doubt: none is left over, or all differ in the same way.
+        is_complete = None not in found or set(labels) <= set(found)
+        if likeness < len(_LIKENESSES) or is_complete or _differ_alike(found, aliases):
+            chosen = found
+    return chosen
 
 
+def _differ_alike(labels: Sequence[str | None], aliases: Aliases) -> bool:
+    """Whether two or more labels are their run's name with the same addition, as `a_comet` and `b_comet`."""
+    pairs = [(_words(label), _words(names[0])) for label, names in zip(labels, aliases, strict=True) if label]
+    return (
+        len(pairs) > 1 and len({max(pair, key=len).replace(min(pair, key=len), "|") for pair in pairs}) == 1
+    )
+
+
+@functools.lru_cache(maxsize=1 << 14)
 def _words(name: FilePath) -> str:
     return " " + " ".join(re.findall(r"[^\W_]+", run_stem(name).casefold())) + " "
+
+
+# From the strictest on, so that EGF+ is not taken for EGF-, though their words are the same.
+_LIKENESSES: list[Callable[[FilePath], str]] = [str, run_stem, lambda name: run_stem(name).casefold(), _words]
+
+
+def _label_by(likeness: int, labels: Sequence[str], names: Sequence[FilePath]) -> str | None:
+    """The one label that is like a name; earlier names come first.
+
+    Beyond `_LIKENESSES`, the words of either may be a stretch of the other's, as `yeast` is of `velos_yeast`.
+    """
+    is_loose, key = likeness == len(_LIKENESSES), _LIKENESSES[min(likeness, len(_LIKENESSES) - 1)]
+    keys = [(label, key(label)) for label in labels if key(label).strip()]
+    for wanted in filter(str.strip, map(key, names)):
+        fitting = [
+            label for label, own in keys if own == wanted or (is_loose and (own in wanted or wanted in own))
+        ]
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
 
 
 def rows_of_run(
@@ -75,7 +103,7 @@ def rows_of_run(
     labels = run_labels(identifications)
     if len(set(map(run_stem, labels))) <= 1:
         return identifications
-    label = label_for(labels, names) or label_for(labels, names, loosely=True)
+    label = match_labels(labels, [names])[0]
     if label is None and features is not None:
         label = _run_of_features(identifications, labels, features)
         if label is not None:

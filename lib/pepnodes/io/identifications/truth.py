@@ -1,5 +1,7 @@
 """The ions that are really in a sample, from a table or from featureXML."""
 
+import numpy as np
+
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.identifications.ion_tables import ION_COLUMNS, charges_in, mz_in, rt_seconds_in
@@ -32,7 +34,7 @@ def read_truth(path: FilePath) -> Truth:
 def _from_table(path: FilePath) -> Truth:
     table = read_table(path, _COLUMNS, ("mz", "charge"))
     return Truth(
-        sequence=table.strings("sequence"),
+        sequence=table.strings("sequence").astype(np.str_),
         charge=charges_in(table),
         mz=mz_in(table),
         rt_seconds=rt_seconds_in(table),

@@ -12,14 +12,14 @@ from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import escaped, user_param
 from pepnodes.numerics.arrays import Ints, pointers, spans
 from pepnodes.provenance import Provenance
-from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, IonRows, Quantification
+from pepnodes.quantification.table import IDENTIFIED, TRANSFERRED, IonRows, PeptideTable
 
 _SCHEMA = "https://raw.githubusercontent.com/OpenMS/OpenMS/develop/share/OpenMS/SCHEMAS/ConsensusXML_1_7.xsd"
 _SCORE = 'score_type="identified runs" higher_score_better="true" significance_threshold="0"'
 _IONS_AT_ONCE = 2000  # are formatted together; this bounds the memory
 
 
-def write_consensus(path: FilePath, result: Quantification, provenance: Provenance) -> None:
+def write_consensus(path: FilePath, result: PeptideTable, provenance: Provenance) -> None:
     """Every feature of every run, with its aligned time and normalised intensity."""
     accessions = sorted({name for names in set(result.ions.proteins) for name in names.split(";") if name})
     references = {accession: f"PH_{number}" for number, accession in enumerate(accessions)}
@@ -29,7 +29,7 @@ def write_consensus(path: FilePath, result: Quantification, provenance: Provenan
         file.write("\t</consensusElementList>\n</consensusXML>\n")
 
 
-def _header(result: Quantification, references: Mapping[str, str], provenance: Provenance) -> Iterator[str]:
+def _header(result: PeptideTable, references: Mapping[str, str], provenance: Provenance) -> Iterator[str]:
     sources = [summary.run.source or summary.run.name for summary in result.runs]
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield (
@@ -55,12 +55,14 @@ def _header(result: Quantification, references: Mapping[str, str], provenance: P
     yield f'\t<mapList count="{len(sources)}">'
     for number, (source, summary) in enumerate(zip(sources, result.runs, strict=True)):
         yield f'\t\t<map id="{number}" name="{escaped(source)}" label="" size="{len(summary.run)}">'
-        yield "\t\t\t" + user_param("normalisation_factor", summary.factor)
+        yield "\t\t\t" + user_param(
+            "normalisation_factor", 1.0 if math.isnan(summary.factor) else summary.factor
+        )
         yield "\t\t</map>"
     yield "\t</mapList>\n\t<consensusElementList>"
 
 
-def _consensus_elements(result: Quantification, references: Mapping[str, str]) -> Iterator[str]:
+def _consensus_elements(result: PeptideTable, references: Mapping[str, str]) -> Iterator[str]:
     ions, values, runs = result.ions, result.values, [summary.run for summary in result.runs]
     order = np.argsort(values.ion, kind="stable")
     start = pointers(np.bincount(values.ion))
@@ -87,7 +89,7 @@ def _consensus_elements(result: Quantification, references: Mapping[str, str]) -
             own = rows[members]
             notes = _identification(ions, ion, values.run[own], values.evidence[own], references)
             yield (
-                f'\t\t<consensusElement id="e_{ion + 1}" quality="{len(own) / len(runs):.4g}" '
+                f'\t\t<consensusElement id="e_{ion + 1}" quality="{min(len(own) / len(runs), 1):.4g}" '
                 f'charge="{ions.charge[ion]}">\n'
                 f'\t\t\t<centroid rt="{ions.rt_seconds[ion]:.3f}" mz="{ions.mz[ion]:.6f}" '
                 f'it="{mean[ion]:.8g}"/>\n'
@@ -102,7 +104,7 @@ def _identification(
     """OpenMS refuses a whole file for one sequence that it cannot read, so that is a meta value only."""
     if not (written := ions.sequence[ion]):
         return
-    identified = runs[evidence == IDENTIFIED].tolist()
+    identified = np.unique(runs[evidence == IDENTIFIED]).tolist()
     if not math.isnan(mass_of(sequence := standard(written))):
         proteins = " ".join(references[name] for name in ions.proteins[ion].split(";") if name)
         proteins = f' protein_refs="{proteins}"' if proteins else ""
@@ -115,7 +117,7 @@ def _identification(
                 f"\t\t\t\t{user_param('map_index', run)}{user_param('id_merge_index', run)}\n"
                 "\t\t\t</PeptideIdentification>\n"
             )
-    transferred = runs[evidence == TRANSFERRED].tolist()
+    transferred = np.unique(runs[evidence == TRANSFERRED]).tolist()
     yield f"\t\t\t{user_param('sequence', written)}\n"
     yield f'\t\t\t<UserParam type="intList" name="transferred_maps" value="{transferred}"/>\n'
 

@@ -2,23 +2,26 @@
 
 import numpy as np
 
-from pepnodes.io.quantification.design import Design
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.tables import write_tsv
-from pepnodes.quantification.table import Quantification
+from pepnodes.quantification.table import PeptideTable
 
 
-def write_msstats(path: FilePath, result: Quantification, design: Design | None) -> None:
-    """A row for each identified ion in each run. Without a design, each run is a condition of its own.
+def write_msstats(path: FilePath, result: PeptideTable) -> None:
+    """A row for each identified ion in each run of the fractions that have it. Truncated values are empty.
 
+    A peptide that two protein groups share stands under each, which is how MSstats's filter knows it.
     MSstats tells features apart by their fragment too, so that column holds the FAIMS voltage, if any.
     """
-    design = design or Design(result.names, result.names)
-    named = result.rows.sequence != ""
-    ions, runs = result.rows.take(named), len(result.runs)
+    design, groups = result.design, result.groups
+    runs = np.flatnonzero(~design.is_left_out)
+    named = np.flatnonzero(result.rows.sequence != "")
+    pairs = [(row, group) for row in named.tolist() for group in groups.of_ion[row] or (-1,)]
+    rows, group = np.array(pairs, np.int64).reshape(-1, 2).T
+    ions = result.rows.take(rows)
     voltages = np.array(["NA" if np.isnan(volts) else f"CV{volts:g}" for volts in ions.faims_cv], object)
     by_ion = {
-        "ProteinName": np.where(ions.proteins == "", ions.sequence, ions.proteins),
+        "ProteinName": np.where(group < 0, ions.sequence, np.append(groups.proteins, "")[group]),
         "PeptideSequence": ions.sequence,
         "PrecursorCharge": ions.charge,
         "FragmentIon": voltages,
@@ -26,6 +29,10 @@ def write_msstats(path: FilePath, result: Quantification, design: Design | None)
         "IsotopeLabelType": np.full(len(ions), "L"),
     }
     by_run = {"Condition": design.conditions, "BioReplicate": design.replicates, "Run": result.names}
-    columns = {name: np.repeat(column, runs) for name, column in by_ion.items()}
-    columns |= {name: np.array(column * len(ions), object) for name, column in by_run.items()}
-    write_tsv(path, columns | {"Intensity": result.intensity[named].ravel()})
+    fraction = np.array(design.fractions)[runs]
+    is_there = np.column_stack([(result.peaks[:, runs[fraction == one]] > 0).any(axis=1) for one in fraction])
+    ion, run = np.nonzero(is_there[rows])
+    columns = {name: column[ion] for name, column in by_ion.items()}
+    columns |= {name: np.array(column, object)[runs[run]] for name, column in by_run.items()}
+    columns["Intensity"] = np.where(result.truncated, np.nan, result.intensity)[rows[ion], runs[run]]
+    write_tsv(path, columns | {"Fraction": fraction[run]})

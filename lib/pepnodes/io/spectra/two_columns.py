@@ -11,7 +11,7 @@ from pepnodes.io.spectra.records import Record
 from pepnodes.io.text.lines import blocks, quoted, read_text
 from pepnodes.io.text.numbers import MISSING, is_number
 from pepnodes.io.text.sources import FilePath
-from pepnodes.io.text.tables import SEPARATORS, Row, Table, is_remark, rows_of, table_in
+from pepnodes.io.text.tables import SEPARATORS, Row, Table, cells_of, is_remark, rows_of, table_in
 
 _COLUMNS = {
     "mz": ("mz", "moverz", "masstocharge", "masscharge", "mzda", "mzth", "mass", "massda", "centroidmass"),
@@ -79,8 +79,8 @@ def _table(path: FilePath, text: str) -> Table:
             f"'{path}' is text, but not a spectrum. Give two columns, m/z and intensity, or mzML or mzXML."
         )
     _check_two_columns(path, rows, separator)
-    cells = {"mz": [row[0] for _, row in rows], "intensity": [row[1] for _, row in rows]}
-    return Table(path, {"mz": "m/z", "intensity": "intensity"}, cells, [line for line, _ in rows])
+    cells = {"mz": cells_of(row[0] for _, row in rows), "intensity": cells_of(row[1] for _, row in rows)}
+    return Table(path, {"mz": "m/z", "intensity": "intensity"}, cells, np.array([line for line, _ in rows]))
 
 
 def _without_description(rows: list[Row]) -> list[Row]:

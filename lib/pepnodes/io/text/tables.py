@@ -1,13 +1,14 @@
 """Reading tables as people and spreadsheets save them, and writing ones that are safe to open there."""
 
 import csv
+import functools
 import io
 import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +16,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
-from pepnodes.io.text.lines import quoted, read_text
+from pepnodes.io.text.lines import MAX_LINE_CHARACTERS, blocks, quoted
 from pepnodes.io.text.numbers import MISSING, parse_number, proven_decimal_mark
 from pepnodes.io.text.sources import FilePath
-from pepnodes.numerics.arrays import Bools, Floats
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 Row = tuple[int, list[str]]  # line number and cells
+Cells = NDArray[Any]  # of strings of any length
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
 _ROWS_ABOVE_HEADER = 200  # the header is looked for in this many rows; chosen by judgement
+_ROWS_AT_ONCE = 5_000  # that are held with all their cells
+_TEXT = np.dtypes.StringDType()
 _OPEN_QUOTE = "a quotation mark that does not close. Remove it."
 _REMARK = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)|(?:Grand )?(?:[Tt]otal|TOTAL|Sum|Summe):?$")
 _FORMULA = re.compile(r"""[\s"]*[=+@-]""")  # a spreadsheet would evaluate a cell that starts like this
@@ -39,34 +43,45 @@ class Table:
 
     path: FilePath
     headers: Mapping[str, str]  # as the file has them
-    cells: Mapping[str, Sequence[str]]
-    lines: Sequence[int]
+    cells: Mapping[str, Cells]
+    lines: Ints
+    passed_over: Sequence[str] = ()  # the headers of the other columns
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def take(self, wanted: Bools) -> "Table":
         """The rows where this mask is true."""
-        cells = {name: list(itertools.compress(column, wanted)) for name, column in self.cells.items()}
-        return Table(self.path, self.headers, cells, list(itertools.compress(self.lines, wanted)))
+        if wanted.all():
+            return self
+        cells = {name: column[wanted] for name, column in self.cells.items()}
+        return replace(self, cells=cells, lines=self.lines[wanted])
 
-    def strings(self, name: str) -> NDArray[np.str_]:
+    def with_cells(self, **cells: Cells) -> "Table":
+        """With these columns added or replaced."""
+        return replace(self, cells={**self.cells, **cells})
+
+    def strings(self, name: str) -> Cells:
         """A column of text; all empty if the file lacks it."""
-        return np.array([_unguarded(cell) for cell in self._column(name)], np.str_)
+        return self.mapped(_unguarded, name)
+
+    def mapped(self, function: Callable[..., str], *names: str) -> Cells:
+        """The function of the cells of these columns, row by row. Equal rows share one string."""
+        return np.fromiter(map(functools.cache(function), *map(self._column, names)), object, len(self))
 
     def flags(self, name: str) -> Bools:
         """A column of yes or no; all no if the file lacks it."""
-        words = [cell.lower() for cell in self._column(name)]
-        for row, word in enumerate(words):
-            if word not in _YES and word not in _NO:
-                raise self._fault(name, row, "is neither yes nor no. Write 1 or 0")
-        return np.array([word in _YES for word in words], np.bool_)
+        words = self.mapped(str.lower, name)
+        known = np.fromiter((word in _YES or word in _NO for word in words), np.bool_, len(self))
+        self.check(name, known, "is neither yes nor no. Write 1 or 0")
+        return np.fromiter((word in _YES for word in words), np.bool_, len(self))
 
     def numbers(self, name: str, *, complete: bool = False) -> Floats:
         """A column of numbers. Empty cells, and a column that the file lacks, are NaN unless `complete`."""
-        cells = self._column(name)
-        mark = self._decimal_mark(name)
-        values = _plain_numbers(cells) if mark == "." else None
+        if name not in self.cells and not complete:
+            return np.full(len(self), np.nan)
+        cells, mark = self._column(name), self._decimal_mark(name)
+        values = _plain_numbers(cells, complete) if mark == "." else None
         if values is not None:
             return values
         values = np.full(len(cells), np.nan)
@@ -91,14 +106,16 @@ class Table:
             f"in column {quoted(self.headers[name])} {complaint}."
         )
 
-    def _column(self, name: str) -> Sequence[str]:
-        return self.cells.get(name, [""] * len(self))
+    def _column(self, name: str) -> Cells:
+        return self.cells[name] if name in self.cells else np.full(len(self), "", object)
 
     def _decimal_mark(self, name: str) -> str:
         """The mark that this column shows, or else the others. A lone 1,234 is refused, never guessed at."""
         cells = self._column(name)
         if mark := proven_decimal_mark(cells):
             return mark
+        if not any("." in cell or "," in cell for cell in cells):
+            return "."
         marks = set(map(proven_decimal_mark, self.cells.values())) - {""}
         if len(marks) == 1:
             return marks.pop()
@@ -108,12 +125,19 @@ class Table:
         return "."
 
 
-def _plain_numbers(cells: Sequence[str]) -> Floats | None:
+def _plain_numbers(cells: Cells, complete: bool) -> Floats | None:
+    text, values = np.asarray(cells, _TEXT), np.full(len(cells), np.nan)
+    filled = complete | (text != "")
     try:
-        values = np.array(cells, np.float64)
+        values[filled] = (text if filled.all() else text[filled]).astype(np.float64)
     except ValueError:
         return None
-    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
+    return values if np.isfinite(values[filled]).all() and (np.strings.find(text, "_") < 0).all() else None
+
+
+def cells_of(values: Iterable[str]) -> Cells:
+    """A column that takes no more memory than its text, however long its longest cell is."""
+    return np.array(list(values), _TEXT)
 
 
 def simplified(header: str) -> str:
@@ -121,38 +145,53 @@ def simplified(header: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", header).lower())
 
 
-def rows_of(text: str, separator: str) -> Iterator[Row]:
-    """The rows that hold anything, with their cells stripped."""
+def rows_of(text: str | Iterable[str], separator: str) -> Iterator[Row]:
+    """The rows that hold anything, with their cells stripped. The text may come in pieces of whole lines."""
+    return ((line, [cell.strip() for cell in cells]) for line, cells in _raw_rows(text, separator))
+
+
+def _raw_rows(text: str | Iterable[str], separator: str) -> Iterator[Row]:
+    pieces: Iterable[str] = [text] if isinstance(text, str) else text
     if separator == " ":
-        text = re.sub(r"(?m)^# +", "#", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    for cells in reader:
-        cells = [cell.strip() for cell in cells]
-        if any(cells):
-            yield reader.line_num, cells
+        pieces = (re.sub(r"(?m)^# +", "#", piece.replace("\t", " ")) for piece in pieces)
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_CHARACTERS))
+    lines = itertools.chain.from_iterable(map(io.StringIO, pieces))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
 
 
 def read_table(path: FilePath, columns: Mapping[str, Sequence[str]], required: Collection[str]) -> Table:
-    """Find the header row and the separator, and read the wanted columns.
+    """Find the header row and the separator, and read the wanted columns. No others are ever held.
 
     `columns` gives for each name the `simplified` headers that may stand for it, the preferred one first.
     """
-    return table_in(path, read_text(path), columns, required)
+    pieces = blocks(path)
+    return table_in(path, next(pieces, ""), columns, required, pieces)
 
 
 def table_in(
-    path: FilePath, text: str, columns: Mapping[str, Sequence[str]], required: Collection[str]
+    path: FilePath,
+    text: str,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str],
+    further: Iterable[str] = (),
 ) -> Table:
-    """`read_table`, on text that has been read already."""
+    """`read_table`, on text that has been read already and holds the header, and on any `further` text."""
     lacking = list(required)
     for separator in SEPARATORS:
-        rows = rows_of(text, separator)
         try:
-            for _, header in itertools.islice(rows, _ROWS_ABOVE_HEADER):
+            for place, (_, header) in enumerate(
+                itertools.islice(rows_of(text, separator), _ROWS_ABOVE_HEADER)
+            ):
                 positions = _column_positions(header, columns)
                 lacking = min(lacking, [name for name in required if name not in positions], key=len)
                 if not lacking:
-                    return _table(path, header, positions, list(_body(path, header, rows, separator)))
+                    rows = itertools.islice(
+                        _raw_rows(itertools.chain([text], further), separator), place + 1, None
+                    )
+                    # A run may be called Total or #2. A row with all the required cells is then data.
+                    full = [positions[name] for name in required] if positions.get("run") == 0 else None
+                    return _table(path, header, positions, _body(path, header, rows, separator, full))
         except csv.Error:
             if not lacking:
                 raise InputCorruptError(f"'{path}' has {_OPEN_QUOTE}") from None
@@ -168,18 +207,27 @@ def _column_positions(header: list[str], columns: Mapping[str, Sequence[str]]) -
     return {name: positions[0] for name, positions in found.items() if positions}
 
 
-def _body(path: FilePath, header: list[str], rows: Iterator[Row], separator: str) -> Iterator[Row]:
+def _body(
+    path: FilePath, header: list[str], rows: Iterator[Row], separator: str, full: list[int] | None
+) -> Iterator[Row]:
+    before = 0
     for line, cells in rows:
-        if cells == header or is_remark(cells[0]):
+        first, is_one_line, before = cells[0].strip(), line == before + 1, line
+        if first == header[0] and [cell.strip() for cell in cells] == header:
             continue
-        if any("\n" in cell and cell.count(separator) >= len(header) - 1 for cell in cells):
+        cells += [""] * (len(header) - len(cells))
+        if is_remark(first) and not (full and all(cells[position].strip() for position in full)):
+            continue
+        if not is_one_line and any(
+            "\n" in cell and cell.count(separator) >= len(header) - 1 for cell in cells
+        ):
             raise InputCorruptError(f"'{path}' has, above line {line}, {_OPEN_QUOTE}")
-        if any(cells[len(header) :]):
+        if any(map(str.strip, cells[len(header) :])):
             raise InputCorruptError(
                 f"'{path}', line {line}: {len(cells)} cells under {len(header)} headers. "
                 "Save it tab-separated, with a header for each column."
             )
-        yield line, cells + [""] * (len(header) - len(cells))
+        yield line, cells
 
 
 def is_remark(first_cell: str) -> bool:
@@ -187,28 +235,35 @@ def is_remark(first_cell: str) -> bool:
     return bool(_REMARK.match(first_cell))
 
 
-def _table(path: FilePath, header: list[str], positions: Mapping[str, int], rows: list[Row]) -> Table:
+def _table(path: FilePath, header: list[str], positions: Mapping[str, int], rows: Iterator[Row]) -> Table:
     names = [simplified(cell) for cell in header]
     for position in positions.values():
         if names.count(names[position]) > 1:
             raise InputCorruptError(f"'{path}' has two columns named {quoted(header[position])}. Remove one.")
+    lines, parts = [np.empty(0, np.int64)], {position: [cells_of([])] for position in positions.values()}
+    while chunk := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        lines.append(np.array([line for line, _ in chunk]))
+        for position, own in parts.items():
+            own.append(cells_of(cells[position].strip() for _, cells in chunk))
+    joined = {position: np.concatenate(parts.pop(position)) for position in list(parts)}
     return Table(
         path,
         headers={name: header[position] for name, position in positions.items()},
-        cells={name: [cells[position] for _, cells in rows] for name, position in positions.items()},
-        lines=[line for line, _ in rows],
+        cells={name: joined[position] for name, position in positions.items()},
+        lines=np.concatenate(lines),
+        passed_over=[cell for position, cell in enumerate(header) if cell and position not in joined],
     )
 
 
 def write_tsv(path: FilePath, columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> None:
     """Write columns of equal length as UTF-8. None and NaN leave a cell empty; text stays text."""
-    rows = zip(*map(_cells_of, columns.values()), strict=True)
+    rows = zip(*map(_written, columns.values()), strict=True)
     with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
         file.write("\t".join(map(_guarded, columns)) + "\n")
         file.writelines("\t".join(row) + "\n" for row in rows)
 
 
-def _cells_of(column: Sequence[Any] | NDArray[Any]) -> list[str]:
+def _written(column: Sequence[Any] | NDArray[Any]) -> list[str]:
     if not isinstance(column, np.ndarray):
         return list(map(_cell, column))
     if column.dtype.kind == "f":

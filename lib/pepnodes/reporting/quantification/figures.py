@@ -1,6 +1,5 @@
 """The figures of the report on a table of peptides."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from pepnodes.quantification.table import (
     IDENTIFIED,
     LINKED,
     TRANSFERRED,
-    Quantification,
+    PeptideTable,
     variation,
 )
 from pepnodes.reporting.figures import COLOURS, GREY, colour, describe, label, new_figure
@@ -25,7 +24,7 @@ _DOTS = 6000  # anchors drawn, of all runs together
 _WIDEST_CV = 1.0  # the histogram's last bar holds all higher ones
 
 
-def drift_figure(result: Quantification) -> Figure:
+def drift_figure(result: PeptideTable) -> Figure:
     """Each run's curve over its anchors, and what the curves leave."""
     figure, (curves, remains) = new_figure(2)
     for number, summary in enumerate(result.runs):
@@ -46,7 +45,7 @@ def drift_figure(result: Quantification) -> Figure:
     return figure
 
 
-def factor_figure(result: Quantification) -> Figure:
+def factor_figure(result: PeptideTable) -> Figure:
     """What each run's intensities were multiplied by, along its time."""
     figure, (panel,) = new_figure(height_inches=2.8)
     for number, summary in enumerate(result.runs):
@@ -58,7 +57,7 @@ def factor_figure(result: Quantification) -> Figure:
     return figure
 
 
-def completeness_figure(result: Quantification) -> Figure:
+def completeness_figure(result: PeptideTable) -> Figure:
     """Values by run and evidence, and rows by their number of values."""
     figure, (by_run, by_row) = new_figure(2)
     numbers, below = np.arange(1, len(result.runs) + 1), np.zeros(len(result.runs))
@@ -86,7 +85,7 @@ def transfer_figure(transfers: Transfers) -> Figure:
     return figure
 
 
-def agreement_figure(result: Quantification, conditions: Sequence[str] | None) -> Figure:
+def agreement_figure(result: PeptideTable) -> Figure:
     """Each run's ratios to the ions' means, and the coefficients of variation."""
     figure, (ratios, spread) = new_figure(2)
     level = np.log2(result.intensity[np.sum(~np.isnan(result.intensity), axis=1) > 1])
@@ -95,7 +94,7 @@ def agreement_figure(result: Quantification, conditions: Sequence[str] | None) -
     ratios.boxplot(
         columns, whis=(5, 95), showfliers=False, manage_ticks=False, medianprops={"color": colour(0)}
     )
-    values = variation(result.intensity, conditions)
+    values = variation(result.by_sample, result.sample_conditions)
     spread.hist(values.clip(0, _WIDEST_CV), np.linspace(0, _WIDEST_CV, 51).tolist())
     describe(ratios, "Ratios to the mean of the runs", "run number", "log2 ratio")
     describe(spread, "Variation between runs", "coefficient of variation", "ions")
@@ -108,6 +107,6 @@ def _whole_numbers(*panels: Axes) -> None:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _name(result: Quantification, run: int) -> str | None:
+def _name(result: PeptideTable, run: int) -> str | None:
     """Runs are named in a legend only while each has a colour of its own."""
     return label(result.names[run]) if len(result.runs) <= len(COLOURS) else None

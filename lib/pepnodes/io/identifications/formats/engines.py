@@ -8,9 +8,11 @@ import numpy as np
 
 from pepnodes.io.identifications.ion_tables import ION_COLUMNS
 from pepnodes.io.identifications.notation import standard, with_modifications
-from pepnodes.io.text.tables import Table
+from pepnodes.io.text.tables import Cells, Table, cells_of
 
 _ASSIGNED = re.compile(r"(?:(\d+)[A-Z]|([NCnc])(?:-term)?)\(([+-]?\d+\.?\d*)\)")
+_NAMED = re.compile(r"(?:[A-Z](\d+)|([NC])-Term(?:\(Prot\))?)\(((?:[^()]|\(\d+\))+)\)")
+_LISTED_CHANGES = re.compile(rf"(?:{_NAMED.pattern}(?:; ?|$))*")
 
 
 @dataclass(frozen=True)
@@ -28,38 +30,53 @@ class Engine:
     spelling: frozenset[str] = frozenset()
 
 
-def _with(table: Table, **cells: Sequence[str]) -> Table:
-    return replace(table, cells={**table.cells, **cells})
+def _scan(cell: str) -> str:
+    return f"scan={int(cell)}" if cell.isdecimal() else cell
 
 
-def _scans(numbers: Sequence[str]) -> list[str]:
-    return [f"scan={int(cell)}" if cell.isdecimal() else cell for cell in numbers]
+def _scans(table: Table) -> Cells:
+    """Unlike sequences they hardly repeat, so `mapped` would only cost memory."""
+    return np.fromiter(map(_scan, table.cells.get("native_id", [""] * len(table))), object, len(table))
+
+
+def _plain(table: Table) -> Table:
+    """Proteome Discoverer lists the modifications beside the bare sequence."""
+    if "modifications" not in table.cells:
+        return table
+    if all(map(_LISTED_CHANGES.fullmatch, set(table.cells["modifications"]))):
+        return table.with_cells(sequence=table.mapped(_discoverer_sequence, "sequence", "modifications"))
+    return replace(table, passed_over=[*table.passed_over, table.headers["modifications"]])
+
+
+def _discoverer_sequence(letters: str, listed: str) -> str:
+    """As in `N-Term(TMT6plex); C7(Carbamidomethyl)`."""
+    termini = {"N": 0, "C": len(letters) + 1}
+    changes = [(int(place) if place else termini[end], name) for place, end, name in _NAMED.findall(listed)]
+    return with_modifications(letters.upper(), changes) if changes and letters.isalpha() else letters
 
 
 def _sage(table: Table) -> Table:
-    table = table.take(~(table.numbers("rank") > 1) & ~(table.numbers("label") < 0))
-    sequences = list(map(standard, table.cells["sequence"]))
-    return _with(table, sequence=sequences, native_id=_scans(table.strings("native_id").tolist()))
+    table = table.take(~(table.numbers("label") < 0))
+    return table.with_cells(sequence=table.mapped(standard, "sequence"), native_id=_scans(table))
 
 
 def _maxquant(table: Table) -> Table:
     """Its own matches between runs are not identifications."""
-    table = table.take(np.char.find(table.strings("type"), "MATCH") < 0)
-    sequences = [standard(cell.strip("_")) for cell in table.cells["sequence"]]
-    return _with(table, sequence=sequences, native_id=_scans(table.strings("native_id").tolist()))
+    table = table.take(np.array(["MATCH" not in kind for kind in table.strings("type")], np.bool_))
+    sequences = table.mapped(lambda cell: standard(cell.strip("_")), "sequence")
+    return table.with_cells(sequence=sequences, native_id=_scans(table))
 
 
 def _fragpipe(table: Table) -> Table:
     """A spectrum is named run.scan.scan.charge. `Modified Peptide` is empty for an unmodified peptide."""
     spectra = [[*name.rsplit(".", 3), ""] for name in table.cells["spectrum"]]
-    peptides = zip(table.cells["sequence"], table.strings("modified"), table.strings("assigned"), strict=True)
-    others = zip(table.strings("proteins"), table.strings("other_proteins"), strict=True)
-    return _with(
-        table,
-        sequence=[_fragpipe_sequence(*map(str, peptide)) for peptide in peptides],
-        run=[parts[0] if len(parts) > 4 else "" for parts in spectra],
-        native_id=_scans([parts[1] for parts in spectra]),
-        proteins=[f"{first};{rest.replace(',', ';')}" for first, rest in others],
+    return table.with_cells(
+        sequence=table.mapped(_fragpipe_sequence, "sequence", "modified", "assigned"),
+        run=cells_of(parts[0] if len(parts) > 4 else "" for parts in spectra),
+        native_id=cells_of(_scan(parts[1]) for parts in spectra),
+        proteins=table.mapped(
+            lambda first, rest: f"{first};{rest.replace(',', ';')}", "proteins", "other_proteins"
+        ),
     )
 
 
@@ -74,7 +91,7 @@ def _fragpipe_sequence(letters: str, modified: str, assigned: str) -> str:
 
 
 def _diann(table: Table) -> Table:
-    return _with(table, sequence=list(map(standard, table.cells["sequence"])))
+    return table.with_cells(sequence=table.mapped(standard, "sequence"))
 
 
 _PLAIN_COLUMNS = {
@@ -82,12 +99,27 @@ _PLAIN_COLUMNS = {
     "native_id": ("nativeid", "spectrumreference"),
     "decoy": ("decoy", "isdecoy", "targetdecoy", "reverse"),
     "run": ("run", "runname", "rawfile", "filename", "file", "spectrumfile", "sourcefile", "sample"),
-    "proteins": ("proteins", "protein", "proteinids", "proteingroup", "accessions", "accession"),
-    "q_value": ("qvalue", "q", "qval", "spectrumq", "psmqvalue", "percolatorqvalue"),
+    "proteins": (
+        "proteins",
+        "protein",
+        "proteinids",
+        "proteingroup",
+        "accessions",
+        "accession",
+        "proteinaccessions",
+        "proteinid",
+    ),
+    "q_value": ("qvalue", "q", "qval", "spectrumq", "psmqvalue", "percolatorqvalue", "tdcqvalue"),
+    "rank": ("rank", "xcorrrank", "hitrank"),
     "mobility": ("mobility", "ionmobility", "im", "1k0"),
     "faims_cv": ("faimscv", "compensationvoltage", "faimscompensationvoltage"),
 }
-PLAIN = Engine((), _PLAIN_COLUMNS, lambda table: table, None)
+PLAIN = Engine(
+    (),
+    _PLAIN_COLUMNS | {"modifications": ("modifications",), "de_novo": ("peptideprobability",)},
+    _plain,
+    None,
+)
 
 SAGE = Engine(
     ({"calcmass"}, {"scannr", "psmid", "spectrumq"}, {"rt"}),
@@ -96,7 +128,6 @@ SAGE = Engine(
         "mass": ("calcmass",),
         "measured_mass": ("expmass",),
         "native_id": ("scannr",),
-        "rank": ("rank",),
         "label": ("label",),
     },
     _sage,

@@ -16,6 +16,8 @@ from pepnodes.io.text.lines import quoted
 from pepnodes.io.text.sources import FilePath
 from pepnodes.ions import Identifications
 
+DE_NOVO = "de novo probability"  # among a hit's values
+
 # PSI-MS: Percolator's, MS-GF+'s, and the general q-value of a spectrum match.
 _Q_VALUE = re.compile(r"MS:100(?:1491|2054|2354)|(?!.*(?:pep|prot|group)).*q[-_ .]?value(?:_score)?", re.I)
 _MOBILITY = ("IM", "MS:1002815", "MS:1002476", "ion_mobility", "inverse reduced ion mobility")
@@ -59,17 +61,18 @@ def table_of(path: FilePath, hits: Sequence[PSM]) -> Identifications:
     q_names = sorted(filter(_Q_VALUE.fullmatch, {name for hit in charged for name in hit.values}))
     mobility = np.array([_first(hit.values, _MOBILITY) for hit in charged])
     return Identifications(
-        sequence=np.array([hit.sequence for hit in charged], np.str_),
+        sequence=np.array([hit.sequence for hit in charged], object),
         charge=charge,
         mz=np.where(np.isnan(theoretical), measured, theoretical),
         rt_seconds=np.array([hit.rt_seconds for hit in charged], np.float64),
         precursor_mz=measured,
-        native_id=np.array([hit.native_id for hit in charged], np.str_),
-        run=np.array([hit.run for hit in charged], np.str_),
-        proteins=np.array([";".join(dict.fromkeys(filter(None, hit.proteins))) for hit in charged], np.str_),
+        native_id=np.array([hit.native_id for hit in charged], object),
+        run=np.array([hit.run for hit in charged], object),
+        proteins=np.array([";".join(dict.fromkeys(filter(None, hit.proteins))) for hit in charged], object),
         q_value=np.array([_first(hit.values, ("q-value", *q_names)) for hit in charged]),
         mobility=np.where(mobility > 0, mobility, np.nan),
         faims_cv=np.array([_first(hit.values, _FAIMS) for hit in charged]),
+        de_novo_probability=np.array([_first(hit.values, (DE_NOVO,)) for hit in charged]),
     )
 
 

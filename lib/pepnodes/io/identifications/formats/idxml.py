@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from pepnodes.io.identifications.formats.hits import PSM, table_of
+from pepnodes.io.identifications.formats.hits import DE_NOVO, PSM, table_of
 from pepnodes.io.spectra.records import number
 from pepnodes.io.text.sources import FilePath
 from pepnodes.io.text.xml import Element, discard, elements, local_name
@@ -36,6 +36,8 @@ def _hit(identification: Element, accessions: Mapping[str, str], runs: list[str]
     if values.get("target_decoy") == "decoy":
         return None
     values[identification.get("score_type", "")] = best.get("score", "")
+    if identification.get("score_type") == "ETDDeNovoScorer:score":  # no database vouches for such a hit
+        values[DE_NOVO] = values.get("peptide_probability", "0")
     index = int(number(values.get("id_merge_index")) or 0)
     return PSM(
         sequence=best.get("sequence", ""),

@@ -28,6 +28,7 @@ class _Index:
     evidence: dict[str, tuple[str, bool]] = field(default_factory=dict)  # accession, and whether a decoy
     peptide_of_evidence: dict[str, str] = field(default_factory=dict)
     runs: dict[str, str] = field(default_factory=dict)
+    writes_minutes: bool = False  # where it states no unit
 
     def add(self, element: Element) -> None:
         kind, key = local_name(element), element.get("id", "")
@@ -39,6 +40,8 @@ class _Index:
             accession = self.accessions.get(element.get("dBSequence_ref"), "")
             self.evidence[key] = accession, element.get("isDecoy") in _TRUE or are_decoys([accession])
             self.peptide_of_evidence[key] = element.get("peptide_ref", "")
+        elif kind == "AnalysisSoftware":
+            self.writes_minutes |= "metamorpheus" in element.get("name", "").lower()
         elif kind == "SpectraData":
             self.runs[key] = element.get("location") or element.get("name", "")
 
@@ -48,7 +51,14 @@ def read_mzidentml(path: FilePath) -> Identifications:
     index = _Index()
     passed: list[PSM] = []
     failed: list[PSM] = []
-    lookups = ("DBSequence", "Peptide", "PeptideEvidence", "SpectraData", "ProteinAmbiguityGroup")
+    lookups = (
+        "AnalysisSoftware",
+        "DBSequence",
+        "Peptide",
+        "PeptideEvidence",
+        "SpectraData",
+        "ProteinAmbiguityGroup",
+    )
     for element in elements(path, "SpectrumIdentificationResult", *lookups):
         if local_name(element) in lookups:
             index.add(element)
@@ -93,7 +103,7 @@ def _hit(path: FilePath, result: Element, item: Element, index: _Index) -> PSM |
     return PSM(
         sequence=index.sequences[peptide],
         charge=number(item.get("chargeState")),
-        rt_seconds=_seconds(terms),
+        rt_seconds=_seconds(terms, index.writes_minutes),
         precursor_mz=number(item.get("experimentalMassToCharge")),
         calculated_mz=number(item.get("calculatedMassToCharge")),
         native_id=result.get("spectrumID", ""),
@@ -103,9 +113,10 @@ def _hit(path: FilePath, result: Element, item: Element, index: _Index) -> PSM |
     )
 
 
-def _seconds(terms: list[Element]) -> float | None:
+def _seconds(terms: list[Element], minutes_by_default: bool) -> float | None:
     for term in terms:
         if term.get("accession") in _TIMES and (time := number(term.get("value"))) is not None:
-            in_minutes = term.get("unitAccession") in _MINUTE or term.get("unitName") in _MINUTE
+            units = list(filter(None, (term.get("unitAccession"), term.get("unitName"))))
+            in_minutes = any(unit in _MINUTE for unit in units) if units else minutes_by_default
             return time * (60 if in_minutes else 1)
     return None

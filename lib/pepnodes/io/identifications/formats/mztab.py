@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from pepnodes.chemistry.masses import neutral_mass
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
 from pepnodes.io.identifications.formats.hits import PSM, table_of
-from pepnodes.io.identifications.notation import are_decoys, with_modifications
+from pepnodes.io.identifications.notation import are_decoys, with_fixed_cysteines, with_modifications
 from pepnodes.io.spectra.records import number
 from pepnodes.io.text.lines import blocks, quoted
 from pepnodes.io.text.sources import FilePath
@@ -75,14 +76,21 @@ def _hit(rows: list[Row], metadata: Mapping[str, str]) -> PSM | None:
     if flagged or are_decoys(proteins) or not row.get("sequence"):
         return None
     run, _, native_id = row.get("spectra_ref", "").partition("|")[0].partition(":")
-    in_minutes = "minute" in metadata.get("colunit-psm", "")
+    units = metadata.get("colunit-psm", "")  # MaxQuant writes minutes, and does not say so
+    in_minutes = "minute" in units or (
+        "second" not in units and "MaxQuant" in metadata.get("software[1]", "")
+    )
+    sequence = with_modifications(row["sequence"], _changes(row.get("modifications", "")))
+    charge, mz = number(row.get("charge")), number(row.get("calc_mass_to_charge"))
     time = number(row.get("retention_time", "").partition("|")[0])
     return PSM(
-        sequence=with_modifications(row["sequence"], _changes(row.get("modifications", ""))),
-        charge=number(row.get("charge")),
+        sequence=with_fixed_cysteines(sequence, float(neutral_mass(mz, charge)))
+        if mz and charge
+        else sequence,
+        charge=charge,
         rt_seconds=time * 60 if time and in_minutes else time,
         precursor_mz=number(row.get("exp_mass_to_charge")),
-        calculated_mz=number(row.get("calc_mass_to_charge")),
+        calculated_mz=mz,
         native_id=native_id,
         run=metadata.get(f"{run}-location", "").replace("null", "") or run,
         proteins=[name for name in proteins if not are_decoys([name])],

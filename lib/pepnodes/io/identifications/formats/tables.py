@@ -1,5 +1,6 @@
 """Identifications from a table: a search engine's, or a plain one with a sequence, a charge and a time."""
 
+import functools
 import logging
 import re
 from dataclasses import replace
@@ -14,14 +15,22 @@ from pepnodes.io.identifications.ion_tables import LONGEST_GRADIENT_MINUTES, cha
 from pepnodes.io.identifications.notation import are_decoys, mass_of, standard, with_fixed_cysteines
 from pepnodes.io.text.numbers import MISSING
 from pepnodes.io.text.sources import FilePath
-from pepnodes.io.text.tables import Table, read_table, simplified
-from pepnodes.ions import Identifications
-from pepnodes.numerics.arrays import Floats, Ints
+from pepnodes.io.text.tables import Table, cells_of, read_table, simplified
+from pepnodes.ions import Identifications, numbered
+from pepnodes.numerics.arrays import Bools, Floats, Ints
 
 _REQUIRED = ("sequence", "charge", "rt")
 _HEADER_LINES = 20  # a title or a few remarks may stand above the header
 _SPECTRUM_FILE = re.compile(r"\.(?:dta|out|pkl)$", re.IGNORECASE)  # formats that hold a single spectrum
 _VAGUE_RUN_HEADERS = ("file", "sample")  # may head a column of something other than runs
+# What a column may hold that decides which rows count, by the column of ours that makes it needless.
+_WEIGHTY = {
+    "q_value": re.compile("qval|fdr|^pep$|posterior|probab|evalue|expect|confidence"),
+    "rank": re.compile("rank"),
+    "decoy": re.compile("decoy|reverse"),
+    "mz": re.compile("mz|mass"),
+    "": re.compile("modif|^mods?$|ptm"),
+}
 _log = logging.getLogger(__name__)
 
 
@@ -58,7 +67,7 @@ def _without_misnamed_columns(table: Table) -> Table:
     cells = dict(table.cells)
     if all(map(_SPECTRUM_FILE.search, cells.get("run", ()))):
         cells.pop("run", None)
-    for name in ("q_value", "mobility", "faims_cv"):
+    for name in ("q_value", "mobility", "faims_cv", "rank"):
         filled = [cell for cell in cells.get(name, ()) if cell.lower() not in MISSING]
         if filled and not any(re.search(r"\d", cell) for cell in filled):
             _log.warning(
@@ -87,22 +96,33 @@ def read_parquet(path: FilePath) -> SearchResult:
     if lacking := [name for name in _REQUIRED if name not in headers]:
         raise IncompatibleInputError(f"'{path}' has no column named {' or '.join(lacking)}. Check the path.")
     cells = {
-        key: ["" if value is None else str(value) for value in content[name].to_pylist()]
+        key: cells_of("" if value is None else str(value) for value in content[name].to_pylist())
         for key, name in headers.items()
     }
-    table = Table(path, headers, cells, range(1, len(content) + 1))
+    table = Table(
+        path,
+        headers,
+        cells,
+        np.arange(1, len(content) + 1),
+        sorted(set(names.values()) - set(headers.values())),
+    )
     return SearchResult(_identifications(table, engine), is_engine_table=engine is not PLAIN)
 
 
 def _identifications(table: Table, engine: Engine) -> Identifications:
     table = _targets(engine.tidy(table))
+    if engine is PLAIN:
+        _name_passed_over(table)
+    table = table.take(~_is_runner_up(table))
     charge, sequence = charges_in(table), table.strings("sequence")
     mz = _mz(table, charge)
     if engine.hides_fixed_modifications:
-        masses = neutral_mass(mz, charge).tolist()
-        sequence = np.array(list(map(with_fixed_cysteines, sequence.tolist(), masses)), np.str_)
+        masses = neutral_mass(mz, charge).round(3).tolist()
+        sequence = np.fromiter(
+            map(functools.cache(with_fixed_cysteines), sequence, masses), object, len(table)
+        )
     measured = np.fmax(table.numbers("measured_mz"), mz_of(table.numbers("measured_mass"), charge))
-    unit = engine.seconds_per_unit
+    unit, is_de_novo = engine.seconds_per_unit, "de_novo" in table.cells and "proteins" not in table.headers
     mobility, voltage = table.numbers("mobility"), table.numbers("faims_cv")
     return Identifications(
         sequence=sequence,
@@ -110,12 +130,15 @@ def _identifications(table: Table, engine: Engine) -> Identifications:
         mz=mz,
         rt_seconds=rt_seconds_in(table) if unit is None else unit * table.numbers("rt", complete=True),
         precursor_mz=np.where(np.isnan(measured), mz, measured),
-        native_id=table.strings("native_id"),
+        native_id=table.cells.get("native_id", np.full(len(table), "")).astype(object, copy=False),
         run=table.strings("run"),
         proteins=table.strings("proteins"),
         q_value=table.numbers("q_value"),
         mobility=np.where(mobility > 0, mobility, np.nan),  # engines write 0 where there is none
         faims_cv=voltage if voltage.any() else np.full(len(table), np.nan),
+        de_novo_probability=np.nan_to_num(table.numbers("de_novo"))
+        if is_de_novo
+        else np.full(len(table), np.nan),
     )
 
 
@@ -125,12 +148,41 @@ def _targets(table: Table) -> Table:
     if named.any() and not named.all():
         _log.warning(f"'{table.path}': left out {np.sum(~named)} of the rows for want of a sequence.")
     table = table.take(named)
-    cells = table.strings("proteins").tolist()
-    lists = {cell: [name.strip() for name in cell.split(";") if name.strip()] for cell in set(cells)}
-    kept = {cell: ";".join(one for one in names if not are_decoys([one])) for cell, names in lists.items()}
-    table = replace(table, cells={**table.cells, "proteins": [kept[cell] for cell in cells]})
-    by_name = np.array([bool(lists[cell]) and not kept[cell] for cell in cells], np.bool_)
-    return table.take(~table.flags("decoy") & ~by_name)
+    proteins = table.mapped(lambda cell: ";".join(filter(None, map(str.strip, cell.split(";")))), "proteins")
+    table = table.with_cells(proteins=proteins)
+    kept = table.mapped(
+        lambda cell: ";".join(one for one in cell.split(";") if not are_decoys([one])), "proteins"
+    )
+    return table.with_cells(proteins=kept).take(~table.flags("decoy") & ((proteins == "") | (kept != "")))
+
+
+def _name_passed_over(table: Table) -> None:
+    patterns = [pattern for name, pattern in _WEIGHTY.items() if name not in table.cells]
+    weighty = [
+        header for header in table.passed_over if any(one.search(simplified(header)) for one in patterns)
+    ]
+    if weighty and "de_novo" not in table.cells:
+        _log.warning(
+            f"'{table.path}' was read as a plain table, without its columns {', '.join(map(repr, weighty))}. "
+            "If they matter, filter the rows first, and put any modifications into the sequences."
+        )
+
+
+def _is_runner_up(table: Table) -> Bools:
+    """Hits below the first rank of their spectrum, unless they have a q-value and a mass of their own.
+
+    Those are co-isolated peptides, while one with the mass of a better hit is another reading of its
+    precursor.
+    """
+    rank = table.numbers("rank")
+    if not np.any(rank > 1):
+        return np.zeros(len(table), np.bool_)
+    keys = [numbered(table.strings("run"))[1], np.nan_to_num(table.numbers("rt"))]
+    if "q_value" in table.cells:
+        keys.append(_mz(table, charges_in(table)).round(2))
+    order = np.lexsort((rank, *keys))
+    repeated = np.all([np.diff(key[order], prepend=np.nan) == 0 for key in keys], axis=0)
+    return (rank > 1) & repeated[np.argsort(order)]
 
 
 def _mz(table: Table, charge: Ints) -> Floats:
@@ -141,6 +193,8 @@ def _mz(table: Table, charge: Ints) -> Floats:
     elif "mz" in table.cells:
         return mz_in(table)
     else:
-        mass = np.array([mass_of(standard(sequence)) for sequence in table.cells["sequence"]])
+        mass = np.fromiter(
+            (mass_of(standard(one)) for one in table.cells["sequence"]), np.float64, len(table)
+        )
         table.check("sequence", np.isfinite(mass), "has no known mass. Add a column named mz")
     return mz_of(mass, charge)
