@@ -16,7 +16,7 @@ _BLANK_FACTOR = 10.0  # a run that needs this factor against the well loaded one
 _ROUNDS = 8  # with two runs one is enough; missing values slow the convergence
 _FRACTION_ROUNDS = 5  # the last two with trends in time
 _TREND_ROUNDS = 3  # of finding the unchanged ions, and then their trend in time
-_WINDOWS = (641, 321, 161, 81, 41, 21)  # neighbours in time; the median of fewer would follow real changes
+_WINDOWS = (641, 321, 161, 81, 41, 21, 11)  # neighbours in time; a median of fewer follows real changes
 _WORTHWHILE = 0.9  # a trend is taken out only if it leaves at most this share of the held-out deviation
 _CHANGED = 3.0  # times the typical ion's variation between runs: such an ion says nothing of the spray
 
@@ -31,6 +31,7 @@ class LogIntensities(Columns):
     rt_seconds: Floats
     level: Floats  # the natural logarithm of the intensity
     identified: Bools  # whether its ion has a sequence, and is no contaminant's
+    is_multiply_charged: Bools  # as peptides are, and the background seldom is
     value: Ints  # the same for the features that are added up: an ion's peaks and fractions in one sample
     usable: Bools  # false if truncated
 
@@ -80,8 +81,10 @@ def _factors(levels: LogIntensities, takes_part: Bools, over_time: bool) -> tupl
     usable, run_count = levels.usable & takes_part[levels.run], len(takes_part)
     shared = usable & (np.bincount(levels.ion, usable)[levels.ion] > 1)
     identified_counts = np.bincount(levels.run[shared & levels.identified], minlength=run_count)
+    like_peptides = shared & (levels.identified | levels.is_multiply_charged)
     if shared.any() and np.median(identified_counts[np.unique(levels.run[shared])]) >= _ENOUGH_IDENTIFIED:
         shared &= levels.identified
+    like_peptides |= shared
     used = levels.take(shared)
     ion = np.unique(used.ion, return_inverse=True)[1]
     members = _by_run(used.run, run_count)
@@ -91,7 +94,7 @@ def _factors(levels: LogIntensities, takes_part: Bools, over_time: bool) -> tupl
         return np.full(run_count, np.nan), np.exp(trend)
     loading = _loading(ion, used.run, used.level, members)
     if over_time:
-        curves = _trends(ion, used, used.level - loading[used.run], members)
+        curves = _trends(levels.take(like_peptides), loading)
         for rows, curve in zip(_by_run(levels.run, run_count), curves, strict=True):
             trend[rows] = np.interp(levels.rt_seconds[rows], *curve)
         loading = _loading(ion, used.run, used.level - trend[shared], members)
@@ -116,10 +119,10 @@ def _loading(ion: Ints, run: Ints, level: Floats, members: list[Ints]) -> Floats
     return loading
 
 
-def _trends(
-    ion: Ints, used: LogIntensities, level: Floats, members: list[Ints]
-) -> list[tuple[Floats, Floats]]:
+def _trends(used: LogIntensities, loading: Floats) -> list[tuple[Floats, Floats]]:
     """For each run, times and the excess that the unchanged ions share there."""
+    ion, members = np.unique(used.ion, return_inverse=True)[1], _by_run(used.run, len(loading))
+    level = used.level - loading[used.run]
     trend = np.zeros(len(level))
     for _ in range(_TREND_ROUNDS):
         excess = level - _mean_of_ion(ion, level - trend)

@@ -147,6 +147,7 @@ def _log_intensities(
         rt_seconds=cohort.features.rt_seconds,
         level=np.log(measured),
         identified=(has_name & ~is_contaminant)[ion],
+        is_multiply_charged=np.abs(ions.charge[ion]) > 1,
         value=np.unique(ion * cohort.run_count + sample[cohort.run], return_inverse=True)[1],
         usable=~truncated,
     )
