@@ -1,4 +1,4 @@
-"""Peptide feature detection, quantification and de novo sequencing.
+"""Peptide feature detection, database search, quantification and de novo sequencing.
 
 The names in `__all__` are the public API (docs/python.md); all else may change between releases. They are
 imported on first use, so that importing the package loads neither numba nor pyopenms.
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pepnodes.api.files import write_features
     from pepnodes.api.finding import find_features, find_features_in_spectra, pick_features
     from pepnodes.api.quantifying import Quantification, quantify_peptides
+    from pepnodes.api.searching import Search, search_spectra
     from pepnodes.api.sequencing import Sequences, sequence_spectra
     from pepnodes.bpda.parameters import BPDA2dParameters
     from pepnodes.bpda.spectrum.parameters import BPDAParameters
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from pepnodes.io.features.reader import read_features
     from pepnodes.io.spectra.runs import read_run
     from pepnodes.quantification.parameters import QuantificationParameters
+    from pepnodes.searching.parameters import SearchParameters
     from pepnodes.signal.scans import Scans
 
 __version__ = "0.2.0"
@@ -40,6 +42,8 @@ __all__ = [
     "Quantification",
     "QuantificationParameters",
     "Scans",
+    "Search",
+    "SearchParameters",
     "Sequences",
     "evaluate_features",
     "find_features",
@@ -48,6 +52,7 @@ __all__ = [
     "quantify_peptides",
     "read_features",
     "read_run",
+    "search_spectra",
     "sequence_spectra",
     "write_features",
 ]
@@ -65,6 +70,8 @@ _MODULES = {
     "Quantification": "api.quantifying",
     "QuantificationParameters": "quantification.parameters",
     "Scans": "signal.scans",
+    "Search": "api.searching",
+    "SearchParameters": "searching.parameters",
     "Sequences": "api.sequencing",
     "evaluate_features": "api.evaluating",
     "find_features": "api.finding",
@@ -73,6 +80,7 @@ _MODULES = {
     "quantify_peptides": "api.quantifying",
     "read_features": "io.features.reader",
     "read_run": "io.spectra.runs",
+    "search_spectra": "api.searching",
     "sequence_spectra": "api.sequencing",
     "write_features": "api.files",
 }

@@ -75,6 +75,8 @@ class FragmentSpectrum:
     scans: str = ""  # MGF's SCANS, as written
     analyzer: Analyzer = Analyzer.UNKNOWN
     mobility: float | None = None  # of the precursor: 1/K0 in V s/cm2, or drift time in ms
+    isolation: tuple[float, float] | None = None  # the lowest and highest m/z that were fragmented
+    faims_volts: float | None = None
 
 
 class Skipped(NamedTuple):

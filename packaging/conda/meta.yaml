@@ -18,6 +18,7 @@ build:
     - ETDScoreTrainer = pepnodes_topp.etd_score_trainer:main
     - FeatureEvaluator = pepnodes_topp.feature_evaluator:main
     - DeNovoEvaluator = pepnodes_topp.de_novo_evaluator:main
+    - PeptideSearcher = pepnodes_topp.peptide_searcher:main
     - PeptideQuantifier = pepnodes_topp.peptide_quantifier:main
     - LCMSSimulator = pepnodes_topp.lcms_simulator:main
     - pepnodes = pepnodes_topp.command:main

@@ -81,6 +81,14 @@ def test_a_cohort_is_linked_after_an_interruption(snakemake, example_files, tmp_
     assert (results / "peptides.html").is_file() and "\tb\tday 2\t" in (results / "msstats.tsv").read_text()
 
 
+def test_a_database_adds_the_search(snakemake, tmp_path):
+    for name in ("a.mzML", "b.mzML", "db.fasta"):
+        (tmp_path / "my runs" / name).touch()
+    said = finish(snakemake("--dry-run", "-p", settings=("fasta=my runs/db.fasta", "stock_chain=false")))
+    assert "-in_features results/features/b.featureXML -database 'my runs/db.fasta'" in said
+    assert "-in_id results/identifications/a.idXML" in said and "-out_proteins results/proteins.tsv" in said
+
+
 def test_the_table_needs_no_stock_tool(snakemake, tmp_path):
     for name in ("a.mzML", "b.mzML", "a.idXML", "b.idXML"):
         (tmp_path / "my runs" / name).touch()

@@ -91,12 +91,19 @@ def test_label_free_quantification_of_the_bsa_runs(execute, openms_file):
 
 
 @pytest.mark.slow
+def test_search_of_a_bsa_run(execute, openms_file):
+    openms_file("BSA1.mzML")
+    [hits] = execute("search_spectra")("identifications")
+    assert 'sequence="YLYEIAR"' in hits.read_text()
+
+
+@pytest.mark.slow
 def test_peptide_table_of_the_bsa_runs(execute, openms_file):
     openms_file("BSA3.mzML")
     [table] = execute("peptide_table")("peptides")
     rows = list(csv.DictReader(table.read_text().splitlines(), delimiter="\t"))
     complete = [row for row in rows if all(row[name] for name in row if name.startswith("intensity_"))]
-    assert len(rows[0]) == 13 and sum("ALBU_BOVIN" in row["proteins"] for row in complete) >= 20
+    assert len(rows[0]) == 16 and sum("ALBU_BOVIN" in row["proteins"] for row in complete) >= 20
 
 
 @pytest.mark.slow

@@ -158,3 +158,20 @@ def test_help_and_version(capsys, flag, answer):
     with pytest.raises(SystemExit, match="0"):
         run_command([flag])
     assert answer in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_runs_and_a_fasta_give_proteins(tmp_path, monkeypatch, capsys, openms_file):
+    monkeypatch.chdir(tmp_path)
+    (runs := tmp_path / "runs").mkdir()
+    for name in ("BSA1.mzML", "BSA2.mzML"):
+        (runs / name).symlink_to(openms_file(name))
+    (database := tmp_path / "db.fasta").write_text(openms_file("crap.fasta").read_text())
+    command = ["quantify", "runs", "--finder", "ICPDPeakPicker", "--fasta", "db.fasta"]
+    assert run_command(command) == 0
+    assert "ALBU_BOVIN" in (tmp_path / "results/proteins.tsv").read_text().split("\n")[1]
+    assert run_command(command) == 0
+    assert "identifications of 2 of the runs are up to date" in capsys.readouterr().out
+    database.write_text(database.read_text().replace("ALBU_BOVIN", "ALBUMIN"))
+    assert run_command(command) == 0 and "ALBUMIN" in (tmp_path / "results/proteins.tsv").read_text()
+    assert run_command(command[:4]) == 0 and not list(tmp_path.glob("results/identifications/*"))

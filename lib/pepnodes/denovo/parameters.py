@@ -13,7 +13,7 @@ _WIDEST_FRAGMENT_TOLERANCE_DA = 1.5  # several residues differ by only 1 or 2 Da
 _NARROWEST_FRAGMENT_TOLERANCE = {"Da": 0.0005, "ppm": 1.0}  # less is surely meant in the other unit
 
 
-def _fragment_unit() -> str:
+def fragment_unit() -> str:
     return parameter(
         "Da",
         "Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says "
@@ -81,7 +81,7 @@ class DeNovoParameters(SearchSpace):
         minimum=0.0,
         maximum=1000.0,
     )
-    fragment_mass_unit: str = _fragment_unit()
+    fragment_mass_unit: str = fragment_unit()
     number_of_hits: int = parameter(5, "Sequences to report for each spectrum.", minimum=1, maximum=1000)
     score: str = parameter(
         "extended",
@@ -115,7 +115,7 @@ class TrainingParameters(SearchSpace):
         minimum=0.0,
         maximum=1000.0,
     )
-    fragment_mass_unit: str = _fragment_unit()
+    fragment_mass_unit: str = fragment_unit()
     activation: str = parameter(
         "auto",
         "Which scans to learn from. ETD includes ETciD, EThcD and ECD. auto = the commonest kind among the "

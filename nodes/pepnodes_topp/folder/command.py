@@ -40,12 +40,15 @@ def declare_quantify(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="holds the runs")
-    add("--ids", type=Path, nargs="*", metavar="FILE", help="identifications (default: those found in DIR)")
+    source = parser.add_mutually_exclusive_group().add_argument
+    source("--fasta", type=Path, metavar="FILE", help="proteins, to search the runs with PeptideSearcher")
+    source("--ids", type=Path, nargs="*", metavar="FILE", help="identifications (default: those in DIR)")
     add("--design", type=Path, metavar="FILE", help="table of run and condition (default: DIR/design.tsv)")
     add("-o", "--out", type=Path, default="results", metavar="DIR", help="for results (default: results)")
     add("--threads", type=int, default=0, metavar="N", help="default: every core")
     add("--finder", choices=_FINDERS, default=_FINDERS[0], help=f"default: {_FINDERS[0]}")
     add("--finder-ini", type=Path, metavar="FILE", help="the finder's settings, from its -write_ini")
+    add("--searcher-ini", type=Path, metavar="FILE", help="PeptideSearcher's settings, likewise")
     add("--quantifier-ini", type=Path, metavar="FILE", help="PeptideQuantifier's settings, likewise")
     for kind, names in _COMMON.items():
         for one in (declaration for declaration in kind.declarations() if declaration.name in names):
@@ -61,14 +64,21 @@ def declare_quantify(parser: argparse.ArgumentParser) -> None:
 
 
 def quantify_folder(request: argparse.Namespace) -> int:
-    """Check what can be checked, run the finder on each run that has changed, and then PeptideQuantifier."""
+    """Check what can be checked, find features and search where a run has changed, and quantify."""
     runs = find_runs(request.folder)
-    ids = find_identifications(request.folder) if request.ids is None else request.ids
+    ids = request.ids or []
+    if request.ids is None and not request.fasta:
+        ids = find_identifications(request.folder)
     design = request.design or find_design(request.folder)
-    given = list(filter(None, (*ids, design, request.finder_ini, request.quantifier_ini)))
+    settings = request.finder_ini, request.searcher_ini, request.quantifier_ini
+    given = list(filter(None, (*ids, design, request.fasta, *settings)))
     for path in given:
         check_readable(path)
     finder_options, quantifier_options = (_options(request, kind) for kind in _COMMON)
+    if request.fasta:
+        from pepnodes.io.identifications.fasta import read_fasta
+
+        print(f"Database: {request.fasta.name}, with {len(read_fasta(request.fasta)):,} entries.")
     if design:
         from pepnodes.io.quantification.design import read_design
 
@@ -76,26 +86,33 @@ def quantify_folder(request: argparse.Namespace) -> int:
         lacking = f" It has no row for {left_out.sum()} of the runs." if left_out.any() else ""
         print(f"Design: {design.name}.{lacking}")
     named = _some([os.path.relpath(one, request.folder) for one in ids])
-    print(
-        f"Runs: {len(runs)}. "
-        f"Identifications: {named or 'none, so features are linked alone (give them with --ids)'}."
+    none = (
+        "from the search" if request.fasta else "none, so features are linked alone (give --fasta or --ids)"
     )
+    print(f"Runs: {len(runs)}. Identifications: {named or none}.")
     if others := passed_over(request.folder, [*runs.values(), *given, request.out]):
         print(f"Not used: {_some(others)}.", flush=True)
 
     features = [request.out / "features" / f"{name}.featureXML" for name in runs]
+    finding, searching = [], []
+    for (name, run), found in zip(runs.items(), features, strict=True):
+        finding.append(Task(request.finder, run, found, request.finder_ini, finder_options))
+        if request.fasta:
+            ids.append(request.out / "identifications" / f"{name}.idXML")
+            inputs = ("database", request.fasta), ("in_features", found)
+            searching.append(Task("PeptideSearcher", run, ids[-1], request.searcher_ini, (), inputs))
     outputs = {port: request.out / name for port, name in _OUTPUTS.items()}
     needless = {"out_msstats": not design, "out_proteins": not ids, "out_unused": not ids}
     with _locked(request.out):
-        pairs = zip(runs.values(), features, strict=True)
-        tasks = [Task(request.finder, *pair, request.finder_ini, finder_options) for pair in pairs]
-        if code := run_tasks(tasks, request.threads):
+        if code := run_tasks(finding, request.threads) or run_tasks(searching, request.threads):
             return code
         print("\nQuantifying", flush=True)
         files = {"in": features, "in_id": ids, "in_design": [design], "ini": [request.quantifier_ini]}
         files |= {port: [path] for port, path in outputs.items() if not needless.get(port)}
         if not (code := call_node("PeptideQuantifier", files, quantifier_options, request.threads)):
-            remove_others(tasks)
+            remove_others(finding, request.out / "features", ".featureXML")
+            if not request.ids:  # those may be what an earlier search left there
+                remove_others(searching, request.out / "identifications", ".idXML")
             for port in filter(needless.get, needless):
                 outputs[port].unlink(missing_ok=True)
     return code
@@ -118,7 +135,7 @@ def _some(names: Sequence[str]) -> str:
 @contextmanager
 def _locked(results: Path) -> Iterator[None]:
     """The system lifts the lock however the process ends. Where it has no locks, none is taken."""
-    (results / "features").mkdir(parents=True, exist_ok=True)
+    results.mkdir(parents=True, exist_ok=True)
     with (results / ".lock").open("a") as lock:
         try:
             if sys.platform == "win32":

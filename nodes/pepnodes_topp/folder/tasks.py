@@ -35,9 +35,11 @@ class Task(NamedTuple):
     target: Path
     settings: Path | None  # an INI file
     options: tuple[str, ...]  # for its command line
+    inputs: tuple[tuple[str, Path], ...] = ()  # further ones, each with its port
 
     def files(self) -> Files:
-        return {"in": [self.run], "ini": [self.settings], "out": [self.target]}
+        further = {port: [path] for port, path in self.inputs}
+        return {"in": [self.run], "ini": [self.settings], "out": [self.target], **further}
 
     def note(self) -> Path:
         """It lies beside the result and says what made that, so that only a change repeats the work."""
@@ -53,13 +55,14 @@ def run_tasks(tasks: Sequence[Task], threads: int) -> int:
     origins = {task: _origin(task) for task in tasks}
     due = [task for task in tasks if not _is_done(task, origins[task])]
     if len(due) < len(tasks):
-        print(f"The features of {len(tasks) - len(due)} of the runs are up to date.")
+        print(f"The {tasks[0].target.parent.name} of {len(tasks) - len(due)} of the runs are up to date.")
     due.sort(key=lambda task: -_size_and_time(task.run)[0])
     threads, at_once = threads or core_count(), 1
     for done, task in enumerate(due):
         if at_once > 1:
             return _run_side_by_side(due[done:], origins, at_once, threads // at_once)
         print(f"\n[{done + 1}/{len(due)}] {task.run.name}", flush=True)
+        task.target.parent.mkdir(exist_ok=True)
         task.note().unlink(missing_ok=True)
         started = time.monotonic()
         if code := _finish(task, origins[task], call_node(task.node, task.files(), task.options, threads)):
@@ -143,7 +146,7 @@ def _origin(task: Task) -> str:
     check_readable(task.run)
     size, modified = _size_and_time(task.run)
     settings = task.settings.read_text(errors="replace") if task.settings else ""
-    settings += " ".join(task.options)
+    settings += " ".join([*task.options, *(f"{path.name} {_size_and_time(path)}" for _, path in task.inputs)])
     maker = {"finder": task.node, "version": pepnodes.__version__, "code": code_digest()}
     return json.dumps({**maker, "settings": settings, "bytes": size, "modified_ns": modified})
 
@@ -162,11 +165,11 @@ def _with_size(origin: str, task: Task) -> str:
     return json.dumps(json.loads(origin) | {"result_bytes": task.target.stat().st_size})
 
 
-def remove_others(tasks: Sequence[Task]) -> None:
-    """Delete the results, in the same folder, that an earlier call made of runs that are gone."""
+def remove_others(tasks: Sequence[Task], folder: Path, suffix: str) -> None:
+    """Delete the results in this folder that an earlier call made, and that none of these tasks makes."""
     ending, notes = ".made_from.json", {task.note() for task in tasks}
-    for note in set(tasks[0].target.parent.glob(f"*{ending}")) - notes:
-        note.with_name(note.name.removesuffix(ending) + tasks[0].target.suffix).unlink(missing_ok=True)
+    for note in set(folder.glob(f"*{ending}")) - notes:
+        note.with_name(note.name.removesuffix(ending) + suffix).unlink(missing_ok=True)
         note.unlink()
 
 

@@ -17,6 +17,7 @@ MODULES = {
     "FeatureEvaluator": "pepnodes_topp.feature_evaluator",
     "DeNovoEvaluator": "pepnodes_topp.de_novo_evaluator",
     "LCMSSimulator": "pepnodes_topp.lcms_simulator",
+    "PeptideSearcher": "pepnodes_topp.peptide_searcher",
     "PeptideQuantifier": "pepnodes_topp.peptide_quantifier",
 }
 SCRIPT_HEADER = "#!/bin/sh\n# Written by the pepnodes command.\n"

@@ -76,6 +76,10 @@ EXAMPLES = {
     "LCMSSimulator": ExampleCall(
         {}, {"out": "</spectrum>", "out_truth": _FEATURES["out"], "out_id": r"\t2\t"}
     ),
+    "PeptideSearcher": ExampleCall(
+        {"in": "etd.mgf", "database": "proteins.fasta"},
+        {"out": 'accession="P1"', "out_tsv": r"K\t3\tP1\t", "out_spectra": r"CHARGE=3\+", **_REPORT},
+    ),
     "PeptideQuantifier": ExampleCall(
         {"in": "features.featureXML,later.featureXML", "in_id": "ids.tsv", "in_design": "design.tsv"},
         {
@@ -106,6 +110,7 @@ def write_example_files(folder: Path) -> None:
     write_tsv(folder / "ids.tsv", named | ions | too_late)
     write_tsv(folder / "design.tsv", {"run": ["features", "later"], "condition": ["control", "treated"]})
     write_mzml(folder / "later.mzML", _scans(peptides, apex_seconds + _DRIFT_SECONDS, rng))
+    (folder / "proteins.fasta").write_text(f">P1\n{''.join(sequences)}\n")
     (folder / "etd.mgf").write_text("".join(_etd_spectrum(peptide, rng) for peptide in peptides))
     for name, source, result in (
         ("BPDA2dFeatureFinder", "run.mzML", "features.featureXML"),

@@ -8,7 +8,7 @@ from pepnodes_topp.hosts.catalogue import all_nodes
 from pepnodes_topp.hosts.galaxy.tool import galaxy_tool
 from pepnodes_topp.hosts.galaxy.workflow import galaxy_workflow
 from pepnodes_topp.hosts.knime.workflow import knwf_archive
-from pepnodes_topp.hosts.pipelines import FIND_FEATURES, PEPTIDE_TABLE, PIPELINES
+from pepnodes_topp.hosts.pipelines import FIND_FEATURES, PEPTIDE_TABLE, PIPELINES, SEARCH_SPECTRA
 from pepnodes_topp.hosts.reference import parameter_reference
 from pepnodes_topp.hosts.toppas.pipeline import toppas_document
 from pepnodes_topp.runtime.ini.writer import ctd_document
@@ -20,7 +20,10 @@ def node_files() -> dict[str, bytes]:
     return {
         **{f"ctd/{node.name}.ctd": ctd_document(node) for node in nodes},
         **{f"galaxy/{node.name}.xml": galaxy_tool(node) for node in nodes},
-        **{f"galaxy/{one.name}.ga": galaxy_workflow(one) for one in (FIND_FEATURES, PEPTIDE_TABLE)},
+        **{
+            f"galaxy/{one.name}.ga": galaxy_workflow(one)
+            for one in (FIND_FEATURES, PEPTIDE_TABLE, SEARCH_SPECTRA)
+        },
         "docs/parameters.md": parameter_reference(nodes),
     }
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 Cell = tuple[float, float]  # column and row on the TOPPAS canvas
 _BSA = "/usr/share/doc/openms/examples/BSA"  # Debian's openms-doc
+_BSA_PROTEINS = _BSA.replace("BSA", "TOPPAS/data/BSA_Identification/18Protein_SoCe_Tr_detergents_trace.fasta")
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,23 @@ PEPTIDE_TABLE = Pipeline(
     },
 )
 
+SEARCH_SPECTRA = Pipeline(
+    "search_spectra",
+    "Finds the features of a run with BPDA2d, and searches each MS2 scan for those in its isolation window.",
+    {
+        "run": Files((0, 0), "mzML", (f"{_BSA}/BSA1.mzML",)),
+        "database": Files((0, 1), "fasta", (_BSA_PROTEINS,)),
+        "finder": Tool((1, 0), "BPDA2dFeatureFinder", {"in": Link("run")}),
+        "searcher": Tool(
+            (2, 1),
+            "PeptideSearcher",
+            {"in": Link("run"), "database": Link("database"), "in_features": Link("finder", "out")},
+        ),
+        "identifications": Folder((3, 0.5), Link("searcher", "out")),
+        "report": Folder((3, 1.5), Link("searcher", "out_html")),
+    },
+)
+
 _QUANTIFY = Pipeline(
     "label_free_quantification",
     "Finds features with BPDA2d, maps identifications onto them, aligns and links the runs, and quantifies "
@@ -172,4 +190,4 @@ _DE_NOVO = Pipeline(
     },
 )
 
-PIPELINES = (FIND_FEATURES, PEPTIDE_TABLE, _QUANTIFY, _COMPARE, _DE_NOVO)
+PIPELINES = (FIND_FEATURES, PEPTIDE_TABLE, SEARCH_SPECTRA, _QUANTIFY, _COMPARE, _DE_NOVO)

@@ -21,6 +21,7 @@ from pepnodes.numerics.arrays import Bools
 
 _USUAL_Q_VALUE = 0.01  # the customary cut
 _HIGHEST_CHOSEN_Q_VALUE = 0.05  # a file that ends at or below this was filtered on purpose
+_HIGHEST_SHORT_LIST = 0.1  # so was one whose hits all have one q-value up to this: it is too short for less
 _ISOTOPE_ERRORS = (-1, 4)  # the isotopes that an instrument may take for the precursor
 _LEAST_OPEN_SHIFT_DA = 0.1  # from those, beyond the error of measurement, that shows an open search
 _WIDEST_ERROR = 50e-6  # of a measured mass
@@ -64,7 +65,8 @@ def read_confident(path: FilePath, max_q_value: float = 0.0) -> Identifications:
 def _confident(path: FilePath, result: SearchResult, max_q_value: float) -> Identifications:
     identifications = result.identifications
     highest = np.nanmax(identifications.q_value, initial=0.0)
-    is_filtered = not result.is_engine_table and highest <= _HIGHEST_CHOSEN_Q_VALUE
+    is_short_list = highest <= _HIGHEST_SHORT_LIST and bool(np.all(identifications.q_value == highest))
+    is_filtered = not result.is_engine_table and (highest <= _HIGHEST_CHOSEN_Q_VALUE or is_short_list)
     limit = max_q_value or (highest if is_filtered else _USUAL_Q_VALUE)
     if doubtful := int(np.sum(identifications.q_value > limit)):
         level = logging.WARNING if doubtful == len(identifications) else logging.INFO

@@ -94,6 +94,8 @@ def _spectrum(record: Record, analyzer: Analyzer) -> FragmentSpectrum:
         scans=record.scans,
         analyzer=analyzer,
         mobility=record.scan_mobility,
+        isolation=record.isolation,
+        faims_volts=record.faims_volts,
     )
 
 

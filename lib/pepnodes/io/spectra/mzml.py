@@ -112,11 +112,10 @@ class _Reader:
 
     def add_precursor(self, record: Record, spectrum: Element, filter_string: str) -> None:
         ion = self.first_terms(spectrum, "{*}selectedIon")
-        record.precursor_mz = (
-            _number(ion, "MS:1000744")
-            or _number(ion, "MS:1000040")
-            or _number(self.first_terms(spectrum, "{*}isolationWindow"), "MS:1000827")
-        )
+        window = self.first_terms(spectrum, "{*}isolationWindow")
+        target = _number(window, "MS:1000827")
+        record.precursor_mz = _number(ion, "MS:1000744") or _number(ion, "MS:1000040") or target
+        record.isolate(target, _number(window, "MS:1000828"), _number(window, "MS:1000829"))
         possible = spectrum.iterfind(".//{*}selectedIon/{*}cvParam[@accession='MS:1000633']")
         certain = _number(ion, "MS:1000041")
         charges = [certain] if certain else [number(term.get("value")) for term in possible]

@@ -71,6 +71,8 @@ def _describe(record: Record, scan: Element, all_centroided: bool) -> None:
     record.learn_from_filter(scan.get("filterLine", ""))
     if (precursor := scan.find("{*}precursorMz")) is not None:
         record.precursor_mz = number(precursor.text)
+        half = (number(precursor.get("windowWideness")) or 0) / 2
+        record.isolate(record.precursor_mz, half, half)
         certain = number(precursor.get("precursorCharge"))
         charges = [certain] if certain else map(number, precursor.get("possibleCharges", "").split(","))
         record.charges = tuple(int(charge) for charge in charges if charge)

@@ -56,6 +56,7 @@ class Record:
     collision_energy: float | None = None  # in eV or normalised, as the file has it
     spot: str = ""
     precursor_mz: float | None = None
+    isolation: Window | None = None  # the lowest and highest m/z that were fragmented
     charges: tuple[int, ...] = ()
     activation: Activation = Activation.UNKNOWN
     title: str = ""
@@ -76,6 +77,11 @@ class Record:
         if self.decode_mobility is not None:
             return self.decode_mobility(count)
         return np.full(count, np.nan if self.scan_mobility is None else self.scan_mobility, np.float32)
+
+    def isolate(self, centre: float | None, below: float | None, above: float | None) -> None:
+        """Set the isolation window, if the file gives all of it."""
+        if centre and below is not None and above is not None and below + above > 0:
+            self.isolation = centre - below, centre + above
 
     def learn_from_filter(self, line: str) -> None:
         """Fill in what a Thermo filter string says and the converter left out."""

@@ -164,6 +164,7 @@ def _describe(record: Record, event: ScanEvent, trailer: Trailer) -> None:
     isolated, monoisotope = event.isolated_mz[0], _value(trailer, "Monoisotopic M/Z:")
     if max(event.isolated_mz) - min(event.isolated_mz) < _MONOISOTOPE_REACH:  # else several were fragmented
         record.precursor_mz = monoisotope if abs(monoisotope - isolated) <= _MONOISOTOPE_REACH else isolated
+    record.isolate(isolated, *[_value(trailer, "MS2 Isolation Width:") / 2] * 2)
     record.charges = (charge,) if (charge := int(_value(trailer, "Charge State:"))) > 0 else ()
     named = activation_named(event.methods)
     record.activation = Activation.OTHER if named is Activation.UNKNOWN else named
