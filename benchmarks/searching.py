@@ -33,7 +33,6 @@ RUNS: dict[str, tuple[str | Path, str | Path]] = {
     "orbitrap_human_K13": ("runs/orbitrap_human_K13.mzML", HUMAN),
     "timstof_hela": (TIMSTOF, HUMAN),
     "velos_a549": ("runs/velos_a549.mzML.gz", HUMAN),
-    "qexactive_qc1": ("runs/qexactive_qc1.mzML.gz", HUMAN),
     **{f"BSA{number}": (EXAMPLES / f"BSA/BSA{number}.mzML", BSA_PROTEINS) for number in (1, 2, 3)},
 }
 ENTRAPMENT = "ENTRAPMENT_"

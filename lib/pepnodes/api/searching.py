@@ -177,8 +177,8 @@ def _cautions(
     scans, fdr = len(np.unique(result.precursors.scan[result.acceptance.accepted])), result.acceptance.fdr
     if scans < _FEW_IDENTIFIED * len(queries.read):
         yield (
-            f"Only {scans:,} of {len(queries.read):,} spectra were identified. Unless the run is a blank, "
-            f"'{database}' may be of the wrong organism; else check the enzyme and the modifications."
+            f"Only {scans:,} of {len(queries.read):,} spectra were identified. Unless the run is a blank or "
+            f"tiny, '{database}' may be of the wrong organism; else check the enzyme and the modifications."
         )
         if advice := precursor_advice(queries.read.spectra, asked.precursor_mass_tolerance):
             yield advice

@@ -190,7 +190,7 @@ def percolate(evidence: Floats, is_decoy: Bools, scan: Ints, threads: int) -> Fl
 
 def _quietly(threads: int, function: Callable[..., Any], *arguments: Any) -> Any:
     """The C++ code prints dozens of lines. OpenMS's log holds some back, so its level has to stay raised."""
-    pyopenms.LogConfigHandler.getInstance().setLogLevel("WARNING")
+    pyopenms.LogConfigHandler.getInstance().setLogLevel("ERROR")
     usual_threads = pyopenms.OpenMSBuildInfo.getOpenMPMaxNumThreads()
     pyopenms.OpenMSBuildInfo.setOpenMPNumThreads(threads)
     for stream in filter(None, (sys.stdout, sys.stderr)):

@@ -69,8 +69,8 @@ def estimate_settings(
         if len(trials[-1][1]) >= max(_USUAL_YIELD * len(scans), FEWEST_HITS):
             break
     settings, hits = max(trials, key=lambda trial: len(trial[1]))
-    if len(hits) < FEWEST_HITS:
-        return asked
+    if len(hits) < FEWEST_HITS:  # too few for tolerances, but half as many still tell the tag
+        return settings if 2 * len(hits) >= FEWEST_HITS else asked
     if not parameters.precursor_mass_tolerance:
         offset = float(np.median(hits.error_ppm))
         reach = np.clip(_PRECURSOR_SIGMAS * spread(hits.error_ppm - offset), _LEAST_PRECURSOR_PPM, _WIDE_PPM)
