@@ -109,7 +109,7 @@ PeptideSearcher -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>
         <param name="extra_outputs" type="select" multiple="true" optional="true" display="checkboxes" label="Also write">
-            <option value="out">The accepted hits</option>
+            <option value="out" selected="true">The accepted hits</option>
             <option value="out_tsv">The same as a table</option>
             <option value="out_html">A report, with the hits to search</option>
             <option value="out_spectra">Each scan once for each of its precursors</option>

@@ -161,6 +161,12 @@ def test_the_node_writes_what_other_tools_read(node, topp, chimeric, tmp_path):
     assert "-database" in node("PeptideSearcher", *inputs, "-out", out, expect=6).stderr
 
 
+def test_entries_of_one_accession_are_all_searched(tmp_path):
+    known = peptides(30, 6)
+    (database := tmp_path / "db.fasta").write_text("".join(f">same\n{one}\n" for one in known))
+    assert len(search_spectra(mgf(tmp_path / "a.mgf", [[one] for one in known]), database).to_pandas()) == 30
+
+
 def test_a_short_list_reaches_the_quantifier(tmp_path):
     known = peptides(400, 5)
     search = search_spectra(

@@ -135,12 +135,12 @@ def search_spectra(
     """
     parameters = chosen(parameters, SearchParameters, settings)
     asked_settings(parameters)  # refuses a wrong enzyme or modification before anything is read
-    targets = {one.accession: one.sequence for one in read_fasta(database) if not are_decoys([one.accession])}
+    targets = [(name, sequence) for name, _, sequence in read_fasta(database) if not are_decoys([name])]
     if not targets:
         raise IncompatibleInputError(f"'{database}' holds only decoys. Give the target proteins.")
     queries = read_queries(path, features, progress)
     spectra = queries.read.spectra
-    result = search_run(spectra, queries.precursors, list(targets.items()), parameters, threads, progress)
+    result = search_run(spectra, queries.precursors, targets, parameters, threads, progress)
     warnings = list(_cautions(queries, result, database, parameters))
     for warning in warnings:
         _log.warning(warning)

@@ -61,9 +61,8 @@ def precursors_of(spectra: Sequence[FragmentSpectrum], features: Features | None
 
 
 def _in_windows(spectra: Sequence[FragmentSpectrum], features: Features) -> Precursors:
-    time, mobility, volts = np.array(
-        [(one.rt_seconds, one.mobility, one.faims_volts) for one in spectra], float
-    ).T
+    places = [(one.rt_seconds, one.mobility, one.faims_volts) for one in spectra]
+    time, mobility, volts = np.array(places, np.float64).T  # NaN where there is none
     low, high = np.array([_window(one) for one in spectra]).T
     first, last = rt_spans(features)
     first, last = first - _MARGIN_SECONDS, last + _MARGIN_SECONDS
@@ -71,25 +70,21 @@ def _in_windows(spectra: Sequence[FragmentSpectrum], features: Features) -> Prec
     width = np.where(features.fwhm_seconds > 0, features.fwhm_seconds, (last - first) / 2)
     table, by_mz = averagine_table(10_000.0), np.argsort(features.mz, kind="stable")
     by_mz = by_mz[(features.charge > 0)[by_mz] & (features.intensity > 0)[by_mz]]
-    parts = []
-    for scans in (
-        np.argsort(time, kind="stable")[start:end] for start, end in spans(len(time), _SCANS_AT_ONCE)
-    ):
+    parts, by_time = [], np.argsort(time, kind="stable")
+    for scans in (by_time[start:end] for start, end in spans(len(time), _SCANS_AT_ONCE)):
         near = by_mz[(first[by_mz] <= np.fmax.reduce(time[scans])) & (last[by_mz] >= time[scans[0]])]
         scan, row = range_join(features.mz[near], low[scans] - _ISOTOPES, high[scans])
         scan, row = scans[scan], near[row]
         fits = (first[row] <= time[scan]) & (time[scan] <= last[row])
         fits &= ~(np.abs(own_volts[row] - volts[scan]) > 0.5)
-        fits &= ~(
-            (own_mobility[row] > 0) & (np.abs(own_mobility[row] / mobility[scan] - 1) > _MOBILITY_REACH)
-        )
+        is_apart = np.abs(own_mobility[row] - mobility[scan]) > _MOBILITY_REACH * mobility[scan]
+        fits &= ~(is_apart & (own_mobility[row] > 0) & (mobility[scan] > 0))
         scan, row = scan[fits], row[fits]
         mz, charge = features.mz[row], features.charge[row]
         isotopes = mz[:, None] + np.arange(_ISOTOPES) * CARBON_13_SHIFT / charge[:, None]
         is_inside = (low[scan, None] <= isotopes) & (isotopes <= high[scan, None])
-        inside = (table.abundance[table_rows(table, neutral_mass(mz, charge)), :_ISOTOPES] * is_inside).sum(
-            axis=1
-        )
+        pattern = table.abundance[table_rows(table, neutral_mass(mz, charge)), :_ISOTOPES]
+        inside = np.sum(pattern * is_inside, axis=1)
         # A Lorentzian, since real peaks have tails where a Gaussian has nothing.
         elution = 1 / width[row] / (1 + (2 * (time[scan] - features.rt_seconds[row]) / width[row]) ** 2)
         signal, quality = features.intensity[row] * inside * elution, np.nan_to_num(features.quality[row])

@@ -140,6 +140,8 @@ def _add_form(form: etree._Element, node: Node[Any]) -> None:
         choice.attrib.update({"display": "checkboxes", "label": "Also write"})
         for extra in extras:
             _add(choice, "option", value=extra.name).text = extra.help.rstrip(".")
+        if len(extras) == len(node.outputs):  # or the tool would write nothing as it comes
+            choice[0].set("selected", "true")
 
 
 def _field(option: Option) -> etree._Element:
