@@ -17,11 +17,12 @@ import pandas as pd
 from benchmarks.datasets import TIMSTOF, data_file
 from benchmarks.tables import Table
 from pepnodes.api.finding import find_features
-from pepnodes.api.searching import Queries, search_spectra
+from pepnodes.api.searching import search_spectra
 from pepnodes.io.identifications.fasta import read_fasta
 from pepnodes.io.identifications.notation import are_decoys
 from pepnodes.io.searching.mgf import write_mgf
 from pepnodes.searching.acceptance import FEWEST_HITS, q_values
+from pepnodes.searching.result import Queries
 
 EXAMPLES = Path("/usr/share/doc/openms/examples")
 E_COLI = EXAMPLES / "TOPPAS/data/Identification/target_decoy_Ecoli_K12_TaxID_83333.proteomes.fasta"

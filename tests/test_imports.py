@@ -20,7 +20,7 @@ LAYERS = (
     ("chemistry",),
     ("finder_parameters", "signal"),
     ("curation",),
-    ("bpda", "denovo", "evaluation", "icpd", "quantification", "simulation"),
+    ("bpda", "denovo", "evaluation", "icpd", "quantification", "searching", "simulation"),
     ("io", "reporting"),
     ("__init__", "api"),
     ("pepnodes_topp",),

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pepnodes.api.files import write_features
     from pepnodes.api.finding import find_features, find_features_in_spectra, pick_features
     from pepnodes.api.quantifying import Quantification, quantify_peptides
-    from pepnodes.api.searching import Search, search_spectra
+    from pepnodes.api.searching import search_spectra
     from pepnodes.api.sequencing import Sequences, sequence_spectra
     from pepnodes.bpda.parameters import BPDA2dParameters
     from pepnodes.bpda.spectrum.parameters import BPDAParameters
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pepnodes.io.spectra.runs import read_run
     from pepnodes.quantification.parameters import QuantificationParameters
     from pepnodes.searching.parameters import SearchParameters
+    from pepnodes.searching.result import Search
     from pepnodes.signal.scans import Scans
 
 __version__ = "0.2.0"
@@ -70,7 +71,7 @@ _MODULES = {
     "Quantification": "api.quantifying",
     "QuantificationParameters": "quantification.parameters",
     "Scans": "signal.scans",
-    "Search": "api.searching",
+    "Search": "searching.result",
     "SearchParameters": "searching.parameters",
     "Sequences": "api.sequencing",
     "evaluate_features": "api.evaluating",

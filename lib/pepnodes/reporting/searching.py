@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pepnodes.api.searching import Search
 from pepnodes.reporting.figures import GREY, colour, describe, new_figure
 from pepnodes.reporting.listing import ListingColumn, add_listing
 from pepnodes.reporting.page import Page
+from pepnodes.searching.result import Search
 
 
 def search_report(search: Search) -> Page:
