@@ -138,8 +138,8 @@ class _Run:
         record = self._record(index, f"frame={frame['Id']} precursor={precursor['Id']}", 2, frame)
         record.decode = lambda: (mz, intensity)
         record.precursor_mz = float(precursor["MonoisotopicMz"] or precursor["LargestPeakMz"])
-        half_width = (windows[0].get("IsolationWidth") or 0) / 2
-        record.isolate(windows[0].get("IsolationMz"), half_width, half_width)
+        window = dict(windows[0])
+        record.isolate(window.get("IsolationMz"), *[(window.get("IsolationWidth") or 0) / 2] * 2)
         record.charges = (int(precursor["Charge"]),) if precursor["Charge"] else ()
         model = self.mobility_models[frame["TimsCalibration"]]
         record.scan_mobility = float(inverse_k0_of(precursor["ScanNumber"], model))
