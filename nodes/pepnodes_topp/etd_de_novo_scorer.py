@@ -18,7 +18,7 @@ def run(job: Job[DeNovoParameters]) -> None:
     from pepnodes.io.text.tables import write_tsv
 
     path, out = job.input("in"), job.outputs["out"]
-    model, features, in_id = (job.inputs.get(port, [None])[0] for port in ("model", "in_features", "in_id"))
+    model, features, in_id = map(job.optional_input, ("model", "in_features", "in_id"))
     original = RescoredIdXML(in_id) if in_id and identify(in_id) is Kind.IDXML else None
     known = original.identifications if original else []
     if in_id and not original:

@@ -27,9 +27,7 @@ def run(job: Job[FeatureEvaluationParameters]) -> None:
     paths = job.inputs["in"]
     tables, runs = zip(*map(read_features_and_runs, paths), strict=True)
     run_names = [*(name for names in runs for name in names), *map(str, paths)]
-    truth, ids, fasta, spectra = (
-        job.input(port) if port in job.inputs else None for port in ("truth", "ids", "fasta", "spectra")
-    )
+    truth, ids, fasta, spectra = map(job.optional_input, ("truth", "ids", "fasta", "spectra"))
     references = read_references(
         max(tables, key=len), run_names, job.parameters, truth, ids, fasta, spectra, job.threads, job.progress
     )

@@ -18,7 +18,7 @@ def run(job: Job[QuantificationParameters]) -> None:
     from pepnodes.io.text.tables import write_tsv
     from pepnodes.reporting.quantification.report import quantification_report, summary_lines
 
-    design = job.input("in_design") if "in_design" in job.inputs else None
+    design = job.optional_input("in_design")
     result = quantify_peptides(
         job.inputs["in"], job.inputs.get("in_id"), job.parameters, design=design, progress=job.progress
     )

@@ -13,10 +13,8 @@ def run(job: Job[SearchParameters]) -> None:
     from pepnodes.io.searching.mgf import write_mgf
     from pepnodes.io.text.tables import write_tsv
 
-    path, (features, database) = (
-        job.input("in"),
-        (job.inputs.get(port, [None])[0] for port in ("in_features", "database")),
-    )
+    path = job.input("in")
+    features, database = map(job.optional_input, ("in_features", "database"))
     if not job.outputs or (database is None and list(job.outputs) != ["out_spectra"]):
         raise ParameterError("Give -database and -out to search, or -out_spectra alone for another engine.")
     if database is None:

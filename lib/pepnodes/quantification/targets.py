@@ -24,7 +24,6 @@ class Targets:
     """One row for each peak of an ion in each set of aligned runs. A *cell* is a target in one run."""
 
     ion: Ints
-    reference: Ints  # the run on whose clock it lies
     expected: Coordinates  # with the typical intensity
     sigma: Floats  # (targets, 3) the standard deviations of `expected`
     support: Ints  # the number of its identified features
@@ -59,11 +58,10 @@ def locate_ions(cohort: Cohort, ions: Ions, matches: Matches, spectra: Coordinat
     names = ("mz", "rt_seconds", "intensity", "mobility")
     middle = {name: group_medians(target, getattr(points, name), len(ion)) for name in names}
     expected = Coordinates(charge=ions.charge[ion], faims_cv=ions.faims_cv[ion], **middle)
-    is_sought = (reference[:, None] == cohort.reference) & (np.bincount(cohort.reference)[reference] > 1)[
-        :, None
-    ]
+    has_company = np.bincount(cohort.reference)[reference] > 1
+    is_sought = (reference[:, None] == cohort.reference) & has_company[:, None]
     is_sought[peak, cohort.run[feature]] = False
-    return Targets(ion, reference, expected, sigma, support, is_sought.ravel())
+    return Targets(ion, expected, sigma, support, is_sought.ravel())
 
 
 def aligned_spectra(

@@ -1,12 +1,16 @@
 """The report of a database search."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from pepnodes.reporting.figures import GREY, colour, describe, new_figure
 from pepnodes.reporting.listing import ListingColumn, add_listing
 from pepnodes.reporting.page import Page
 from pepnodes.searching.result import Search
+from pepnodes.searching.search import SearchResult
 
 
 def search_report(search: Search) -> Page:
@@ -26,7 +30,7 @@ def search_report(search: Search) -> Page:
         return page
     page.section("Scores and errors")
     page.figure(
-        _figure(search),
+        _figure(search.result, table),
         "Low scores should be as common among decoys as among targets. The accepted hits' errors should form "
         "one flat band, well inside the tolerance.",
     )
@@ -45,9 +49,9 @@ def search_report(search: Search) -> Page:
     return page
 
 
-def _figure(search: Search) -> Figure:
+def _figure(result: SearchResult, table: dict[str, NDArray[Any]]) -> Figure:
     figure, (scores, errors) = new_figure(2)
-    score, is_decoy, table = search.result.score, search.result.hits.is_decoy, search.columns()
+    score, is_decoy = result.score, result.hits.is_decoy
     bins = np.histogram_bin_edges(score, 50).tolist()
     for name, rows, shade in (("targets", ~is_decoy, colour(2)), ("decoys", is_decoy, GREY)):
         scores.hist(score[rows], bins, histtype="step", color=shade, label=name, log=True)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -123,11 +123,15 @@ def _engine(settings: Settings, lengths: Sequence[int]) -> Any:
         "ions:add_c_ions": str(settings.electrons).lower(),
         "ions:add_zp1_ions": str(settings.electrons).lower(),
     }
-    chosen = engine.getDefaults()
+    return _configured(engine, values)
+
+
+def _configured(algorithm: Any, values: Mapping[str, Any]) -> Any:
+    chosen = algorithm.getDefaults()
     for name, value in values.items():
         chosen.setValue(name, value)
-    _quietly(1, engine.setParameters, chosen)
-    return engine
+    _quietly(1, algorithm.setParameters, chosen)
+    return algorithm
 
 
 def _query(spectrum: FragmentSpectrum, row: int, mz: float, charge: int) -> Any:
@@ -174,15 +178,9 @@ def percolate(evidence: Floats, is_decoy: Bools, scan: Ints, threads: int) -> Fl
     given.set_is_decoy_np(is_decoy.astype(np.uint8))
     given.feature_names = [f"column{number}" for number in range(evidence.shape[1])]
     given.cv_group_keys = scan.tolist()
-    chosen = percolator.getDefaults()
-    for name, value in (
-        ("initial_direction", "column0"),
-        ("post_processing_tdc", "false"),
-        ("num_threads", 1),
-    ):
-        chosen.setValue(name, value)
+    values = {"initial_direction": "column0", "post_processing_tdc": "false", "num_threads": 1}
     try:
-        _quietly(1, percolator.setParameters, chosen)
+        _configured(percolator, values)
         return np.array(_quietly(threads, percolator.rescore, given).scores)
     except RuntimeError:
         return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from pepnodes.chemistry.averagine import averagine_table, table_rows
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, neutral_mass
+from pepnodes.evaluation.neighbours import SAME_VOLTS
 from pepnodes.features import Features, rt_spans
 from pepnodes.ions import Columns
 from pepnodes.numerics.arrays import Floats, Ints, range_join, spans
@@ -76,7 +77,7 @@ def _in_windows(spectra: Sequence[FragmentSpectrum], features: Features) -> Prec
         scan, row = range_join(features.mz[near], low[scans] - _ISOTOPES, high[scans])
         scan, row = scans[scan], near[row]
         fits = (first[row] <= time[scan]) & (time[scan] <= last[row])
-        fits &= ~(np.abs(own_volts[row] - volts[scan]) > 0.5)
+        fits &= ~(np.abs(own_volts[row] - volts[scan]) > SAME_VOLTS)
         is_apart = np.abs(own_mobility[row] - mobility[scan]) > _MOBILITY_REACH * mobility[scan]
         fits &= ~(is_apart & (own_mobility[row] > 0) & (mobility[scan] > 0))
         scan, row = scan[fits], row[fits]

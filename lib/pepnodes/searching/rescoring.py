@@ -34,15 +34,15 @@ def distinct_hits(hits: Hits, precursors: Precursors) -> tuple[Hits, Floats]:
     return hits.take(shared < _MOST_SHARED), shared[shared < _MOST_SHARED]
 
 
-def rescore(hits: Hits, shared: Floats, precursors: Precursors, threads: int) -> tuple[Floats, bool]:
-    """The scores, and whether they are Percolator's.
+def rescore(hits: Hits, shared: Floats, own: Precursors, threads: int) -> tuple[Floats, bool]:
+    """The scores, and whether they are Percolator's. `own` has the precursor of each hit.
 
     It starts from the engine's score plus the logarithms of the precursor's prior and of the likelihood of
     its m/z error. With too few hits to learn from, that sum is the result.
     """
-    own, confident = precursors.take(hits.precursor), hits.error_ppm[are_confident(hits)]
-    error = hits.error_ppm - (np.median(confident) if len(confident) >= FEWEST_HITS else 0.0)
-    sigma = spread(error[are_confident(hits)] if len(confident) >= FEWEST_HITS else error)
+    confident = np.flatnonzero(are_confident(hits))
+    error = hits.error_ppm - (np.median(hits.error_ppm[confident]) if len(confident) >= FEWEST_HITS else 0.0)
+    sigma = spread(error[confident] if len(confident) >= FEWEST_HITS else error)
     prior = np.where(own.isotope == 0, 1.0, np.maximum(own.share * own.probability, _LEAST_PRIOR))
     score = hits.score + np.log(prior) - student_cost(error, np.fmax(sigma, _LEAST_SIGMA_PPM))
     if len(confident) < _FEWEST_TO_LEARN:

@@ -54,7 +54,7 @@ def search_run(
         progress("Searching", 0, 0)
         parts.append(search(rows, used[-1]))
     hits, shared = distinct_hits(Hits.concatenate(parts), precursors)
-    score, is_rescored = rescore(hits, shared, precursors, threads)
     own = precursors.take(hits.precursor)
+    score, is_rescored = rescore(hits, shared, own, threads)
     acceptance = accept(hits, score, own.charge, parameters.fdr)
     return SearchResult(hits, own, score, is_rescored, acceptance, used)

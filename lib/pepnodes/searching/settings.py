@@ -56,7 +56,7 @@ def estimate_settings(
     parameters: SearchParameters,
     search: Callable[[Ints, Settings], Hits],
 ) -> Settings:
-    """For these rows of the precursors. If the first search finds too little, `asked` stays as it is."""
+    """For these rows of the precursors. If the first search finds too little, the tolerances stay wide."""
     scans = np.unique(precursors.scan[rows])
     scans = scans[
         np.argsort([-spectra[scan].intensity.sum() for scan in scans], kind="stable")[:_SAMPLED_SCANS]

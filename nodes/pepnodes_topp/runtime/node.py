@@ -56,6 +56,10 @@ class Job(Generic[P]):
         """The one file of a port that was given."""
         return self.inputs[port][0]
 
+    def optional_input(self, port: str) -> Path | None:
+        """The one file of a port, if it was given."""
+        return self.input(port) if port in self.inputs else None
+
     def report(self, label: str, text: str) -> None:
         """Add a line to the closing summary, labelled for example Read, Estimated or Found."""
         self.summary.append((label, text))

@@ -30,8 +30,9 @@ def write_msstats(path: FilePath, result: PeptideTable) -> None:
     }
     by_run = {"Condition": design.conditions, "BioReplicate": design.replicates, "Run": result.names}
     fraction = np.array(design.fractions)[runs]
-    is_there = np.column_stack([(result.peaks[:, runs[fraction == one]] > 0).any(axis=1) for one in fraction])
-    ion, run = np.nonzero(is_there[rows])
+    fractions, of_run = np.unique(fraction, return_inverse=True)
+    is_there = np.column_stack([result.peaks[:, runs[fraction == one]].any(axis=1) for one in fractions])
+    ion, run = np.nonzero(is_there[rows][:, of_run])
     columns = {name: column[ion] for name, column in by_ion.items()}
     columns |= {name: np.array(column, object)[runs[run]] for name, column in by_run.items()}
     columns["Intensity"] = np.where(result.truncated, np.nan, result.intensity)[rows[ion], runs[run]]

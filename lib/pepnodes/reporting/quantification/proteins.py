@@ -20,7 +20,7 @@ _NAMED_CHANGES = 3  # proteins in either direction
 
 def add_proteins(page: Page, result: PeptideTable) -> None:
     """The table to search. A click draws the protein's peptides."""
-    groups, intensity = result.groups, result.protein_intensity
+    groups, intensity, contrasts = result.groups, result.protein_intensity, _contrasts(result)
     strength = np.nansum(result.intensity, axis=1)
     most = int(np.clip(_MOST_CELLS // (len(groups) * len(result.runs)), 1, _MOST_IONS))
     ions = [sorted(rows, key=lambda row: -strength[row])[:most] for rows in groups.unique_ions()]
@@ -29,10 +29,7 @@ def add_proteins(page: Page, result: PeptideTable) -> None:
         ListingColumn("Proteins", groups.proteins),
         ListingColumn("Peptides", groups.peptides),
         ListingColumn("Unique", groups.unique_peptides),
-        *(
-            ListingColumn(f"log2 {name}", change, decimals=2)
-            for name, (_, change) in _contrasts(result).items()
-        ),
+        *(ListingColumn(f"log2 {name}", change, decimals=2) for name, (_, change) in contrasts.items()),
         *(
             ListingColumn(name, intensity[:, sample], scientific=True)
             for sample, name in enumerate(result.design.runs_of_samples())
@@ -55,7 +52,7 @@ def add_proteins(page: Page, result: PeptideTable) -> None:
     }
     page.section("Proteins")
     page.view("proteins", "proteins", data, ["proteins"])
-    if contrasts := _contrasts(result):
+    if contrasts:
         page.figure(
             _change_figure(result, contrasts),
             "Each dot is a protein group that has a value in both conditions; the ratio is that of their "
