@@ -1,15 +1,14 @@
 """Rebuilds the de novo models that come with the package.
 
-    python -m benchmarks.de_novo_models [--network]
+    python -m benchmarks.de_novo_models
 
-It needs the reference data and Debian's openms-doc. --network first teaches the bond-strength network again,
-which needs MS2PIP. docs/de-novo-training.md credits the data. No set without a licence is learned from.
+It needs the reference data. `de_novo_teacher` makes the networks of predicted heights.
+docs/de-novo-training.md credits the data. No set without a licence is learned from.
 """
 
-import argparse
 import functools
 import itertools
-from collections import Counter
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,41 +16,50 @@ import numpy as np
 
 import pepnodes
 from benchmarks.datasets import DATA
+from pepnodes.chemistry.masses import mz_of
 from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import CONTEXT, Model
 from pepnodes.denovo.spectra.mass_errors import HIGH_RES, ION_TRAP
-from pepnodes.denovo.training.examples import label_spectra, with_errors
+from pepnodes.denovo.training.examples import with_errors
 from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.denovo.training.trainer import Trainer
-from pepnodes.io.denovo.idxml import read_identified
 from pepnodes.io.denovo.model import write_model
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Activation
 
 MODELS = Path(pepnodes.__file__).parent / "denovo" / "models"
-BSA = Path("/usr/share/doc/openms/examples/BSA")
-HCD_SETS = ("human_orbitrap_hcd", "hek293_orbitrap_hcd", "casanovo_sample_hcd", "hela_hcd")
+HCD_SETS = (
+    "human_orbitrap_hcd",
+    "hek293_orbitrap_hcd",
+    "casanovo_sample_hcd",
+    "hela_hcd",
+    "massivekb_hcd",
+    "shewanella_qexactive_hcd",
+)
+LTQ_SET = "yeast_ltq_cid_lowres_precursor"
 ETD_SET = "yeast_iontrap_etd"
 TEST_SET = "qexactive_hcd"  # its peptides are kept out of training, so that all of it can measure
 
+THREADS = os.cpu_count()
 TRAP_SCATTER_DA = 0.1  # of an ion trap's m/z
 TRAP_CUT_OFF = 0.28  # of the precursor's m/z; a trap holds no lighter fragment
-FAINT_PEAKS_PER_DA = (0.015, 0.05)  # 20 to 70 peaks for a usual peptide
-FAINT_SCATTER = 0.3  # of log intensity
-FAINT_SHARE = 0.7  # the most of its peaks that a faint copy may keep
 FEWER_COLLISIONS = -1.0  # log odds of a b or y ion in EThcD, against HCD
+
+
+def spectra_in(name: str) -> list:
+    folder = DATA if (DATA / "msms" / f"{name}.mgf").exists() else DATA.parent / "field"
+    return list(read_fragment_spectra(folder / "msms" / f"{name}.mgf"))
 
 
 @functools.cache
 def examples_in(name: str) -> list[LabelledSpectrum]:
     """A labelled MGF file, with the mass errors of each run in it. A title starts with its run's name."""
-    spectra = read_fragment_spectra(DATA / "msms" / f"{name}.mgf")
     examples = []
-    for _, run in itertools.groupby(sorted(spectra, key=run_of), run_of):
+    for _, run in itertools.groupby(sorted(spectra_in(name), key=run_of), run_of):
         labelled = [LabelledSpectrum(one, parse_peptide(one.sequence)) for one in run]
-        examples += with_errors(labelled, high_res="iontrap" not in name)[0]
+        examples += with_errors(labelled, high_res="iontrap" not in name and name != LTQ_SET)[0]
     return examples
 
 
@@ -70,14 +78,11 @@ def hcd_examples(names=HCD_SETS) -> list[LabelledSpectrum]:
 
 
 def cid_examples() -> list[LabelledSpectrum]:
-    """All of OMSSA's identifications, which OpenMS filtered at a q-value of 0.05."""
-    examples = []
-    for number in (1, 2, 3):
-        spectra = read_fragment_spectra(BSA / f"BSA{number}.mzML").spectra
-        known = read_identified(BSA / f"BSA{number}_OMSSA.idXML")
-        known = [one._replace(hits=[hit._replace(trusted=True) for hit in one.hits]) for one in known]
-        labelled = label_spectra(spectra, known, TrainingParameters(), Counter())
-        examples += with_errors(labelled, high_res=False)[0]
+    """The LTQ's precursors are too imprecise for one search space, so they get their peptides' masses."""
+    examples = list(examples_in("mouse_iontrap_cid"))
+    for spectrum, peptide, _ in examples_in(LTQ_SET):
+        exact = mz_of(peptide.mass, spectrum.charges[0])
+        examples.append(LabelledSpectrum(replace(spectrum, precursor_mz=exact), peptide))
     return examples
 
 
@@ -93,29 +98,15 @@ def as_in_a_trap(examples: list[LabelledSpectrum]) -> list[LabelledSpectrum]:
     for one in examples:
         mz = one.spectrum.mz + random.normal(0.0, TRAP_SCATTER_DA, len(one.spectrum.mz))
         kept = [peak for peak in np.argsort(mz) if mz[peak] > TRAP_CUT_OFF * one.spectrum.precursor_mz]
-        blurred.append(with_peaks(one, mz[kept], one.spectrum.intensity[kept]))
+        blurred.append(
+            one._replace(spectrum=replace(one.spectrum, mz=mz[kept], intensity=one.spectrum.intensity[kept]))
+        )
     return blurred
 
 
-def faint_copies(examples: list[LabelledSpectrum]) -> list[LabelledSpectrum]:
-    """With only their highest peaks, as of a weak precursor. A database search identifies few such."""
-    random, faint = np.random.default_rng(0), []
-    for one in examples:
-        intensity = one.spectrum.intensity * np.exp(random.normal(0.0, FAINT_SCATTER, len(one.spectrum.mz)))
-        count = int(one.peptide.mass * random.uniform(*FAINT_PEAKS_PER_DA))
-        if count < FAINT_SHARE * len(intensity):
-            kept = np.sort(np.argsort(-intensity)[:count])
-            faint.append(with_peaks(one, one.spectrum.mz[kept], intensity[kept]))
-    return faint
-
-
-def with_peaks(example: LabelledSpectrum, mz: np.ndarray, intensity: np.ndarray) -> LabelledSpectrum:
-    return example._replace(spectrum=replace(example.spectrum, mz=mz, intensity=intensity))
-
-
-def trained(examples, activation, parameters, source, start=None, copies=()) -> Model:
+def trained(examples, activation, parameters, source, start=None) -> Model:
     """With a record of every peptide behind it, those of the model that it starts from included."""
-    model = Trainer([*examples, *copies], activation, parameters, start=start).train()
+    model = Trainer(examples, activation, parameters, start=start, threads=THREADS).train()
     peptides = {one.peptide.backbone for one in examples}
     inherited = start.training["peptide_list"].split() if start else ()
     training = {
@@ -129,8 +120,10 @@ def trained(examples, activation, parameters, source, start=None, copies=()) -> 
 
 
 def hcd_model(examples: list[LabelledSpectrum]) -> Model:
-    source = "Orbitrap HCD spectra from MetaMorpheus (MIT), Casanovo and Winnow (both Apache-2.0)"
-    return trained(examples, Activation.HCD, parameters_for(HIGH_RES), source, copies=faint_copies(examples))
+    source = (
+        "HCD spectra from MetaMorpheus (MIT), MASIC (BSD-2-Clause), Casanovo, Winnow and MS2PIP (Apache-2.0)"
+    )
+    return trained(examples, Activation.HCD, parameters_for(HIGH_RES), source)
 
 
 def etd_model() -> Model:
@@ -140,15 +133,13 @@ def etd_model() -> Model:
 
 @functools.cache
 def blurred_model() -> Model:
-    """Where the CID model starts."""
-    return trained(as_in_a_trap(hcd_examples()), Activation.CID, parameters_for(ION_TRAP), "")
+    """Where the CID model starts. Its spectra are compared with the heights predicted for HCD."""
+    return trained(as_in_a_trap(hcd_examples()), Activation.HCD, parameters_for(ION_TRAP), "")
 
 
-def cid_model(start: Model) -> Model:
-    source = (
-        "ion-trap CID spectra of the BSA runs of OpenMS (BSD-3-Clause), on top of the HCD model's, blurred"
-    )
-    return trained(cid_examples(), Activation.CID, parameters_for(ION_TRAP), source, start)
+def cid_model(examples: list[LabelledSpectrum]) -> Model:
+    source = "ion-trap CID spectra from Colims and Crux (both Apache-2.0), on top of the HCD model's, blurred"
+    return trained(examples, Activation.CID, parameters_for(ION_TRAP), source, blurred_model())
 
 
 def ethcd_model(etd: Model, hcd: Model) -> Model:
@@ -189,14 +180,8 @@ def ethcd_model(etd: Model, hcd: Model) -> Model:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--network", action="store_true", help="teach the bond-strength network too")
-    if parser.parse_args().network:
-        from benchmarks.de_novo_teacher import teach
-
-        teach(MODELS / "bond_strengths.npz")
     etd, hcd = etd_model(), hcd_model(hcd_examples())
-    for model in (etd, hcd, ethcd_model(etd, hcd), cid_model(blurred_model())):
+    for model in (etd, hcd, ethcd_model(etd, hcd), cid_model(cid_examples())):
         write_model(MODELS / f"{model.activation.lower()}.json", model)
         print("{}: {spectra} spectra of {peptides} peptides".format(model.activation, **model.training))
 

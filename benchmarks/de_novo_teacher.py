@@ -1,15 +1,21 @@
-"""Teaching the bond-strength network with MS2PIP's HCD model, on random peptides.
+"""Teaching the networks of predicted heights with MS2PIP's models, on random peptides.
 
-Only MS2PIP's compiled predictor is used, so `pip install --no-deps ms2pip==4.1.0` is enough.
+    python -m benchmarks.de_novo_teacher HCD|CID
+
+It fetches the last wheel of MS2PIP that holds the ion-trap model, and compiles the trees in it with `cc`.
+Nothing is installed.
 """
 
-import importlib.machinery
-import importlib.util
+import ctypes
+import subprocess
+import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.de_novo_models import MODELS
 from pepnodes.chemistry.residues import FREQUENCY, RESIDUE_MASS
 from pepnodes.denovo.rerank.predicted_heights import FLOOR, INPUTS, IONS, LETTERS, SPAN, Network, first_layer
 
@@ -20,27 +26,44 @@ NARROW = 32  # and in the second
 EPOCHS = 14
 BATCH = 256  # bonds
 RATE = 0.004  # of learning, at the start
-HCD_WITH_DOUBLE_CHARGES = 7  # MS2PIP's number for this model
-COLLISION_ENERGY = 30  # MS2PIP's default
+WHEEL = (
+    "ms2pip==3.4.2",
+    "--python-version",
+    "3.8",
+    "--platform",
+    "manylinux1_x86_64",
+    "--only-binary",
+    ":all:",
+)
+SERIES = "B", "Y", "B2", "Y2"  # MS2PIP's names of `IONS`
 TRYPTIC_SHARE = 0.85  # of the peptides, as in the search's prior
 MISSED_SHARE = 0.4  # of the cleavage sites, likewise
 
 
-def load_ms2pip():
-    """The extension module, without the package around it, whose imports are many."""
-    package = importlib.util.find_spec("ms2pip")
-    if package is None:
-        raise SystemExit("The network's teacher is missing: pip install --no-deps ms2pip==4.1.0")
-    folder = Path(package.origin).parent / "_cython_modules"
-    spec = importlib.machinery.PathFinder.find_spec("ms2pip_pyx", [str(folder)])
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+def load_ms2pip(name: str) -> ctypes.CDLL:
+    """MS2PIP's features and one model's trees, as a library."""
     with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run(
+            [sys.executable, "-m", "pip", "download", "-q", "--no-deps", *WHEEL], cwd=scratch, check=True
+        )
+        with zipfile.ZipFile(next(Path(scratch).glob("*.whl"))) as files:
+            files.extractall(scratch)
+        parts = ["math.h", "stdio.h", "stdlib.h", "string.h"]
+        parts += [f"ms2pip/cython_modules/ms2pip_{part}.c" for part in ("init_c", "features_c_general")]
+        trees = [f"ms2pip/models/{name}/model_20190107_{name}_train_{series}.c" for series in SERIES]
+        Path(scratch, "all.c").write_text("".join(f'#include "{part}"\n' for part in parts))
+        subprocess.run(
+            ["cc", "-w", "-shared", "-fPIC", "-Dstatic=", "all.c", *trees, "-o", "all.so"],
+            cwd=scratch,
+            check=True,
+        )
+        library = ctypes.CDLL(f"{scratch}/all.so")
         masses, none = Path(scratch, "masses"), Path(scratch, "none")
         masses.write_text("".join(f"{RESIDUE_MASS[letter]}\n" for letter in LETTERS) + "0\n")
         none.write_text("0\n")
-        module.ms2pip_init(str(masses), str(none), str(none))
-    return module
+        library.init_ms2pip(bytes(masses), bytes(none), bytes(none))
+    library.get_v_ms2pip.restype = ctypes.POINTER(ctypes.c_uint)
+    return library
 
 
 def random_peptides(random):
@@ -56,14 +79,20 @@ def random_peptides(random):
         yield letters, int(np.clip(charge, 2, 5))
 
 
-def lessons(random):
+def lessons(name: str, random):
     """The inputs of every bond, and the teacher's heights."""
-    teacher, unit = load_ms2pip(), np.eye(INPUTS, dtype=np.float32)
+    teacher, unit = load_ms2pip(name), np.eye(INPUTS, dtype=np.float32)
+    trees = [
+        ctypes.CFUNCTYPE(ctypes.c_float, ctypes.c_void_p)((f"score_{name}_{one}", teacher)) for one in SERIES
+    ]
     inputs, heights = [], []
     for letters, charge in random_peptides(random):
         coded = np.r_[0, letters, 0].astype(np.uint16)
-        told = teacher.get_predictions(coded, coded, charge, HCD_WITH_DOUBLE_CHARGES, "ch2", COLLISION_ENERGY)
-        by_bond = np.array([row[::-1] if ion[0] == "y" else row for ion, row in zip(IONS, told, strict=True)])
+        told = teacher.get_v_ms2pip(
+            len(letters), coded.ctypes, coded.ctypes, charge
+        )  # a count, then the values
+        bonds = np.array(told[1 : 1 + told[0]], np.uint32).reshape(len(letters) - 1, -1)
+        by_bond = np.array([[tree(bond.ctypes.data) + 0.5 for bond in bonds] for tree in trees])
         inputs.append(first_layer(unit, letters, charge).astype(np.int8))
         heights.append(np.maximum(by_bond.T - np.log2(FLOOR), 0.0) / SPAN)
     return np.concatenate(inputs), np.concatenate(heights).astype(np.float32)
@@ -88,10 +117,10 @@ def gradients(network, inputs, heights):
     )
 
 
-def teach(path: Path) -> None:
+def teach(name: str) -> None:
     """Adam, with a rate that falls to 0."""
     random = np.random.default_rng(0)
-    inputs, heights = lessons(random)
+    inputs, heights = lessons(name, random)
     shapes = (INPUTS, WIDE), (WIDE + 1, NARROW), (NARROW + 1, len(IONS))
     network = Network(*(random.normal(0.0, 0.1, shape).astype(np.float32) for shape in shapes))
     moments = [(np.zeros_like(layer), np.full_like(layer, 1e-4)) for layer in network]
@@ -108,4 +137,9 @@ def teach(path: Path) -> None:
     for column, ion in enumerate(IONS):
         agreement = np.corrcoef(predicted[:, column], heights[taught:, column])[0, 1]
         print(f"{ion}: correlation {agreement:.3f} with the teacher, on peptides that were not taught")
-    np.savez_compressed(path, **{name: layer.astype(np.float16) for name, layer in network._asdict().items()})
+    layers = {part: layer.astype(np.float16) for part, layer in network._asdict().items()}
+    np.savez_compressed(MODELS / f"{name.lower()}_heights.npz", **layers)
+
+
+if __name__ == "__main__":
+    teach(sys.argv[1])

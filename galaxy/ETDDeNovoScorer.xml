@@ -42,6 +42,15 @@
     #silent $links_model.append($link)
     mkdir -p '$folder' && ln -s '$dataset' $link &&
 #end for
+#set $links_database = []
+#for $index, $dataset in enumerate([$database] if $database else [])
+    #set $stem = re.sub(r'(?i)(\.(mzml|mzxml|raw|d|zip|mgf|featurexml|idxml|mzid|pepxml|mztab|parquet|fasta|tsv|csv|txt|json|gz))+\Z', '', str($dataset.element_identifier))
+    #set $stem = re.sub('[^A-Za-z0-9._-]', '_', $stem)[:100] or 'input'
+    #set $folder = 'database/%d' % $index
+    #set $link = "'%s/%s.%s'" % ($folder, $stem, {'fasta': 'fasta'}.get($dataset.ext, 'dat'))
+    #silent $links_database.append($link)
+    mkdir -p '$folder' && ln -s '$dataset' $link &&
+#end for
 ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 #if $links_in
     -in #echo ' '.join($links_in)#
@@ -54,6 +63,9 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 #end if
 #if $links_model
     -model #echo ' '.join($links_model)#
+#end if
+#if $links_database
+    -database #echo ' '.join($links_database)#
 #end if
 -out '$out'
 #if 'out_tsv' in str($extra_outputs).split(',')
@@ -84,6 +96,11 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <LISTITEM value=${quoteattr($word.strip())}/>
 #end for
 </ITEMLIST>
+<ITEMLIST name="rare_modifications">
+#for $word in str($algorithm['rare_modifications']).splitlines()
+<LISTITEM value=${quoteattr($word.strip())}/>
+#end for
+</ITEMLIST>
 <ITEM name="max_isotope_error" value=${quoteattr(str($algorithm['max_isotope_error']))}/>
 <ITEM name="beam_width" value=${quoteattr(str($advanced['beam_width']))}/>
 <ITEM name="fragment_mass_tolerance" value=${quoteattr(str($algorithm['fragment_mass_tolerance']))}/>
@@ -91,6 +108,7 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <ITEM name="number_of_hits" value=${quoteattr(str($algorithm['number_of_hits']))}/>
 <ITEM name="score" value=${quoteattr(str($algorithm['score']))}/>
 <ITEM name="activation" value=${quoteattr(str($algorithm['activation']))}/>
+<ITEM name="max_co_isolated" value=${quoteattr(str($algorithm['max_co_isolated']))}/>
 <ITEM name="pair_scans" value=${quoteattr(str($advanced['pair_scans']))}/>
 </NODE></NODE></NODE></PARAMETERS>
 ]]></configfile>
@@ -98,8 +116,9 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
     <inputs>
         <param name="in" type="data" format="mzml,mzxml,thermo.raw,zip,mgf" optional="false" multiple="false" label="MS2 spectra"/>
         <param name="in_id" type="data" format="idxml,tabular,tsv,csv,mzid,pepxml,mztab,parquet" optional="true" multiple="false" label="Hits for these spectra, to rescore instead of sequencing"/>
-        <param name="in_features" type="data" format="featurexml" optional="true" multiple="false" label="Features of the same run, which correct each precursor's m/z and charge"/>
+        <param name="in_features" type="data" format="featurexml" optional="true" multiple="false" label="Features of the same run, which correct each precursor's m/z and charge, and add co-isolated ones"/>
         <param name="model" type="data" format="json" optional="true" multiple="false" label="A model from ETDScoreTrainer, instead of the shipped ones"/>
+        <param name="database" type="data" format="fasta" optional="true" multiple="false" label="Proteins. Sequences that they hold are preferred; the others stay"/>
         <section name="algorithm" title="Parameters" expanded="true">
             <param name="precursor_mass_tolerance" type="float" value="20.0" min="0.1" max="5000.0" label="Precursor mass tolerance" help="Largest error of the precursor's mass. [ppm]"/>
             <param name="enzyme" type="text" value="Trypsin" optional="false" label="Enzyme" help="An OpenMS enzyme (Trypsin, Lys-C, Lys-N, Asp-N, Chymotrypsin ...), or none. Sequences that fit it are preferred; others are still found.">
@@ -111,7 +130,10 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="variable_modifications" type="text" value="Oxidation (M)" area="true" optional="false" label="Variable modifications" help="Unimod modifications that a site may carry, such as 'Phospho (S)'. One a line.">
                 <sanitizer sanitize="false"/>
             </param>
-            <param name="max_isotope_error" type="integer" value="1" min="0" max="3" label="Max isotope error" help="How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is 0, one below is tried too."/>
+            <param name="rare_modifications" type="text" value="Acetyl (N-term)&#10;Carbamyl (N-term)&#10;Gln-&gt;pyro-Glu (N-term Q)&#10;Ammonia-loss (N-term C)" area="true" optional="false" label="Rare modifications" help="Modifications that few peptides of any sample carry. They need more evidence than variable ones. The published score does not try them, nor are they tried where a fixed one takes the site. One a line.">
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="max_isotope_error" type="integer" value="-1" min="-1" max="3" label="Max isotope error" help="How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is 0, one below is tried too. -1 = 3 with the extended score, and 1 with the published one."/>
             <param name="fragment_mass_tolerance" type="float" value="0.0" min="0.0" max="1000.0" label="Fragment mass tolerance" help="Largest error of a fragment's m/z, in fragment_mass_unit. 0 = from the analyzer or the peaks (0.5 Da for an ion trap, else 20 ppm or more), or as a given model was trained."/>
             <param name="fragment_mass_unit" type="select" label="Fragment mass unit" help="Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says that the fragments are of high resolution.">
                 <option value="Da" selected="true">Da</option>
@@ -133,9 +155,10 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
                 <option value="CID" selected="false">CID</option>
                 <sanitizer sanitize="false"/>
             </param>
+            <param name="max_co_isolated" type="integer" value="2" min="0" max="5" label="Max co isolated" help="With features: how many further ions of a scan's isolation window are sequenced."/>
         </section>
         <section name="advanced" title="Advanced parameters" expanded="false">
-            <param name="beam_width" type="integer" value="150" min="50" max="20000" label="Beam width" help="Partial sequences that the search keeps at each length. More is slower and misses less."/>
+            <param name="beam_width" type="integer" value="150" min="50" max="20000" label="Beam width" help="How widely the search looks. More is slower and misses less."/>
             <param name="pair_scans" type="boolean" truevalue="true" falsevalue="false" checked="true" label="Pair scans" help="Sequence an ETD scan and an HCD or CID scan of one precursor together."/>
             <param name="force" type="boolean" truevalue="true" falsevalue="false" checked="false" label="Force" help="Skip the checks that can be overridden."/>
         </section>
@@ -192,6 +215,8 @@ ETDDeNovoScorer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 Finds the sequences that best explain each MS2 scan of charge 2 to 6, with no database. Each hit has a probability that the whole peptide is right, a confidence for every residue, and annotated peaks that TOPPView shows. L stands for I too.
 
 Each scan gets the shipped model and the fragment tolerance that fit it, judged from the file and the peaks; the summary says which and why. An ETD scan and an HCD or CID scan of one precursor are sequenced together. The ETD, EThcD and CID models rest on few spectra. ETDScoreTrainer adapts a model to your own instrument.
+
+With a database, a sequence that it holds is preferred, and gets its proteins and a q-value.
 
 With in\_id, the hits of that file are scored and ranked again instead. Those of an idXML file keep their proteins, and their old score as a meta value.
 

@@ -54,6 +54,11 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
 <LISTITEM value=${quoteattr($word.strip())}/>
 #end for
 </ITEMLIST>
+<ITEMLIST name="rare_modifications">
+#for $word in str($algorithm['rare_modifications']).splitlines()
+<LISTITEM value=${quoteattr($word.strip())}/>
+#end for
+</ITEMLIST>
 <ITEM name="max_isotope_error" value=${quoteattr(str($algorithm['max_isotope_error']))}/>
 <ITEM name="beam_width" value=${quoteattr(str($advanced['beam_width']))}/>
 <ITEM name="fragment_mass_tolerance" value=${quoteattr(str($algorithm['fragment_mass_tolerance']))}/>
@@ -79,7 +84,10 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="variable_modifications" type="text" value="Oxidation (M)" area="true" optional="false" label="Variable modifications" help="Unimod modifications that a site may carry, such as 'Phospho (S)'. One a line.">
                 <sanitizer sanitize="false"/>
             </param>
-            <param name="max_isotope_error" type="integer" value="1" min="0" max="3" label="Max isotope error" help="How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is 0, one below is tried too."/>
+            <param name="rare_modifications" type="text" value="Acetyl (N-term)&#10;Carbamyl (N-term)&#10;Gln-&gt;pyro-Glu (N-term Q)&#10;Ammonia-loss (N-term C)" area="true" optional="false" label="Rare modifications" help="Modifications that few peptides of any sample carry. They need more evidence than variable ones. The published score does not try them, nor are they tried where a fixed one takes the site. One a line.">
+                <sanitizer sanitize="false"/>
+            </param>
+            <param name="max_isotope_error" type="integer" value="-1" min="-1" max="3" label="Max isotope error" help="How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is 0, one below is tried too. -1 = 3 with the extended score, and 1 with the published one."/>
             <param name="fragment_mass_tolerance" type="float" value="0.0" min="0.0" max="1000.0" label="Fragment mass tolerance" help="Largest error of a fragment's m/z, in fragment_mass_unit. 0 = from the analyzer or the peaks."/>
             <param name="fragment_mass_unit" type="select" label="Fragment mass unit" help="Unit of fragment_mass_tolerance: Da for ion traps, ppm otherwise. With a tolerance of 0, ppm says that the fragments are of high resolution.">
                 <option value="Da" selected="true">Da</option>
@@ -99,7 +107,7 @@ ETDScoreTrainer -ini '$settings' -threads "\${GALAXY_SLOTS:-1}" -no_progress
             <param name="folds" type="integer" value="5" min="0" max="1000" label="Folds" help="Folds of the cross-validation, split by peptide. As many as there are peptides, or more, leaves one out at a time. 0 = no cross-validation."/>
         </section>
         <section name="advanced" title="Advanced parameters" expanded="false">
-            <param name="beam_width" type="integer" value="150" min="50" max="20000" label="Beam width" help="Partial sequences that the search keeps at each length. More is slower and misses less."/>
+            <param name="beam_width" type="integer" value="150" min="50" max="20000" label="Beam width" help="How widely the search looks. More is slower and misses less."/>
             <param name="start" type="select" label="Start" help="What the model leans on where the spectra say little: the shipped model of their activation, or general priors alone.">
                 <option value="shipped" selected="true">shipped</option>
                 <option value="priors" selected="false">priors</option>

@@ -49,6 +49,10 @@ def run(job: Job[DeNovoEvaluationParameters]) -> None:
         )
     if not result["answered"]:
         _log.warning("No prediction belongs to a known spectrum. Check that both files are of the same run.")
+    elif missing := len(known) - result["answered"]:
+        _log.warning(
+            f"{missing} of the {len(known)} known spectra have no prediction, and count as all wrong."
+        )
 
     document = {
         "format": "pepnodes de novo evaluation",

@@ -1,6 +1,7 @@
 """ETDDeNovoScorer: sequences peptides from MS2 spectra, or rescores another engine's hits."""
 
 from pepnodes.denovo.parameters import DeNovoParameters
+from pepnodes.errors import ParameterError
 from pepnodes.identification_formats import FORMATS
 from pepnodes_topp.runtime.node import RUN_FORMATS, InputPort, Job, Node, OutputPort
 from pepnodes_topp.runtime.runner import console_script
@@ -18,16 +19,20 @@ def run(job: Job[DeNovoParameters]) -> None:
     from pepnodes.io.text.tables import write_tsv
 
     path, out = job.input("in"), job.outputs["out"]
-    model, features, in_id = map(job.optional_input, ("model", "in_features", "in_id"))
+    model, features, database, in_id = map(job.optional_input, ("model", "in_features", "database", "in_id"))
+    if database and in_id:
+        raise ParameterError("-database is for sequencing, and -in_id for rescoring. Give one of them.")
     original = RescoredIdXML(in_id) if in_id and identify(in_id) is Kind.IDXML else None
     known = original.identifications if original else []
     if in_id and not original:
         known = read_any_identified(in_id, path, confident_only=False)
-    run = FileSequencer(path, job.parameters, model, features, job.threads, job.progress, bool(in_id))
+    run = FileSequencer(
+        path, job.parameters, model, features, database, job.threads, job.progress, bool(in_id)
+    )
     run.table = HitTable() if "out_tsv" in job.outputs else None
     settings = job.parameters, run.plan.widest_tolerance, job.provenance, path
     if not in_id:
-        write_idxml(out, run.sequence(), SCORE_TYPE, *settings)
+        write_idxml(out, run.sequence(), SCORE_TYPE, *settings, database)
     elif original:
         original.write(out, (hits for _, hits in run.rescore(known, in_id)), job.provenance)
     else:
@@ -55,6 +60,7 @@ NODE = Node(
         "and the peaks; the summary says which and why. An ETD scan and an HCD or CID scan of one "
         "precursor are sequenced together. The ETD, EThcD and CID models rest on few spectra. "
         "ETDScoreTrainer adapts a model to your own instrument.\n\n"
+        "With a database, a sequence that it holds is preferred, and gets its proteins and a q-value.\n\n"
         "With in_id, the hits of that file are scored and ranked again instead. Those of an idXML file "
         "keep their proteins, and their old score as a meta value."
     ),
@@ -67,11 +73,18 @@ NODE = Node(
         InputPort(
             "in_features",
             ("featureXML",),
-            "Features of the same run, which correct each precursor's m/z and charge.",
+            "Features of the same run, which correct each precursor's m/z and charge, and add co-isolated "
+            "ones.",
             required=False,
         ),
         InputPort(
             "model", ("json",), "A model from ETDScoreTrainer, instead of the shipped ones.", required=False
+        ),
+        InputPort(
+            "database",
+            ("fasta",),
+            "Proteins. Sequences that they hold are preferred; the others stay.",
+            required=False,
         ),
     ),
     outputs=(

@@ -24,7 +24,7 @@ _POOR_ACCURACY = 0.25  # Accuracy I; about half of the lowest that a whole refer
 def run(job: Job[TrainingParameters]) -> None:
     """Load, train, cross-validate, store."""
     from pepnodes.denovo.training.trainer import Trainer
-    from pepnodes.evaluation.de_novo import evaluate, headline
+    from pepnodes.evaluation.de_novo import comparison, evaluate, headline
     from pepnodes.io.denovo.model import shipped_models, write_model
 
     selection = _load_examples(job)
@@ -45,7 +45,8 @@ def run(job: Job[TrainingParameters]) -> None:
         examples, activation, parameters, start=start, threads=job.threads, progress=job.progress
     )
     model = trainer.train()
-    results = {form: evaluate(answers) for form, answers in trainer.cross_validate().items()}
+    answers = trainer.cross_validate()
+    results = {form: evaluate(some) for form, some in answers.items()}
     ions = " ".join(ion.name for ion in model.scores["extended"].ions)
     origin = f", starting from the shipped {name} model" if name else ""
     job.report("Learned", f"{activation} at {model.tolerance} from {peptides} peptides{origin}; ions {ions}")
@@ -55,6 +56,9 @@ def run(job: Job[TrainingParameters]) -> None:
         job.report("Overlap", f"{overlap} {'starts from general priors' if afresh else 'omits them'}")
     for form, result in results.items():
         job.report("Cross-validated", f"{form} score: {headline(result)}")
+    ours, shipped = trainer.against_start(answers.get("extended", ()))
+    if shipped:
+        job.report("Shipped model", comparison(ours, shipped))
     if results and results["extended"]["accuracy_i"] < _POOR_ACCURACY:
         warnings.append("The model sequences badly. Check the identifications, tolerances and modifications.")
     for warning in warnings:

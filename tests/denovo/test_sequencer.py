@@ -12,9 +12,7 @@ from pepnodes.chemistry.notation import parse_peptide
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST
 from pepnodes.denovo.score.ion_odds import position_class
-from pepnodes.denovo.search.candidates import SequenceSearch
 from pepnodes.denovo.sequencer import Sequencer
-from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.denovo.training.trainer import answer_of
 from pepnodes.errors import ParameterError
 from pepnodes.evaluation.de_novo import evaluate
@@ -27,30 +25,29 @@ def sequencer(**parameters):
     return Sequencer(shipped_models()["ETD"], DeNovoParameters(**parameters))
 
 
-def search_for(parameters, tolerance):
-    score = shipped_models()["ETD"].scores[parameters.score]
-    return SequenceSearch(score, tolerance, True, parameters, score.extended)
-
-
-def all_sequences(alphabet, target):
-    """Every row of three or more tokens with the target's mass."""
+def all_sequences(alphabet, total, tolerance):
+    """Every row of three or more tokens of this mass."""
     mass = alphabet.tokens["mass"]
     first, last, inner = (np.arange(*alphabet.start[place : place + 2]) for place in (FIRST, LAST, INNER))
     rows, found = first[:, None], []
     while len(rows):
         rows = np.c_[np.repeat(rows, len(inner), axis=0), np.tile(inner, len(rows))]
-        rows = rows[mass[rows].sum(axis=1) < target.mass - 56]
-        row, end = np.nonzero(
-            np.abs(mass[rows].sum(axis=1)[:, None] + mass[last] - target.mass) <= target.tolerance
-        )
+        rows = rows[mass[rows].sum(axis=1) < total - 56]
+        row, end = np.nonzero(np.abs(mass[rows].sum(axis=1)[:, None] + mass[last] - total) <= tolerance)
         found.append(
             np.pad(np.c_[rows[row], last[end]], ((0, 0), (0, 12 - rows.shape[1])), constant_values=-1)
         )
     return np.concatenate(found).astype(np.int16)
 
 
-@pytest.mark.parametrize("form", ["extended", "published"])
-@pytest.mark.parametrize("tolerance", [Tolerance(0.5, "Da"), Tolerance(20.0, "ppm")])
+@pytest.mark.parametrize(
+    ("name", "form", "unit"),
+    [
+        *(("ETD", form, unit) for form in ("extended", "published") for unit in ("Da", "ppm")),
+        ("HCD", "extended", "ppm"),
+        ("CID", "extended", "Da"),
+    ],
+)
 @pytest.mark.parametrize(
     ("sequence", "charge"),
     [
@@ -59,21 +56,23 @@ def all_sequences(alphabet, target):
         *(pytest.param(text, 2, marks=pytest.mark.slow) for text in ("AVPEGK", "LEGGAK")),
     ],
 )
-def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, charge, tolerance, form):
-    search = search_for(DeNovoParameters(score=form, precursor_mass_tolerance=50.0), tolerance)
-    spectrum = made_up(sequence, charge, ("c", "z.", "y"), noise=40, kept=0.6, seed=len(sequence) + charge)
-    best, count = -np.inf, 0
-    for precursor in search.precursors(search.prepare(spectrum, charge)):
-        rows = all_sequences(search.alphabet, precursor.target)
-        best, count = search.scored(precursor, rows).score.max(initial=best), count + len(rows)
-    assert count > 10 * DeNovoParameters().beam_width
-    assert max(group.score.max() for group in search.candidates(spectrum)) == pytest.approx(best, abs=1e-9)
+def test_the_search_finds_the_best_score_of_exhaustive_enumeration(sequence, charge, name, form, unit):
+    settings = {"fragment_mass_unit": unit, "precursor_mass_tolerance": 50.0, "max_isotope_error": 1}
+    reader = Sequencer(shipped_models()[name], DeNovoParameters(score=form, **settings))
+    ions = ("c", "z.", "y") if name == "ETD" else ("b", "y")
+    scan = reader.scan(made_up(sequence, charge, ions, noise=40, kept=0.6, seed=len(sequence) + charge))
+    total = scan.prepared[charge].residue_sum
+    masses = (total - error * CARBON_13_SHIFT for error in (-1, 0, 1))
+    rows = np.concatenate([all_sequences(reader.ranker.alphabet, mass, 50e-6 * total) for mass in masses])
+    assert len(rows) > 10 * DeNovoParameters().beam_width
+    best = max(reader.ranker.scored([scan], charge, some).score.max() for some in np.array_split(rows, 50))
+    assert reader.ranker.shortlist([scan], 5).score[0] == pytest.approx(best, abs=1e-9)
 
 
 def test_the_published_score_is_equation_one():
     spectrum, peptide = made_up("TRFELDELNK", noise=0, kept=0.7), parse_peptide("TRFELDELNK")
-    score, tolerance = shipped_models()["ETD"].scores["published"], Tolerance(0.01, "Da")
-    peaks = search_for(DeNovoParameters(score="published"), tolerance).prepare(spectrum, 3).peaks
+    score = shipped_models()["ETD"].scores["published"]
+    peaks = sequencer(score="published", fragment_mass_tolerance=0.01).scan(spectrum).prepared[3].peaks
     level, expected = peaks.features @ [0.22, 0.40, 0.05, 0.33], 0.0
     for row, ion in enumerate(score.ions):
         for bond, mz in enumerate(ion.mz(peptide.masses)):
@@ -149,9 +148,36 @@ def test_accuracy_of_the_shipped_models_on_simulated_spectra(name, make, least):
     assert evaluate(answers)["accuracy_i"] >= least
 
 
-@pytest.mark.parametrize("error", [-1, 1])
-def test_a_precursor_one_isotope_off(error):
-    spectrum = made_up("SAHLVFDDALLK", ions=("c", "z.", "y"))
+@pytest.mark.parametrize("start", [".(Acetyl)M", ".(Carbamyl)F", ".(Gln->pyro-Glu)Q", "M"])
+def test_common_n_terminal_modifications_are_read_unasked(start):
+    spectrum = made_up_hcd(start + "AHLVFDEK")
+    found = [
+        str(Sequencer(shipped_models()["HCD"], DeNovoParameters(**settings)).sequence(spectrum)[0].peptide)
+        for settings in ({}, {"rare_modifications": ()}, {"score": "published"})
+    ]
+    assert found[0] == spectrum.sequence
+    assert not [text for text in found[1:] if text.startswith(".")]
+
+
+@pytest.mark.parametrize("form", ["extended", "published"])
+def test_hits_are_as_many_as_asked_for(form):
+    reader = Sequencer(shipped_models()["HCD"], DeNovoParameters(number_of_hits=300, score=form))
+    assert len({hit.peptide for hit in reader.sequence(made_up_hcd("SAHLVFDDALLK"))}) == 300
+
+
+def test_collisions_give_y_ions_less_ammonia_and_no_z_ions():
+    (hit, *_) = Sequencer(shipped_models()["HCD"]).sequence(made_up("SAHLVFDEK", 2, ("b", "y", "y-NH3")))
+    assert "y5-NH3+" in hit.labels()
+    assert not [label for label in hit.labels() if label.startswith("z")]
+
+
+@pytest.mark.parametrize("error", [-1, 1, 2, 3])
+@pytest.mark.parametrize(("name", "ions"), [("ETD", ("c", "z.", "y")), ("HCD", ("b", "y"))])
+def test_a_precursor_some_isotopes_off(error, name, ions):
+    def sequencer(**parameters):
+        return Sequencer(shipped_models()[name], DeNovoParameters(**parameters))
+
+    spectrum = made_up("SAHLVFDDALLK", ions=ions)
     spectrum = replace(spectrum, precursor_mz=spectrum.precursor_mz + error * CARBON_13_SHIFT / 3)
     hit = sequencer().sequence(spectrum)[0]
     assert (str(hit.peptide), hit.isotope_error) == ("SAHLVFDDALLK", error)

@@ -8,7 +8,7 @@ import pyopenms
 import pytest
 from lxml import etree
 
-from de_novo_spectra import made_up, write_mgf
+from de_novo_spectra import made_up, with_peaks, write_mgf
 from pepnodes.api.sequencing import sequence_spectra
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.denovo.parameters import DeNovoParameters
@@ -279,6 +279,7 @@ def test_an_empty_result_is_a_valid_file(node, spectra, openms_file, tmp_path):
         ("ETDDeNovoScorer -in {run}/in.mgf -model {run}/newer.json", 11, "newer pepnodes"),
         ("ETDDeNovoScorer -in {run}/in.mgf -algorithm:enzyme Tripsin", 6, "'Trypsin'"),
         ("ETDDeNovoScorer -in {data}/msms/mzcore_ethcd.mgf -in_id {run}/out.idXML", 11, "that were searched"),
+        ("ETDDeNovoScorer -in {run}/in.mgf -in_id {run}/out.idXML -database {run}/db.fasta", 6, "Give one"),
         ("ETDScoreTrainer -in {data}/msms/yeast_iontrap_etd.mzML", 11, "-in_id"),
         ("DeNovoEvaluator -in {run}/out.idXML -truth {data}/formats/trfp_fusion.mgf", 11, "SEQ="),
     ],
@@ -290,3 +291,50 @@ def test_refusals(shared, run, spectra, node, tmp_path, command, code, message):
     words = [word.format(data=shared / "data", run=run) for word in command.split()]
     assert message in node(*words, "-out", tmp_path / "out", expect=code).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_database_adds_proteins_that_openms_reads(run, node, openms_file, tmp_path):
+    (fasta := tmp_path / "db.fasta").write_text(">P<1\nMKSAHIVFDDAILKTRFELDELVK\n>DECOY_P2\nMRVRDFMVSCTFK\n")
+    outputs = (
+        "-out",
+        tmp_path / "out.idXML",
+        "-out_tsv",
+        tmp_path / "out.tsv",
+        "-out_html",
+        tmp_path / "out.html",
+    )
+    done = node("ETDDeNovoScorer", "-in", run / "in.mgf", "-database", fasta, *outputs)
+    etree.XMLSchema(file=str(openms_file("IdXML_1_5.xsd"))).assertValid(etree.parse(tmp_path / "out.idXML"))
+    best = [one.getHits()[0] for one in load(tmp_path / "out.idXML")[1]]
+    assert [hit.getMetaValue("in_database") for hit in best] == ["true", "true", "false"]
+    assert best[0].getPeptideEvidences()[0].getProteinAccession() == "P<1"
+    columns = "sequence", "in_database", "database_proteins", "database_q_value"
+    rows = [[row[name] for name in columns] for row in rows_of(tmp_path / "out.tsv")[::5]]
+    assert (rows[0], rows[2]) == (["SAHIVFDDAILK", "1", "P<1", "0.5"], [PEPTIDES[2], "0", "", ""])
+    assert "holds the best hit of 2, of which 0 at a q-value of 0.01; the lowest is 0.5" in done.stdout
+
+
+def test_a_co_isolated_ion_is_sequenced_from_the_peaks_that_are_left(tmp_path):
+    own, other = (
+        made_up(text, ions=("c", "z.", "y"), rt_seconds=9.0) for text in ("SAHLVFDDALLK", "TRFELDEGAHR")
+    )
+    assert 0.2 < abs(own.precursor_mz - other.precursor_mz) < 1.0
+    write_mgf(tmp_path / "in.mgf", [with_peaks(own, other.mz[other.intensity > 20], 45.0)])
+    features = write_features_of(tmp_path / "f.featureXML", [own, other])
+    found = sequence_spectra(tmp_path / "in.mgf", features=features)
+    assert [(str(hits[0].peptide), one.index) for one, hits in found] == [
+        (own.sequence, 0),
+        (other.sequence, 0),
+    ]
+    assert found.spectra[1].precursor_mz == pytest.approx(other.precursor_mz)
+    assert len(sequence_spectra(tmp_path / "in.mgf", features=features, max_co_isolated=0)) == 1
+
+
+def test_labels_whose_isotope_was_corrected_find_their_spectra(shared, node, tmp_path):
+    source, labels = (shared / f"data/runs/velos_hek293_rep2.{suffix}" for suffix in ("mzML", "ids.tsv"))
+    node("ETDDeNovoScorer", "-in", source, "-out", tmp_path / "out.idXML")
+    done = node(
+        "DeNovoEvaluator", "-in", tmp_path / "out.idXML", "-truth", labels, "-out", tmp_path / "out.json"
+    )
+    result = json.loads((tmp_path / "out.json").read_text())
+    assert (result["spectra"], result["answered"]) == (169, 169), done.stderr

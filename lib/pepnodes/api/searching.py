@@ -10,8 +10,7 @@ from pepnodes.denovo.spectra.precursors import precursor_advice
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.features import Features
 from pepnodes.io.features.featurexml import feature_ids, read_feature_file
-from pepnodes.io.identifications.fasta import read_fasta
-from pepnodes.io.identifications.notation import are_decoys
+from pepnodes.io.identifications.fasta import read_targets
 from pepnodes.io.identifications.runs import run_stem
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.io.text.sources import FilePath
@@ -44,9 +43,7 @@ def search_spectra(
     """
     parameters = chosen(parameters, SearchParameters, settings)
     asked_settings(parameters)  # refuses a wrong enzyme or modification before anything is read
-    targets = [(name, sequence) for name, _, sequence in read_fasta(database) if not are_decoys([name])]
-    if not targets:
-        raise IncompatibleInputError(f"'{database}' holds only decoys. Give the target proteins.")
+    targets = read_targets(database)
     queries = read_queries(path, features, progress)
     spectra = queries.read.spectra
     result = search_run(spectra, queries.precursors, targets, parameters, threads, progress)

@@ -2,23 +2,27 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pepnodes.api.files import chosen
+from pepnodes.denovo.database import ProteinIndex, with_q_values
 from pepnodes.denovo.hits import Hit, HitSummary
 from pepnodes.denovo.identified import Identified, SpectrumLookup, SpectrumReference, describe_left_out
 from pepnodes.denovo.parameters import DeNovoParameters
-from pepnodes.denovo.run.plan import Planner, scans_taken
+from pepnodes.denovo.run.plan import Planner, SequencingPlan, scans_taken
 from pepnodes.denovo.score.alphabet import build_alphabet
-from pepnodes.denovo.search.candidates import CHARGES, reason_to_skip
-from pepnodes.denovo.spectra.precursors import precursor_advice, with_feature_precursors
+from pepnodes.denovo.search.prepared import CHARGES, reason_to_skip
+from pepnodes.denovo.spectra.precursors import feature_precursors, precursor_advice
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.denovo.model import read_model, shipped_models
 from pepnodes.io.denovo.tsv import HitTable
 from pepnodes.io.features.featurexml import read_features
+from pepnodes.io.identifications.fasta import read_targets
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.io.text.sources import FilePath
 from pepnodes.parameters import Value
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
     import pandas
 
 _log = logging.getLogger(__name__)
+_FDR = 0.01  # at which the summary counts the hits in a database
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +74,7 @@ def sequence_spectra(
     *,
     model: FilePath | None = None,
     features: FilePath | None = None,
+    database: FilePath | None = None,
     threads: int = 1,
     progress: Progress = silent,
     **settings: Value,
@@ -76,13 +82,18 @@ def sequence_spectra(
     """Sequence the MS2 spectra of a run or an MGF file de novo, as ETDDeNovoScorer does.
 
     Each spectrum gets the shipped model that fits it, unless `model` names a file from ETDScoreTrainer.
-    `features` names a featureXML file of the same run, which corrects each precursor's m/z and charge.
+    `features` names a featureXML file of the same run, which corrects each precursor's m/z and charge, and
+    adds co-isolated ones. `database` names a FASTA file, whose sequences are preferred.
     """
     run = FileSequencer(
-        path, chosen(parameters, DeNovoParameters, settings), model, features, threads, progress
+        path, chosen(parameters, DeNovoParameters, settings), model, features, database, threads, progress
     )
-    hits = [hits for _, hits in run.sequence()]
-    return Sequences(run.plan.spectra, hits, run.summary, run.skipped())
+    spectra, hits = map(list, zip(*run.sequence(), strict=True))
+    return Sequences(spectra, hits, run.summary, run.skipped())
+
+
+def _protein_index(path: FilePath) -> ProteinIndex:
+    return ProteinIndex(*zip(*read_targets(path), strict=True))
 
 
 class FileSequencer:
@@ -94,6 +105,7 @@ class FileSequencer:
         parameters: DeNovoParameters,
         model: FilePath | None,
         features: FilePath | None,
+        database: FilePath | None,
         threads: int,
         progress: Progress,
         rescoring: bool = False,
@@ -109,6 +121,8 @@ class FileSequencer:
 
         given = None if model is None else read_model(model)
         build_alphabet(parameters)  # refuses senseless modifications before the spectra are read
+        self._database = None if database is None else _protein_index(database)
+        self._co_isolated: dict[int, list[FragmentSpectrum]] = {}  # by the index of the scan
         read = read_fragment_spectra(path, activations=scans_taken(parameters, given), progress=progress)
         if features is not None:
             read = replace(read, spectra=self._with_features(read.spectra, features))
@@ -121,29 +135,67 @@ class FileSequencer:
         self.summary.insert(0, ("Read", self._usable.description))
         if advice := precursor_advice(self._usable.spectra, parameters.precursor_mass_tolerance):
             _log.warning(advice)
-        self.plan = Planner(parameters, shipped_models(), given, threads).plan(self._usable.spectra)
+        self.plan = Planner(parameters, shipped_models(), given, threads, self._database).plan(
+            self._usable.spectra
+        )
         for text in self.plan.reasons:
             named = text.replace("given", f"'{Path(model).name}'", 1) if model else text
             self.summary.append(("Model", named))
 
     def _with_features(self, spectra: Sequence[FragmentSpectrum], path: FilePath) -> list[FragmentSpectrum]:
-        tolerance_ppm = self._parameters.precursor_mass_tolerance
-        spectra, count = with_feature_precursors(spectra, read_features(path), tolerance_ppm)
-        recorded = len(spectra) - count
-        self.summary.append(("Precursors", f"{count} taken from features, {recorded} as recorded"))
+        limits = self._parameters.precursor_mass_tolerance, self._parameters.max_co_isolated
+        own, others = feature_precursors(spectra, read_features(path), *limits)
+        self._co_isolated = {one.index: more for one, more in zip(spectra, others, strict=True)}
+        count = len(own) - own.count(None)
+        self.summary.append(("Precursors", f"{count} taken from features, {len(own) - count} as recorded"))
         if not count:
             _log.warning("No precursor lies on a feature. Check that the features are of the same run.")
-        return spectra
+        return [better or recorded for better, recorded in zip(own, spectra, strict=True)]
 
-    def sequence(self) -> Iterator[tuple[FragmentSpectrum, list[Hit]]]:
-        """Each spectrum with its de novo hits, best first."""
+    def sequence(self) -> Iterable[tuple[FragmentSpectrum, list[Hit]]]:
+        """Each precursor's spectrum with its hits, best first. Co-isolated precursors come last.
+
+        With a database all are held in memory, since the q-values need them all.
+        """
+        if not self._database:
+            return self._recorded(self._all_precursors())
+        spectra, hits = zip(*self._all_precursors(), strict=True)
+        results = list(self._recorded(zip(spectra, with_q_values(hits), strict=True)))
+        q = np.array([hits[0].q_value for _, hits in results if hits and hits[0].proteins])
+        held = f"holds the best hit of {len(q)}, of which {np.sum(q <= _FDR)} at a q-value of {_FDR}"
+        self.summary.append(
+            ("Database", held + (f"; the lowest is {q.min():.2g}" if _FDR < q.min(initial=2) < 2 else ""))
+        )
+        return results
+
+    def _all_precursors(self) -> Iterator[tuple[FragmentSpectrum, list[Hit]]]:
+        """A co-isolated ion is sequenced without the peaks that the scan's own peptide explains."""
         if pairs := len(self.plan.partners) // 2:
             self.summary.append(("Paired", f"{pairs} precursors have two kinds of scan, sequenced together"))
-        found = self.plan.sequence_all(threads=self._threads, progress=self._progress)
-        for spectrum, hits in zip(self.plan.spectra, found, strict=True):
-            self._record(spectrum, hits)
+        settings: dict[str, Any] = {"threads": self._threads, "progress": self._progress}
+        others, sequencers = [], []
+        found = self.plan.sequence_all(**settings)
+        for spectrum, sequencer, hits in zip(self.plan.spectra, self.plan.sequencers, found, strict=True):
             yield spectrum, hits
-        self.summary.append(("Found", self.found.describe(len(self._usable))))
+            for other in self._co_isolated.get(spectrum.index, ()):
+                if len((rest := hits[0].unexplained(other) if hits else other).mz):
+                    others.append(rest)
+                    sequencers.append(sequencer)
+        if others:
+            self.summary.append(("Co-isolated", f"{len(others)} further precursors, from features"))
+            yield from zip(
+                others, SequencingPlan(others, sequencers, {}, ()).sequence_all(**settings), strict=True
+            )
+
+    def _recorded(
+        self, results: Iterable[tuple[FragmentSpectrum, list[Hit]]]
+    ) -> Iterator[tuple[FragmentSpectrum, list[Hit]]]:
+        count = 0
+        for spectrum, hits in results:
+            self._record(spectrum, hits)
+            count += 1
+            yield spectrum, hits
+        self.summary.append(("Found", self.found.describe(count)))
         self._warn_of_result()
 
     def rescore(

@@ -3,7 +3,7 @@
 import functools
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,23 @@ class Hit:
     unordered: Bools | None = None  # for each bond: its two residues may well be the other way round
     model: str = ""  # the name of a shipped one, or `given`
     partner: str = ""  # the native id of the scan that was sequenced with this one
+    listed_odds: float = 0.0  # log odds that any of the spectrum's candidates is right
+    proteins: tuple[str, ...] | None = None  # that hold the sequence; None without a database
+    q_value: float = math.nan  # of a spectrum's best hit among those that the database holds
+    contest: tuple[float, bool] | None = None  # of its spectrum, from `database.contest`
+
+    def shifted(self, log_odds: float) -> "Hit":
+        """With `listed_odds` raised by so much. A residue stays at least as sure as the whole peptide."""
+        odds = self.listed_odds + log_odds
+        probability = self.probability * (1.0 + math.exp(-self.listed_odds)) / (1.0 + math.exp(-odds))
+        return replace(
+            self, probability=probability, listed_odds=odds, confidence=np.fmax(self.confidence, probability)
+        )
+
+    def unexplained(self, spectrum: FragmentSpectrum) -> FragmentSpectrum:
+        """The spectrum without the annotated peaks, if at least half of the residues should be right."""
+        kept = ~np.isin(spectrum.mz, self.annotations.mz) | (self.confidence.mean() < 0.5)
+        return replace(spectrum, mz=spectrum.mz[kept], intensity=spectrum.intensity[kept])
 
     def labels(self) -> list[str]:
         """The name of each annotated peak."""

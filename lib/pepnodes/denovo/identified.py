@@ -21,6 +21,7 @@ from pepnodes.spectra import FragmentSpectrum
 MAX_Q_VALUE = 0.01  # of an identification that serves as truth; the field's usual threshold
 _SAME_PRECURSOR_MZ = 2.1  # engines may have corrected the precursor by up to two isotopes
 _NEAR_MZ = 0.02  # for a spectrum that can be found only by its precursor and time
+_ISOTOPE_SHIFTS_MZ = {n * CARBON_13_SHIFT / z for n in (-3, -2, -1, 1, 2, 3) for z in range(1, 7)}
 _NEAR_SECONDS = 0.6  # likewise; it allows for times that were rounded to whole seconds
 _LEAST_SHIFT = -1.5  # isotopes; an instrument picks a precursor from one below the monoisotope
 _MOST_SHIFT = 3.5  # to three above it
@@ -42,6 +43,12 @@ class SpectrumReference(NamedTuple):
     def of(cls, scan: FragmentSpectrum) -> "SpectrumReference":
         """The reference to a spectrum."""
         return cls(scan.native_id, scan.title, scan.rt_seconds, scan.precursor_mz, scan.scans)
+
+    @property
+    def place(self) -> str:
+        """Its time and m/z in words, as far as they are known."""
+        parts = (self.rt_seconds, "{:.1f} s"), (self.mz, "m/z {:.4f}")
+        return ", ".join(form.format(value) for value, form in parts if value is not None)
 
     @property
     def scan(self) -> int | None:
@@ -99,8 +106,17 @@ class SpectrumLookup:
                 return found
         if wanted.mz is None:
             return None
-        low, high = (bisect.bisect(self._by_mz, (wanted.mz + way * _NEAR_MZ, 0)) for way in (-1, 1))
-        return self._nearest([row for _, row in self._by_mz[low:high] if self._agrees(row, wanted)], wanted)
+        found = self._nearest(self._at([wanted.mz], wanted), wanted)
+        if found is None and wanted.rt_seconds is not None:  # one of the two may have corrected the isotope
+            rows = self._at([wanted.mz + shift for shift in _ISOTOPE_SHIFTS_MZ], wanted)
+            return self._nearest(
+                [row for row in rows if self._references[row].rt_seconds is not None], wanted
+            )
+        return found
+
+    def _at(self, mzs: Iterable[float], wanted: SpectrumReference) -> list[int]:
+        ranges = ([bisect.bisect(self._by_mz, (mz + way * _NEAR_MZ, 0)) for way in (-1, 1)] for mz in mzs)
+        return [row for low, high in ranges for _, row in self._by_mz[low:high] if self._agrees(row, wanted)]
 
     def _agrees(self, row: int, wanted: SpectrumReference) -> bool:
         known = self._references[row]
@@ -180,17 +196,19 @@ def pair_answers(
     """
     alkylated = rules(("Carbamidomethyl (C)",))
     lookup = SpectrumLookup(reference for reference, _, _ in known)
-    hits: dict[int | None, Sequence[EngineHit]] = {}
+    claims: dict[int | None, list[Identified]] = defaultdict(list)
     for prediction in predictions:
         if prediction.hits:
-            hits.setdefault(lookup.find(prediction.reference), prediction.hits[: most_hits or None])
+            claims[lookup.find(prediction.reference)].append(prediction)
     answers = []
     for row, (reference, truth, charge) in enumerate(known):
         fit = fit_precursor(truth, reference.mz, (charge,), alkylated) if reference.mz and charge else None
-        found = hits.get(row, ())
+        gaps = [_gap(one.reference.rt_seconds, reference.rt_seconds) or 0.0 for one in claims[row]]
+        named, hits = claims[row][gaps.index(min(gaps))] if gaps else (reference, ())
+        found = hits[: most_hits or None]
         peptides = [hit.peptide(strict=rank == 0) for rank, hit in enumerate(found)]
         confidence = np.array(found[0].confidence) if found and found[0].confidence else None
         probability = found[0].probability if found else None
-        name = reference.title or reference.native_id
+        name = reference.title or reference.native_id or named.title or named.native_id or reference.place
         answers.append(Answer(fit[0] if fit else truth, peptides, confidence, name, probability))
     return answers

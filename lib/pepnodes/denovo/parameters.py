@@ -1,6 +1,7 @@
 """Parameters of de novo sequencing, of training its score, and of evaluating it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from pepnodes.errors import ParameterError
 from pepnodes.parameters import Parameters, parameter
@@ -54,20 +55,40 @@ class SearchSpace(Parameters):
     variable_modifications: tuple[str, ...] = parameter(
         ("Oxidation (M)",), "Unimod modifications that a site may carry, such as 'Phospho (S)'."
     )
+    rare_modifications: tuple[str, ...] = parameter(
+        (
+            "Acetyl (N-term)",
+            "Carbamyl (N-term)",
+            "Gln->pyro-Glu (N-term Q)",
+            "Ammonia-loss (N-term C)",
+        ),
+        "Modifications that few peptides of any sample carry. They need more evidence than variable ones. "
+        "The published score does not try them, nor are they tried where a fixed one takes the site.",
+    )
     max_isotope_error: int = parameter(
-        1,
+        -1,
         "How many isotopes above the monoisotopic peak the precursor may have been picked. Unless this is "
-        "0, one below is tried too.",
-        minimum=0,
+        "0, one below is tried too. -1 = 3 with the extended score, and 1 with the published one.",
+        minimum=-1,
         maximum=3,
     )
     beam_width: int = parameter(
         150,
-        "Partial sequences that the search keeps at each length. More is slower and misses less.",
+        "How widely the search looks. More is slower and misses less.",
         minimum=50,
         maximum=20000,
         advanced=True,
     )
+
+    @property
+    def effort(self) -> float:
+        """The beam's width against the default."""
+        return self.beam_width / SearchSpace.beam_width
+
+    def as_searched(self, *, rare_cases: bool) -> Self:
+        """With nothing left to choose. Only a score with a second stage can judge the `rare_cases`."""
+        most = self.max_isotope_error if self.max_isotope_error >= 0 else 3 if rare_cases else 1
+        return replace(self, max_isotope_error=most, rare_modifications=self.rare_modifications * rare_cases)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +115,12 @@ class DeNovoParameters(SearchSpace):
         "model = take the scans for which there is a model, and tell their activation from the file and the "
         "peaks. all = take every MS2 scan. ETD, EThcD, HCD or CID = read every scan as that.",
         choices=("model", "all", *SHIPPED),
+    )
+    max_co_isolated: int = parameter(
+        2,
+        "With features: how many further ions of a scan's isolation window are sequenced.",
+        minimum=0,
+        maximum=5,
     )
     pair_scans: bool = parameter(
         True, "Sequence an ETD scan and an HCD or CID scan of one precursor together.", advanced=True

@@ -1,28 +1,35 @@
 """De novo sequencing and rescoring of spectra with one trained model."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import log_expit, log_softmax, logsumexp
 
+from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
 from pepnodes.chemistry.residues import WATER, Peptide
+from pepnodes.denovo.database import CANDIDATES, ProteinIndex, contest
 from pepnodes.denovo.hits import Annotations, Hit
 from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.rerank.confidence import (
     Confidence,
     confidence_features,
     confidence_of,
+    listed_odds,
+    listing_features,
     residue_confidence,
 )
-from pepnodes.denovo.rerank.shortlist import Reranker, ScoredScan, Shortlist, shortlist
+from pepnodes.denovo.rerank.shortlist import Ranker, Scan, Shortlist
+from pepnodes.denovo.rerank.terms import FIRST_STAGE, NAMES
 from pepnodes.denovo.score.alphabet import tokens_of
 from pepnodes.denovo.score.matching import Matches
 from pepnodes.denovo.score.model import Model
-from pepnodes.denovo.search.candidates import PreparedSpectrum, SequenceSearch, charges_to_try, joined
+from pepnodes.denovo.search.prepared import PreparedSpectrum
 from pepnodes.denovo.spectra.mass_errors import HIGH_RES, MassErrors
 from pepnodes.denovo.spectra.peaks import Tolerance
+from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.spectra import FragmentSpectrum
 
@@ -47,32 +54,37 @@ class Sequencer:
         parameters: DeNovoParameters | None = None,
         errors: MassErrors = _NO_ERRORS,
         name: str = "given",
+        database: ProteinIndex | None = None,
     ) -> None:
         parameters = parameters or DeNovoParameters()
         self.model, self.errors, self.name = model, errors, name
         self.tolerance = fragment_tolerance(model, parameters)
         self._score = model.scores[parameters.score]
-        self._hits = parameters.number_of_hits
-        space = replace(parameters, beam_width=max(parameters.beam_width, 2 * self._hits))
-        graph = self._score.second_stage is not None
-        self._search = SequenceSearch(self._score, self.tolerance, model.electron, space, graph, self._hits)
-        self._reranker = Reranker(self._search)
+        self._hits, self._database = parameters.number_of_hits, database
+        self._least = max(self._hits, CANDIDATES if database else 1)
+        # Collisions make no z ions, but y ions that have lost ammonia weigh the same.
+        renamed = {} if model.electron else {ION_TYPES["z"]: ION_TYPES["y-NH3"]}
+        self._ions = tuple(renamed.get(ion, ion) for ion in self._score.ions)
+        self.ranker = Ranker(self._score, self.tolerance, model.electron, parameters, errors)
+
+    def scan(self, spectrum: FragmentSpectrum) -> Scan:
+        """The spectrum, corrected for the run's error and prepared for scoring."""
+        return self.ranker.scan(self.errors.corrected(spectrum))
 
     def sequence(self, spectrum: FragmentSpectrum) -> list[Hit]:
         """The best sequences, best first; none if the precursor is out of range or nothing fits it."""
-        scan = self._reranker.searched(self.errors.corrected(spectrum))
-        if not scan.groups:
-            return []
-        return self._hits_of(spectrum, scan, shortlist([scan], self.errors, self._hits), self)
+        return self._sequenced([(self, spectrum, self.scan(spectrum))])[0]
 
-    def best_score(self, spectrum: FragmentSpectrum) -> float:
-        """The best score of the first stage, by which models are compared; minus infinity if nothing fits.
+    def fit(self, spectrum: FragmentSpectrum) -> tuple[float, float]:
+        """What models are compared by: the first stage's best score, and the share of peaks that it explains.
 
         A precursor picked below its monoisotope does not count. A c and a z ion weigh one dalton more than a
         b and a y ion, so such a precursor would let any ETD ladder pass for one of b and y ions.
         """
-        groups = (one for one in self._search.candidates(spectrum) if one.precursor.isotope_error >= 0)
-        return max((float(group.score.max()) for group in groups), default=-math.inf)
+        listed = self.ranker.shortlist([self.scan(spectrum)])
+        terms = listed.terms[listed.isotope_error >= 0] if listed else ()
+        fits = ((float(one @ FIRST_STAGE), float(one[NAMES.index("explained")])) for one in terms)
+        return max(fits, default=(-math.inf, 0.0))
 
     def sequence_pair(
         self, spectrum: FragmentSpectrum, other: "Sequencer", partner: FragmentSpectrum
@@ -81,24 +93,10 @@ class Sequencer:
 
         Both models need a second stage, and both sequencers the same search space. This one leads.
         """
-        ours = self.errors.corrected(spectrum)
-        theirs = replace(other.errors.corrected(partner), precursor_mz=spectrum.precursor_mz)
-        own = {z: self._search.prepare(ours, z) for z in charges_to_try(ours)}
-        others = {z: other._search.prepare(theirs, z) for z in own}
-        both = [joined(own[z], others[z]) for z in own if len(own[z].peaks.mz) and len(others[z].peaks.mz)]
-        proposed = self._search.propose(both)
-        if not proposed:
+        theirs = other.scan(replace(partner, precursor_mz=spectrum.precursor_mz))
+        first, second = self._sequenced([(self, spectrum, self.scan(spectrum)), (other, partner, theirs)])
+        if not first:
             return self.sequence(spectrum), other.sequence(partner)
-        scans = []
-        for reranker, corrected, prepared in ((self._reranker, ours, own), (other._reranker, theirs, others)):
-            groups = [
-                reranker.search.scored(precursor._replace(prepared=prepared[precursor.prepared.charge]), rows)
-                for precursor, rows in proposed
-            ]
-            scans.append(ScoredScan(reranker, corrected, groups))
-        listed = shortlist(scans, self.errors, self._hits)
-        first = self._hits_of(spectrum, scans[0], listed, self)
-        second = other._hits_of(partner, scans[1], listed, self)
         return (
             [replace(hit, partner=partner.native_id) for hit in first],
             [replace(hit, partner=spectrum.native_id) for hit in second],
@@ -112,64 +110,78 @@ class Sequencer:
         `score` is the ion score alone, since a database makes all its peptides equally likely. Confidences
         and the probability say how far the de novo candidates bear a peptide out.
         """
-        searched: dict[int, tuple[PreparedSpectrum, ScoredScan]] = {}
+        searched: dict[int, tuple[Scan, Shortlist | None]] = {}
         hits: list[Hit | None] = []
         for peptide, charge in peptides:
-            charged = replace(self.errors.corrected(spectrum), charges=(charge,))
-            if peptide is None or len(peptide) < 2 or not charges_to_try(charged):
-                hits.append(None)
-                continue
             if charge not in searched:
-                searched[charge] = self._search.prepare(charged, charge), self._reranker.searched(charged)
-            hits.append(self._rescored(spectrum, peptide, *searched[charge]))
+                scan = self.scan(replace(spectrum, charges=(charge,)))
+                searched[charge] = scan, self.ranker.shortlist([scan], self._hits)
+            if peptide is None or len(peptide) < 2 or not searched[charge][0].prepared:
+                hits.append(None)
+            else:
+                hits.append(self._rescored(spectrum, peptide, charge, *searched[charge]))
         return hits
 
     def _rescored(
-        self, spectrum: FragmentSpectrum, peptide: Peptide, prepared: PreparedSpectrum, scan: ScoredScan
+        self, spectrum: FragmentSpectrum, peptide: Peptide, charge: int, scan: Scan, listed: Shortlist | None
     ) -> Hit:
         """The peptide competes with the scan's de novo candidates, if the search could have found it."""
-        alphabet, groups = self._search.alphabet, list(scan.groups)
-        row = alphabet.encode(peptide)
-        if row is not None and len(prepared.peaks.mz):
-            for precursor in self._search.precursors(prepared):
-                fits = abs(peptide.mass - WATER - precursor.target.mass) <= precursor.target.tolerance
-                if fits and all(_find_row(group.rows, row) is None for group in groups):
-                    groups.append(self._search.scored(precursor, np.append(row, np.int16(-1))[None]))
-        rows: Ints = np.empty((0, 1), np.int16)
-        scores: Floats = np.empty(0)
-        if groups:
-            everyone = sum(len(group.rows) for group in groups)
-            listed = shortlist([scan._replace(groups=groups)], self.errors, everyone)
-            rows, scores = listed.rows, listed.score
+        prepared, token_masses = scan.prepared[charge], self.ranker.alphabet.masses
+        listed, rank = self.ranker.with_peptide(scan, listed, peptide, charge)
         matches = prepared.match(tokens_of(peptide.residues), np.arange(len(peptide), dtype=np.int16)[None])
-        if row is not None and (rank := _find_row(rows, row)) is not None:
-            confidence = self._confidence(listed, rank)
+        if listed and rank is not None:
+            confidence, odds = self._confidence(listed, rank), self._listed_odds(scan, listed)
         else:
-            features = confidence_features(peptide.masses, matches.bonds[0], rows, scores, alphabet.masses)
+            rows, scores = (
+                (listed.rows, listed.score) if listed else (np.empty((0, 1), np.int16), np.empty(0))
+            )
+            features = confidence_features(peptide.masses, matches.bonds[0], rows, scores, token_masses)
             residues = residue_confidence(features, self._score.calibration)
-            probability = math.nan if row is None else 0.0  # the latter does not fit the precursor
-            confidence = Confidence(probability, residues, np.zeros(len(peptide) - 1, np.bool_))
+            share = math.nan if self.ranker.alphabet.encode(peptide) is None else 0.0  # a wrong mass
+            confidence, odds = Confidence(share, residues, np.zeros(len(peptide) - 1, np.bool_)), 0.0
         isotope_error = round((prepared.residue_sum + WATER - peptide.mass) / CARBON_13_SHIFT)
-        return self._hit(spectrum, peptide, prepared, isotope_error, matches, 0, confidence)
+        return self._hit(spectrum, peptide, prepared, isotope_error, matches, confidence, odds)
 
     def _confidence(self, listed: Shortlist, rank: int) -> Confidence:
-        score, token_masses = self._score, self._search.alphabet.masses
-        found = confidence_of(listed, rank, token_masses, score.calibration, score.probability)
-        if score.second_stage is not None:  # a residue is at least as sure as the whole peptide
-            np.maximum(found.residues, found.probability, out=found.residues)
-        return found
+        score = self._score
+        return confidence_of(
+            listed, rank, self.ranker.alphabet.masses, score.calibration, score.probability[0]
+        )
 
-    def _hits_of(
-        self, spectrum: FragmentSpectrum, scan: ScoredScan, listed: Shortlist, leader: "Sequencer"
-    ) -> list[Hit]:
-        """The best of a shortlist, annotated on one scan. The model of the `leader` gives the confidences."""
-        hits = []
-        for rank, (number, row) in enumerate(listed.place[: leader._hits].tolist()):
-            group, peptide = scan.groups[number], self._search.alphabet.peptide(listed.rows[rank])
-            match = group.precursor.prepared, group.precursor.isotope_error, group.matches, row
-            confidence = leader._confidence(listed, rank)
-            hits.append(self._hit(spectrum, peptide, *match, confidence, float(listed.score[rank])))
-        return hits
+    def _listed_odds(self, scan: Scan, listed: Shortlist) -> float:
+        """The log odds that the list holds the true peptide."""
+        return listed_odds(self._score.probability, listed.score, listing_features(scan, listed))
+
+    def _sequenced(self, scans: Sequence[tuple["Sequencer", FragmentSpectrum, Scan]]) -> list[list[Hit]]:
+        """The hits of each scan of one precursor, annotated by its own sequencer. This one judges them."""
+        found: list[list[Hit]] = [[] for _ in scans]
+        listed, alphabet = (
+            self.ranker.shortlist([scan for *_, scan in scans], self._least),
+            self.ranker.alphabet,
+        )
+        if not listed:
+            return found
+        odds, winner = self._listed_odds(scans[0][2], listed), None
+        if self._database:
+            gains = self._database.log_odds(listed.rows, "".join(one.letter for one in alphabet.residues))
+            sharpness = self._score.probability[0]
+            shares = log_softmax(sharpness * listed.score)
+            winner = contest(np.r_[shares + log_expit(odds), log_expit(-odds)], gains)
+            listed, odds = (
+                listed.reordered(listed.score + gains[0] / sharpness),
+                odds + logsumexp(shares + gains[0]),
+            )
+        for rank, score in enumerate(listed.score[: self._hits].tolist()):
+            peptide, confidence = alphabet.peptide(listed.rows[rank]), self._confidence(listed, rank)
+            for hits, (sequencer, spectrum, scan) in zip(found, scans, strict=True):
+                prepared = scan.prepared[int(listed.charge[rank])]
+                match = (
+                    int(listed.isotope_error[rank]),
+                    prepared.match(alphabet.tokens, listed.rows[rank : rank + 1]),
+                )
+                hit = sequencer._hit(spectrum, peptide, prepared, *match, confidence, odds, score)
+                hits.append(replace(self._database.annotated(hit), contest=winner) if self._database else hit)
+        return found
 
     def _hit(
         self,
@@ -178,21 +190,20 @@ class Sequencer:
         prepared: PreparedSpectrum,
         isotope_error: int,
         matches: Matches,
-        row: int,
         confidence: Confidence,
+        odds: float,
         score: float | None = None,
     ) -> Hit:
-        """`row` is the peptide's among the matches. Without a `score`, the ion score is taken."""
+        """Without a `score`, the ion score is taken."""
         bonds, mass = len(peptide) - 1, peptide.mass
-        ion_score = float(matches.bonds[row, :bonds].sum())
-        bond, ion = np.nonzero(matches.peaks[row, :bonds] >= 0)
-        order = matches.peaks[row, bond, ion].argsort()
-        bond, ion = bond[order], ion[order]
-        peak = matches.peaks[row, bond, ion]
+        ion_score, peak, bond, ion = _annotations(matches.bonds[0, :bonds], matches.peaks[0, :bonds])
         mz = prepared.peaks.recorded_mz[peak]
         if self.errors.fragment_ppm:  # annotations keep the m/z of the file
             mz = spectrum.mz[np.searchsorted(self.errors.corrected(spectrum).mz, mz)]
         error = prepared.residue_sum + WATER - isotope_error * CARBON_13_SHIFT - mass
+        probability = confidence.share / (1.0 + math.exp(-odds))
+        if self._score.second_stage is not None:  # a residue is at least as sure as the whole peptide
+            np.fmax(confidence.residues, probability, out=confidence.residues)
         return Hit(
             peptide,
             prepared.charge,
@@ -201,16 +212,17 @@ class Sequencer:
             confidence=confidence.residues,
             isotope_error=isotope_error,
             precursor_error_ppm=error / mass * 1e6,
-            annotations=Annotations(mz, prepared.peaks.intensity[peak], ion, bond, self._score.ions),
-            probability=confidence.probability,
+            annotations=Annotations(mz, prepared.peaks.intensity[peak], ion, bond, self._ions),
+            probability=probability,
+            listed_odds=odds,
             unordered=confidence.unordered,
             model=self.name,
         )
 
 
-def _find_row(rows: Ints, row: Ints) -> int | None:
-    """Where an unpadded row of tokens is among padded ones."""
-    if len(row) >= rows.shape[1]:
-        return None
-    found = np.flatnonzero((rows[:, : len(row) + 1] == np.r_[row, -1]).all(axis=1))
-    return int(found[0]) if len(found) else None
+@kernel
+def _annotations(bonds: Floats, peaks: Ints) -> tuple[float, Ints, Ints, Ints]:
+    """One sequence's ion score; its peaks by rising m/z; and the bond and the ion type of each."""
+    matched = np.flatnonzero(peaks >= 0)
+    matched = matched[np.argsort(peaks.ravel()[matched])]
+    return bonds.sum(), peaks.ravel()[matched], matched // peaks.shape[1], matched % peaks.shape[1]

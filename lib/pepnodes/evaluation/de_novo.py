@@ -158,3 +158,23 @@ def headline(result: Mapping[str, Any]) -> str:
     interval = " (95% interval {:.2f} to {:.2f})".format(*bounds) if bounds else ""
     whole = result["peptides_right_at_rank_1"]
     return f"Accuracy I {result['accuracy_i']:.3f}{interval}, {whole:.0%} of spectra wholly right"
+
+
+def comparison(new: Sequence[Answer], old: Sequence[Answer]) -> str:
+    """Whether a new model reads more residues than an old one, given their answers for the same spectra."""
+    right = np.array([[first_hit_marks(one).sum() for one in answers] for answers in (new, old)])
+    peptide = np.unique([one.truth.backbone for one in new], return_inverse=True)[1]
+    true = np.bincount(peptide, [len(one.truth) for one in new])
+    low, high = _interval(np.bincount(peptide, right[0] - right[1]), true) or (-1.0, 1.0)
+    verdict = (
+        "better: use it"
+        if low > 0
+        else "worse: keep the shipped one"
+        if high < 0
+        else "not clearly different"
+    )
+    ours, theirs = right.sum(axis=1) / true.sum()
+    return (
+        f"Accuracy I {theirs:.3f} against the new model's {ours:.3f}, on {len(new)} spectra that neither has "
+        f"seen. The new model is {verdict}"
+    )

@@ -18,9 +18,10 @@ def sequencer(name, **parameters):
     return Sequencer(shipped_models()[name], DeNovoParameters(fragment_mass_unit="ppm", **parameters))
 
 
-def test_the_bond_before_proline_breaks_most_and_the_one_after_it_little():
+@pytest.mark.parametrize("name", ["HCD", "CID"])
+def test_the_bond_before_proline_breaks_most_and_the_one_after_it_little(name):
     letters = np.array([letter_number(letter) for letter in "AVEDIPGSFTK"])
-    y = predict_heights(shipped_network(), letters, 2)[:, IONS.index("y")]
+    y = predict_heights(shipped_network(name), letters[None], np.arange(20), 2)[:, IONS.index("y")]
     assert y.argmax() == 4
     assert y[5] < 0.7 * y[3]
 

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from de_novo_spectra import blurred, made_up, made_up_hcd, random_peptides, without_bonds
+from pepnodes import sequence_spectra
 from pepnodes.denovo.parameters import DeNovoParameters
+from pepnodes.denovo.rerank.confidence import run_shift
 from pepnodes.denovo.run.classification import of_high_resolution
 from pepnodes.denovo.run.plan import Planner
 from pepnodes.denovo.spectra.precursors import precursor_advice
 from pepnodes.io.denovo.model import shipped_models
+from pepnodes.io.identifications.fasta import read_fasta
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Activation, Analyzer
 
@@ -113,3 +116,25 @@ def test_imprecise_precursors_are_noticed():
     centres = [replace(one, precursor_mz=one.precursor_mz + random.uniform(0.0, 0.5)) for one in spectra]
     assert "precursor_mass_tolerance=1000" in precursor_advice(centres, 20.0)
     assert precursor_advice(spectra, 20.0) == precursor_advice(centres, 1000.0) == ""
+
+
+def test_probabilities_fall_in_a_run_in_which_few_spectra_have_an_answer():
+    random = np.random.default_rng(0)
+
+    def odds(right, wrong):  # calibrated where half are right
+        return np.r_[random.normal(1.0, 2**0.5, right), random.normal(-1.0, 2**0.5, wrong)]
+
+    assert abs(run_shift(odds(500, 500), 0.52)) < 0.15
+    assert run_shift(odds(100, 900), 0.52) < -0.8
+    assert run_shift(np.r_[odds(500, 500), np.full(9000, -8.0)], 0.52) > -0.15  # nobody is misled by noise
+    assert run_shift(np.array([-2.0]), 0.52) > -0.1
+
+
+@pytest.mark.slow
+def test_a_whole_run_holds_about_as_many_right_peptides_as_are_promised(openms_file):
+    proteins = read_fasta(openms_file("18Protein_SoCe_Tr_detergents_trace.fasta"))
+    text = " ".join(one.sequence for one in proteins).replace("I", "L")
+    best = [hits[0] for hits in sequence_spectra(openms_file("BSA1.mzML"), threads=2).hits if hits]
+    found = sum(hit.peptide.backbone in text for hit in best)
+    assert found >= 55
+    assert 1 / 1.4 < sum(hit.probability for hit in best) / found < 1.4

@@ -40,8 +40,19 @@ def test_version_1_has_no_second_stage_and_can_be_written_again(path):
     np.testing.assert_equal(vars(read_model(path).scores["extended"]), vars(old.scores["extended"]))
 
 
+def test_version_2_gives_no_weight_to_what_it_lacks(path):
+    document = json.loads(path.read_text()) | {"format_version": 2}
+    extended = document["scores"]["extended"]
+    del extended["heights"], extended["listed_share"], extended["second_stage"]["blocked_start"]
+    del extended["probability"]["shifted_ladder"]
+    path.write_text(json.dumps(document))
+    old = read_model(path).scores["extended"]
+    assert (old.heights, old.listed_share, old.probability[-1]) == ("HCD", 0.0, 0.0)
+    assert old.probability[0] == extended["probability"]["sharpness"]
+
+
 def test_a_newer_version_is_refused(path):
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
     with pytest.raises(IncompatibleInputError, match="Upgrade pepnodes"):
         read_model(path)
 

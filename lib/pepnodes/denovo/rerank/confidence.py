@@ -9,11 +9,13 @@ score): the chance that it is right if any candidate is. The other is that the l
 logistic model of how well the peptide explains the spectrum. So a spectrum's probabilities sum to under 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepnodes.denovo.rerank.shortlist import Shortlist
+from pepnodes.chemistry.masses import PROTON
+from pepnodes.chemistry.residues import AMMONIA, HYDROGEN, WATER
+from pepnodes.denovo.rerank.shortlist import Scan, Shortlist
 from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.evaluation.de_novo import PREFIX_MASS_TOLERANCE, RESIDUE_MASS_TOLERANCE
 from pepnodes.kernels import kernel
@@ -26,32 +28,50 @@ _SHARE_MARGIN = 0.02  # the same for a candidate's share of the shortlist
 _SETTLED_ODDS = 4.0  # for an order of two residues against its reverse; below them it counts as unknown
 _GAP_UNIT_DA = 200.0  # so that the widest gap is a feature of order 1
 _USUAL_LENGTH = 12.0  # residues; likewise
-_EXPLAINED, _BOTH_SIDES, _LIKENESS, _ISOTOPE_ERROR, _PRECURSOR_FIT = map(
-    NAMES.index, ("explained", "both_sides", "likeness:heights", "isotope_error", "precursor_fit")
+HOPELESS = -3.0  # log odds that a list holds the truth
+_RUN_SHIFTS = (-4.5, 1.0)  # log odds; some lists always lack the truth, so the odds can rise only a little
+# A run's good spectra are weaker than identified ones, so the shift overstates how many have no answer.
+_RUN_TRUST = 0.5  # set on the BSA2 and BSA3 runs of OpenMS
+_RUN_SHIFT_SD = 0.5  # of their prior, so that a few spectra move little
+_RIVAL_DEPTH = 12.0  # of score; candidates further behind have no say
+_END_BONDS = 4  # at each end, where a wrong mass is made up for
+_WIDEST_SHIFT_DA = 50.0  # of a ladder; beyond it, a shift may be a residue
+_BOTH_SIDES = NAMES.index("both_sides")
+_TERMS = list(
+    map(
+        NAMES.index,
+        (
+            "explained",
+            "likeness:heights",
+            "isotope_error",
+            "precursor_fit",
+            "blocked_start",
+            "a2",
+            "too_low:b",
+        ),
+    )
 )
 
 
 class Confidence(NamedTuple):
     """How far one candidate can be trusted. The fields are as in `Hit`."""
 
-    probability: float
+    share: float
     residues: Floats
     unordered: Bools
 
 
 @kernel
 def confidence_of(
-    listed: Shortlist, rank: int, token_masses: Floats, calibration: Floats, weights: Floats
+    listed: Shortlist, rank: int, token_masses: Floats, calibration: Floats, sharpness: float
 ) -> Confidence:
-    """Judge one candidate of a shortlist, by `Score.calibration` and the `weights` of `Score.probability`."""
-    shares, masses = shares_of(listed.score, weights[0]), masses_of(listed.rows[rank], token_masses)
-    bonds, odds = listed.bonds[rank], 0.0
-    for column, value in enumerate(probability_features(masses, bonds, listed.terms[rank], shares[rank])):
-        odds += weights[1 + column] * value
-    features = confidence_features(masses, bonds, listed.rows, listed.score, token_masses)
-    unordered = _unordered_bonds(masses, listed.rows, shares, token_masses)
-    probability = shares[rank] / (1.0 + np.exp(-odds))
-    return Confidence(probability, residue_confidence(features, calibration), unordered)
+    """Judge one candidate of a shortlist, by `Score.calibration` and the first weight of `PROBABILITY`."""
+    shares, masses = shares_of(listed.score, sharpness), masses_of(listed.rows[rank], token_masses)
+    count = max(np.count_nonzero(listed.score > listed.score[0] - _RIVAL_DEPTH), rank + 1)
+    rows, scores = listed.rows[:count], listed.score[:count]
+    features = confidence_features(masses, listed.bonds[rank], rows, scores, token_masses)
+    unordered = _unordered_bonds(masses, rows, shares, token_masses)
+    return Confidence(shares[rank], residue_confidence(features, calibration), unordered)
 
 
 @kernel
@@ -71,36 +91,83 @@ def shares_of(score: Floats, sharpness: float) -> Floats:
     return odds / odds.sum()
 
 
+def lead_of(share: Any) -> Any:
+    """A share as log odds; takes scalars or arrays."""
+    return np.log((share + _SHARE_MARGIN) / (1.0 - share + _SHARE_MARGIN))
+
+
 @kernel
 def masses_of(row: Ints, token_masses: Floats) -> Floats:
     """The masses of the residues in a padded row of tokens."""
     return token_masses[row[row >= 0]]
 
 
-@kernel
-def probability_features(masses: Floats, bonds: Floats, terms: Floats, share: float) -> tuple[float, ...]:
-    """What `PROBABILITY` weighs after the sharpness, for one candidate."""
-    count = len(masses) - 1
-    total, weakest = 0.0, 1.0
-    gap, widest = masses[0], 0.0
-    for bond in range(count):
-        support = np.tanh(bonds[bond] / _BOND_SCALE)
-        total, weakest = total + support, min(weakest, support)
-        gap = masses[bond + 1] + (0.0 if support > 0.0 else gap)
-        widest = widest if support > 0.0 else max(widest, gap)
-    return (
-        1.0,
-        np.log((share + _SHARE_MARGIN) / (1.0 - share + _SHARE_MARGIN)),
-        total / count,
-        weakest,
-        widest / _GAP_UNIT_DA,
-        np.log(len(masses) / _USUAL_LENGTH),
-        terms[_EXPLAINED],
-        terms[_BOTH_SIDES] / count,
-        terms[_LIKENESS],
-        terms[_ISOTOPE_ERROR],
-        terms[_PRECURSOR_FIT],
+def listed_odds(weights: Floats, scores: Floats, features: Floats) -> float:
+    """The log odds that a list of these scores holds the truth, by the weights of `PROBABILITY`."""
+    return float(weights[1] + weights[2] * lead_of(shares_of(scores, weights[0])[0]) + features @ weights[3:])
+
+
+def run_shift(odds: Floats, usual_share: float) -> float:
+    """What to add to the `listed_odds` of a run's spectra, as fewer or more have an answer than in training.
+
+    It follows from the most probable share of such spectra, given the odds (Saerens et al., Neural
+    Computation 14 (2002) 21). Hopeless spectra are left out, since nobody takes them for good ones.
+    """
+    odds, shifts = odds[odds > HOPELESS], np.linspace(*_RUN_SHIFTS, 111)
+    usual = np.log(usual_share / (1.0 - usual_share))
+    fit = np.logaddexp(0.0, odds[:, None] + shifts).sum(axis=0) - len(odds) * np.logaddexp(
+        0.0, usual + shifts
     )
+    return _RUN_TRUST * float(shifts[(fit - 0.5 * (shifts / _RUN_SHIFT_SD) ** 2).argmax()])
+
+
+def listing_features(scan: Scan, listed: Shortlist) -> Floats:
+    """What `PROBABILITY` weighs after the sharpness and the lead, for the best candidate of a list."""
+    charge, alphabet = int(listed.charge[0]), scan.ranker.alphabet
+    masses, terms = masses_of(listed.rows[0], alphabet.masses), listed.terms[0]
+    matched = scan.prepared[charge].match(alphabet.tokens, listed.rows[:1]).peaks[0, : len(masses) - 1]
+    shifted = _shifted_ladder(scan.indexed[charge].peaks, matched, masses, scan.ranker.electron)
+    return np.array(
+        [*_bond_features(masses, listed.bonds[0]), *terms[_TERMS], terms[_BOTH_SIDES] / len(matched), shifted]
+    )
+
+
+@kernel
+def _bond_features(masses: Floats, bonds: Floats) -> tuple[float, ...]:
+    """The mean and the weakest bond, the weaker end, the widest gap, and the length."""
+    support = np.tanh(bonds[: len(masses) - 1] / _BOND_SCALE)
+    gap, widest = masses[0], 0.0
+    for bond in range(len(support)):
+        gap = masses[bond + 1] + (0.0 if support[bond] > 0.0 else gap)
+        widest = widest if support[bond] > 0.0 else max(widest, gap)
+    end = min(support[1:_END_BONDS].mean(), support[-_END_BONDS:].mean())
+    return support.mean(), support.min(), end, widest / _GAP_UNIT_DA, np.log(len(masses) / _USUAL_LENGTH)
+
+
+@kernel
+def _shifted_ladder(peaks: np.ndarray, matched: Ints, masses: Floats, electron: bool) -> float:
+    """The most that strong, unexplained peaks add up to at one distance from the ions of one series.
+
+    With a wrong precursor, or a modification that was not named, one series still spells most of the peptide.
+    The other is then there too, but shifted.
+    """
+    free = peaks["share"] > 0.0
+    free[matched.ravel()[matched.ravel() >= 0]] = False
+    mz, strength, reach = peaks["mz"][free], peaks["strength"][free], peaks["reach"].mean()
+    prefix, best = np.cumsum(masses[:-1]), 0.0
+    for pieces in (
+        prefix + electron * AMMONIA,
+        masses.sum() - prefix + WATER - electron * (AMMONIA - HYDROGEN),
+    ):
+        shifts = (mz.reshape(-1, 1) - PROTON - pieces).ravel()
+        near = np.flatnonzero(np.abs(shifts) < _WIDEST_SHIFT_DA)
+        near, first, total = near[np.argsort(shifts[near])], 0, 0.0
+        for pair in near:
+            total += strength[pair // len(pieces)]
+            while shifts[near[first]] < shifts[pair] - reach:
+                total, first = total - strength[near[first] // len(pieces)], first + 1
+            best = max(best, total)
+    return best
 
 
 @kernel

@@ -12,15 +12,16 @@ from pepnodes.denovo.rerank.peak_index import PeakIndex, find_peak, peak_value
 from pepnodes.denovo.rerank.predicted_heights import FLOOR, IONS, SPAN, Network, predict_heights
 from pepnodes.denovo.rerank.terms import FRAGMENTS
 from pepnodes.denovo.score.ion_odds import is_visible
-from pepnodes.denovo.search.graph import LADDER_IONS
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, record
 
+_LADDER_IONS = ("b", "c", "c-H", "y", "z.", "z.+H")  # the series from which a sequence is read
 _LONGEST_INTERNAL = 6  # residues
 _ERROR_UNIT = 0.3  # of a peak's reach; mass errors are measured in this unit
 _LARGEST_ERROR = 4.0  # in that unit; larger errors count as this
 _PEAKS_PER_DA = 0.1  # of the peptide's mass; a spectrum with fewer lacks ions for want of signal
 _UNLIKENESS = 0.02  # added to 1 - cosine, since no prediction is perfect
+_LOG_SPAN = SPAN * np.log(2.0)
 _Z_ION = ION_TYPES["z."].offset
 
 ROLE = record(offset="f8", charge="i8", side="i8", height="i8", ladder="?", a="?")
@@ -32,7 +33,7 @@ def roles_of(ions: Sequence[IonType]) -> np.ndarray:
     roles = np.empty(len(ions), ROLE)
     for row, ion in enumerate(ions):
         height = IONS.index(ion.name) if ion.name in IONS else -1
-        is_ladder = ion.series + ion.change in LADDER_IONS
+        is_ladder = ion.series + ion.change in _LADDER_IONS
         roles[row] = ion.offset, ion.charge, ion.is_suffix, height, is_ladder, ion.name == "a"
     return roles
 
@@ -51,14 +52,13 @@ def fragment_terms(
 ) -> np.ndarray:
     """The terms of each row of tokens, given its `Matches.peaks` and its weighted `Matches.terms`."""
     terms, taken = np.zeros(len(rows), FRAGMENTS), np.empty(len(scan.peaks), np.bool_)
-    prefix, letters = np.zeros(rows.shape[1] + 1), np.empty(rows.shape[1], np.int64)
+    prefix, heights = np.zeros(rows.shape[1] + 1), predict_heights(network, rows, traits["letter"], charge)
     seen, observed = np.empty((rows.shape[1], 2)), np.empty((rows.shape[1], len(IONS)))
     weakest = scan.peaks["intensity"].min()
     for index in range(len(rows)):
         term, length = terms[index], 0
         while length < rows.shape[1] and rows[index, length] >= 0:
-            trait = traits[rows[index, length]]
-            prefix[length + 1], letters[length] = prefix[length] + trait.mass, trait.letter
+            prefix[length + 1] = prefix[length] + traits[rows[index, length]].mass
             length += 1
         for ion in range(len(roles)):
             term.ion_score += ion_terms[index, ion]
@@ -67,8 +67,9 @@ def fragment_terms(
         taken[:] = False
         row, sums = rows[index, :length], prefix[: length + 1]
         _ladders(term, scan.peaks, roles, matched[index], sums, taken, seen, observed)
-        heights = predict_heights(network, letters[:length], charge)
-        _heights(term, scan.visible, heights, observed, sums, weakest)
+        term.blocked_b1 = seen[0, 0] * traits[row[0]].blocked
+        _heights(term, scan.visible, heights[: length - 1], observed, sums, weakest)
+        heights = heights[length - 1 :]
         _single_residues(term, scan, traits, row, taken)
         _losses(term, scan, traits, row, sums, taken, electron)
         _internal_fragments(term, scan, traits, row, sums, taken)
@@ -80,7 +81,7 @@ def fragment_terms(
     return terms
 
 
-@kernel
+@step
 def _ladders(
     term: Any,
     peaks: np.ndarray,
@@ -95,7 +96,8 @@ def _ladders(
     bonds, count, errors, squares = len(prefix) - 2, 0.0, 0.0, 0.0
     for bond in range(bonds):
         seen[bond, 0] = seen[bond, 1] = 0.0
-        observed[bond] = 0.0
+        for ion in range(len(IONS)):
+            observed[bond, ion] = 0.0
         for ion in range(len(roles)):
             if matched[bond, ion] < 0:
                 continue
@@ -123,7 +125,7 @@ def _ladders(
     term.scatter = squares - errors * errors / max(count, 1.0)
 
 
-@kernel
+@step
 def _heights(
     term: Any, visible: Bools, heights: Floats, observed: Floats, prefix: Floats, weakest: float
 ) -> None:
@@ -134,7 +136,11 @@ def _heights(
             piece = prefix[-1] - prefix[bond + 1] + WATER if ion % 2 else prefix[bond + 1]
             if observed[bond, ion] == 0.0 and not is_visible(visible, piece / (1 + ion // 2) + PROTON):
                 heights[bond, ion] = 0.0
-            share = FLOOR * (np.exp2(SPAN * heights[bond, ion]) - 1.0) if heights[bond, ion] else 0.0
+            share = (
+                FLOOR * (np.exp(np.float32(_LOG_SPAN) * heights[bond, ion]) - 1.0)
+                if heights[bond, ion]
+                else 0.0
+            )
             predicted, total = predicted + share, total + observed[bond, ion]
             roots += np.sqrt(share * observed[bond, ion])
     scale = (predicted + FLOOR) / (FLOOR * (total + weakest))
@@ -165,7 +171,7 @@ def _take(peaks: np.ndarray, first: Ints, taken: Bools, mz: float) -> float:
     return float(peaks[peak].strength)
 
 
-@kernel
+@step
 def _single_residues(term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, taken: Bools) -> None:
     """Immonium ions, markers and the precursor's losses, once for each kind of residue."""
     term.first_residue_loss = scan.first_loss[row[0]]
@@ -187,7 +193,7 @@ def _single_residues(term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, 
             term.marker += peak_value(_take(scan.peaks, scan.first, taken, trait.marker))
 
 
-@kernel
+@step
 def _losses(
     term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, prefix: Floats, taken: Bools, electron: bool
 ) -> None:
@@ -207,7 +213,7 @@ def _losses(
             term.labile_loss += peak_value(_take(peaks, first, taken, piece + PROTON - trait.labile_loss))
 
 
-@kernel
+@step
 def _internal_fragments(
     term: Any, scan: PeakIndex, traits: np.ndarray, row: Ints, prefix: Floats, taken: Bools
 ) -> None:

@@ -17,6 +17,7 @@ from pepnodes.numerics.arrays import Floats, Ints
 LETTERS = "ACDEFGHLKMNPQRSTVWY"
 """The residues that the network tells apart. I counts as L, and a modified residue as its letter."""
 
+NETWORKS = ("HCD", "CID")
 IONS = ("b", "y", "b^2", "y^2")
 FLOOR = 0.001  # MS2PIP predicts log2(share of the total ion current + this)
 SPAN = 6.0  # a height is that logarithm, above the floor's, over this: 0 for no ion, 1 for 6% of the current
@@ -44,9 +45,9 @@ class Network(NamedTuple):
 
 
 @functools.cache
-def shipped_network() -> Network:
-    """The network that comes with the package."""
-    with (resources.files("pepnodes.denovo") / "models" / "bond_strengths.npz").open("rb") as file:
+def shipped_network(name: str = "HCD") -> Network:
+    """A network that comes with the package."""
+    with (resources.files("pepnodes.denovo") / "models" / f"{name.lower()}_heights.npz").open("rb") as file:
         layers = np.load(file)
         return Network(*(layers[name].astype(np.float32) for name in Network._fields))
 
@@ -88,24 +89,35 @@ def first_layer(rows: Floats, letters: Ints, charge: int) -> Floats:
     return sums
 
 
+@kernel
+def _layer(units: Floats, weights: Floats) -> Floats:
+    """Rectified units, by unit and then by bond. Each pass adds four inputs, for all bonds at once."""
+    result = np.empty((weights.shape[1], units.shape[1]), np.float32)
+    for out in range(len(result)):
+        result[out] = weights[len(units), out]
+        for unit in range(0, len(units), 4):
+            _add_four(result[out], units[unit : unit + 4], weights[unit : unit + 4, out])
+    return np.maximum(result, np.float32(0.0))
+
+
 @step
-def _layer(units: Floats, weights: Floats, result: Floats) -> None:
-    for unit in range(len(result)):
-        result[unit] = weights[len(units), unit]
-    for unit in range(len(units)):
-        if units[unit] > 0.0:
-            _add(result, weights, unit, units[unit])
+def _add_four(total: Floats, units: Floats, weights: Floats) -> None:
+    a, b, c, d = weights[0], weights[1], weights[2], weights[3]
+    for bond in range(len(total)):
+        total[bond] += (a * units[0, bond] + b * units[1, bond]) + (c * units[2, bond] + d * units[3, bond])
 
 
 @kernel
-def predict_heights(network: Network, letters: Ints, charge: int) -> Floats:
-    """Shape (bonds, IONS), for a peptide of two or more numbers into `LETTERS`. See `SPAN`."""
-    wide = first_layer(network.first, letters, charge)
-    narrow = np.empty(network.second.shape[1], np.float32)
-    heights = np.empty((len(wide), network.third.shape[1]), np.float32)
-    for bond in range(len(wide)):
-        _layer(wide[bond], network.second, narrow)
-        _layer(narrow, network.third, heights[bond])
-        for ion in range(heights.shape[1]):
-            heights[bond, ion] = max(heights[bond, ion], 0.0)
-    return heights
+def predict_heights(network: Network, rows: Ints, letter_of: Ints, charge: int) -> Floats:
+    """Shape (bonds, IONS), for the bonds of one row of tokens after another. See `SPAN`.
+
+    `letter_of` is each token's number in `LETTERS`.
+    """
+    wide, end = np.empty((network.first.shape[1], np.count_nonzero(rows >= 0) - len(rows)), np.float32), 0
+    for row in rows:
+        sums = first_layer(network.first, letter_of[row[row >= 0]], charge)
+        for unit in range(len(wide)):
+            for bond in range(len(sums)):
+                wide[unit, end + bond] = max(sums[bond, unit], np.float32(0.0))
+        end += len(sums)
+    return _layer(_layer(wide, network.second), network.third).T.copy()

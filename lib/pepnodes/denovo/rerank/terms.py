@@ -36,6 +36,7 @@ FRAGMENT_TERMS = {
     "wide_gaps": Term(0.0, 0.0, 0.4),  # two of those in a row
     "a2": Term(0.3, 0.0, 0.6),
     "b2": Term(0.0, 0.0, 0.6),
+    "blocked_b1": Term(2.0, 0.0, 1.0),  # a b1 ion is stable only behind an acylated N-terminus
     "y1": Term(0.0, 0.0, 0.6),
     "scatter": Term(-0.1, -0.05, 0.15),  # of the ladders' mass errors about their own mean
     "explained": Term(3.0, 2.0, 3.0),  # share of the strong peaks
@@ -74,6 +75,7 @@ SEQUENCE_TERMS = {
     "length": Term(0.0, 0.0, 0.3),
     "first_residue": Term(0.0, 0.0, 0.3, tuple(LETTERS)),
     "residues": Term(0.0, 0.0, 0.15, tuple(LETTERS)),
+    "blocked_start": Term(0.0, 0.0, 0.7),  # a modified N-terminus
     "repeats": Term(0.0, 0.0, 0.2),  # a residue twice in a row
     "missed_cleavages": Term(0.0, 0.0, 0.4),
     "unspecific_end": Term(0.0, 0.0, 0.5),
@@ -99,6 +101,9 @@ _ALL = {
 }
 NAMES = tuple(_ALL)
 """The names of all weights: those of the fragment terms, then those of the sequence terms."""
+
+FIRST_STAGE = np.array([float(name in ("ion_score", "search_prior")) for name in NAMES])
+"""The weights that give the first stage's score."""
 
 FRAGMENT_COUNT = FRAGMENTS.itemsize // 8
 PRIOR_SD = np.array([term.sd for term in _ALL.values()])

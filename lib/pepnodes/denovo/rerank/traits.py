@@ -16,6 +16,7 @@ TRAIT = record(
     gives_immonium="?",  # a strong one, as a rule
     proline="?",
     acid="?",
+    blocked="?",  # its N-terminus is modified
     first_loss="f8",  # what the precursor loses if this residue is first; 0 for nothing
     labile_loss="f8",  # what fragments that hold it easily lose
     marker="f8",  # m/z of a glycan's oxonium ion
@@ -77,6 +78,7 @@ def _traits(residue: Residue) -> tuple[object, ...]:
         name in _STRONG_IMMONIUM and not residue.n_terminus,
         residue.letter == "P",
         name in ("D", "E"),
+        residue.n_terminus is not None,
         0.0 if residue.n_terminus else _FIRST_LOSS.get(name, 0.0),
         glycan.mass if glycan else _LABILE.get(name, 0.0),
         _HEXNAC + PROTON if glycan else 0.0,

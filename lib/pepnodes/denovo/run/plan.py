@@ -6,18 +6,20 @@ overruled.
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pepnodes.denovo.database import ProteinIndex
 from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.identified import Identified, fit_precursor
 from pepnodes.denovo.parameters import SHIPPED, DeNovoParameters
-from pepnodes.denovo.run.classification import Vote, even_sample, first_kind, of_high_resolution
+from pepnodes.denovo.rerank.confidence import run_shift
+from pepnodes.denovo.run.classification import Vote, even_sample, first_kind, of_high_resolution, spread_order
 from pepnodes.denovo.run.pairs import paired_scans
 from pepnodes.denovo.score.model import Model, scans_for
-from pepnodes.denovo.search.candidates import CHARGES
+from pepnodes.denovo.search.prepared import CHARGES
 from pepnodes.denovo.sequencer import Sequencer, fragment_tolerance
 from pepnodes.denovo.spectra.mass_errors import (
     FIRST_PASS,
@@ -39,6 +41,7 @@ from pepnodes.spectra import (
 )
 
 _SPECTRA_AT_ONCE = 256  # whose hits are held in memory
+_RUN_SAMPLE = 1024  # spectra, on which the share of those with an answer is estimated
 _FIRST_PASS_BEAM = 50  # the narrowest beam that the parameters allow
 _VOTE_SCALE = 0.5  # log likelihood ratio for each unit of score between two models
 _ETHCD_LEAD = 1.0  # mean vote, about one more strong ion a spectrum; plain ETD has some y ions too
@@ -63,20 +66,46 @@ class SequencingPlan:
         return max({one.tolerance for one in self.sequencers}, key=lambda tolerance: tolerance.usual_da)
 
     def sequence_all(self, *, threads: int = 1, progress: Progress = silent) -> Iterator[list[Hit]]:
-        """The hits of each spectrum, in order. Only a few hundred are held at a time."""
+        """The hits of each spectrum, in order. Only about a thousand spectra's are held at a time.
+
+        A sample from all over the run comes first. It shows how many spectra have an answer at all, to which
+        the probabilities are then adapted.
+        """
+        count = len(self.spectra)
         found: dict[int, list[Hit]] = {}
-        for first, end in spans(len(self.spectra), _SPECTRA_AT_ONCE):
-            rows = [row for row in range(first, end) if self.partners.get(row, row) >= row]
-            for some in in_parallel(self._sequence, rows, threads):
-                found |= some
-            yield from map(found.pop, range(first, end))
-            progress("Sequencing", end, len(self.spectra))
+
+        def sequence(rows: Iterable[int], done: int) -> None:
+            new = {min(row, self.partners.get(row, row)) for row in rows if row not in found}
+            for some in in_parallel(self._sequence, sorted(new), threads):
+                found.update(some)
+            progress("Sequencing", done + len(found), count)
+
+        sample = np.argsort(spread_order(count))[:_RUN_SAMPLE].tolist()
+        for first, end in spans(len(sample), _SPECTRA_AT_ONCE):
+            sequence(sample[first:end], 0)
+        shifts = self._shifts(found)
+        for first, end in spans(count, _SPECTRA_AT_ONCE):
+            sequence(range(first, end), first)
+            for row in range(first, end):
+                shift, hits = shifts.get(self._leader(row)), found.pop(row)
+                yield [hit.shifted(shift) for hit in hits] if shift else hits
+
+    def _shifts(self, found: Mapping[int, list[Hit]]) -> dict[Sequencer, float]:
+        odds: dict[Sequencer, list[float]] = defaultdict(list)
+        for row in sorted(found):
+            odds[self._leader(row)] += [hit.listed_odds for hit in found[row][:1]]
+        shares = {sequencer: sequencer.ranker.score.listed_share for sequencer in odds}
+        return {one: run_shift(np.array(odds[one]), share) for one, share in shares.items() if share}
+
+    def _leader(self, row: int) -> Sequencer:
+        """Of a pair, the collision model leads, since it is calibrated on more spectra."""
+        both = self.sequencers[row], self.sequencers[self.partners.get(row, row)]
+        return min(both, key=lambda one: one.model.electron)
 
     def _sequence(self, row: int) -> dict[int, list[Hit]]:
         spectra, sequencers = self.spectra, self.sequencers
         if row not in self.partners:
             return {row: sequencers[row].sequence(spectra[row])}
-        # The collision model leads, since it is calibrated on more spectra.
         lead, other = sorted((row, self.partners[row]), key=lambda one: sequencers[one].model.electron)
         both = sequencers[lead].sequence_pair(spectra[lead], sequencers[other], spectra[other])
         return {lead: both[0], other: both[1]}
@@ -119,7 +148,9 @@ class Planner:
         shipped: Mapping[str, Model],
         given: Model | None = None,
         threads: int = 1,
+        database: ProteinIndex | None = None,
     ) -> None:
+        self._database = database
         self._parameters, self._shipped, self._given, self._threads = parameters, shipped, given, threads
         self._asked = None
         if parameters.fragment_mass_tolerance:
@@ -169,17 +200,20 @@ class Planner:
         vote = self._model_vote(radical, "HCD" if high_res else "CID", high_res)
         return first_kind(spectra, vote, _IS_ELECTRON.get(named))
 
-    def _first_pass(self, model: Model, high_res: bool) -> Sequencer:
+    def _first_pass(self, model: Model, high_res: bool, parameters: DeNovoParameters) -> Sequencer:
         """A quick sequencer, with room for any mass error."""
-        quick = replace(self._parameters, number_of_hits=1, score="extended", beam_width=_FIRST_PASS_BEAM)
+        quick = replace(parameters, number_of_hits=1, score="extended", beam_width=_FIRST_PASS_BEAM)
         return Sequencer(model, _with_tolerance(quick, self._asked or (FIRST_PASS if high_res else ION_TRAP)))
 
     def _model_vote(self, one: str, other: str, high_res: bool) -> Vote:
         """Votes by how much better one shipped model explains a spectrum than another."""
-        sequencers = [self._first_pass(self._shipped[name], high_res) for name in (one, other)]
+        plain = self._parameters.as_searched(rare_cases=False)
+        sequencers = [self._first_pass(self._shipped[name], high_res, plain) for name in (one, other)]
 
         def lead(spectrum: FragmentSpectrum) -> float:
-            first, second = (sequencer.best_score(spectrum) for sequencer in sequencers)
+            (first, explained), (second, by_second) = (sequencer.fit(spectrum) for sequencer in sequencers)
+            if (first - second) * (explained - by_second) < 0.0:
+                return 0.0  # a sparse spectrum scores better with whichever model expects fewer ions
             return max(first, 0.0) - max(second, 0.0) + _TIE_BREAK * ((first > second) - (first < second))
 
         return lambda spectra: _VOTE_SCALE * np.array(in_parallel(lead, spectra, self._threads))
@@ -208,9 +242,13 @@ class Planner:
                     f"so they are read as {name}. Set `activation=` to overrule that."
                 )
         model = self._shipped[name]
+        if name == "CID" and named is Activation.HCD:  # only the analyzer is an ion trap
+            model = replace(
+                model, scores={form: replace(one, heights="HCD") for form, one in model.scores.items()}
+            )
         errors, tolerance = self._errors(model, spectra, high_res)
         parameters = _with_tolerance(self._parameters, self._asked or tolerance)
-        return Sequencer(model, parameters, errors, name), why
+        return Sequencer(model, parameters, errors, name, self._database), why
 
     def _electron_model(self, spectra: Sequence[FragmentSpectrum], high_res: bool) -> str:
         """ETD or EThcD. Only the labels ETD, ETciD and EThcD say how much collision there was."""
@@ -240,13 +278,15 @@ class Planner:
                 "Give no model to have one chosen."
             )
         learned = f"from {model.training.get('spectra', 'some')} {model.activation} spectra"
-        return Sequencer(model, self._parameters, self._errors(model, spectra, high_res)[0]), learned
+        errors, _ = self._errors(model, spectra, high_res)
+        return Sequencer(model, self._parameters, errors, database=self._database), learned
 
     def _errors(
         self, model: Model, spectra: Sequence[FragmentSpectrum], high_res: bool
     ) -> tuple[MassErrors, Tolerance]:
         """Measure mass errors on a sample. Only a score with a second stage is told of them."""
-        found = in_parallel(self._first_pass(model, high_res).sequence, even_sample(spectra), self._threads)
+        first_pass = self._first_pass(model, high_res, self._parameters)
+        found = in_parallel(first_pass.sequence, even_sample(spectra), self._threads)
         confident = [hits[0] for hits in found if hits and hits[0].confidence.mean() >= _CONFIDENT]
         precursors = [(hit.precursor_error_ppm, hit.isotope_error) for hit in confident]
         fragments = [hit.fragment_errors(MEASURED_PEAKS)[1] for hit in confident]

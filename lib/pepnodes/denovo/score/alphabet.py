@@ -17,16 +17,16 @@ from pepnodes.errors import ParameterError
 from pepnodes.numerics.arrays import Floats, Ints, pointers, record
 
 FIRST, LAST, INNER = range(3)  # the places of a residue in a peptide
-COMPOSITION_STEP = 0.002  # of the grid on which sums of residue masses are tabulated
 LIGHTEST_RESIDUE = 40.0  # safely below glycine; it bounds the length of a sequence
 _HEAVIEST_RESIDUE_DA = 1200.0  # it bounds the size of the search's tables
-_COMPOSITION_LIMIT_DA = 900.0  # above it, nearly every plausible mass has a composition
 _SPECIFIC_TERMINI = 0.85  # share of peptide ends that the enzyme made
 _MISSED_CLEAVAGES = 0.4  # share of sites left uncut; ETD favours such peptides for their charge
 _MODIFIED_ODDS = {"side_chain": 0.2, "n_terminus": 0.03, "c_terminus": 0.03}  # of a variable modification
+_RARE_ODDS = (0.1, 0.003)  # of a rare modification that one kind of residue can carry, or that any can
 _HEAVY_MODIFICATION_DA = 100.0  # from here on, another residue could stand in for a modification
 _FREE_BOND = 2.0  # log odds of the best of a dozen places; three ion-trap HexNAc spectra lost by 1.3 to 2.9
 _MOST_DISPLACED = 2.0  # residues; longer runs pay enough for their own priors
+_WRITTEN_MASS_DA = 0.002  # how far off a modification may be that was written as a mass
 _SAME_MASS_DA = 1e-4  # residues nearer than this have one formula
 # Modifications that leave a lysine basic, by how their names start:
 _KEEP_THE_CHARGE = ("Label", "TMT", "iTRAQ", "Methyl", "Dimethyl", "Trimethyl", "GG", "Guanidinyl")
@@ -43,7 +43,6 @@ class Alphabet:
     tokens: np.ndarray  # of TOKEN
     masses: Floats  # of the tokens
     start: Ints
-    compositions: Ints  # running count, over bins of COMPOSITION_STEP, of sums of inner residues
 
     def peptide(self, row: Ints) -> Peptide:
         """The peptide of token numbers that are padded with -1."""
@@ -57,7 +56,7 @@ class Alphabet:
         row = []
         for residue, place in zip(peptide.residues, places, strict=True):
             error = np.abs(self.masses[self.start[place] : self.start[place + 1]] - residue.mass)
-            if error.min() > COMPOSITION_STEP:
+            if error.min() > _WRITTEN_MASS_DA:
                 return None
             row.append(self.start[place] + error.argmin())
         return np.array(row, np.int16)
@@ -80,16 +79,17 @@ def _is_basic(residue: Residue) -> bool:
 
 def build_alphabet(space: SearchSpace) -> Alphabet:
     """The alphabet for these modifications and this enzyme. Residues of one mass, as I and L, become one."""
-    return _alphabet(rules(space.fixed_modifications), rules(space.variable_modifications), space.enzyme)
+    names = space.fixed_modifications, space.variable_modifications, space.rare_modifications
+    return _alphabet(*map(rules, names), space.enzyme)
 
 
 @functools.lru_cache(maxsize=8)
-def _alphabet(fixed: Sequence[Rule], variable: Sequence[Rule], enzyme: str) -> Alphabet:
+def _alphabet(fixed: Sequence[Rule], variable: Sequence[Rule], rare: Sequence[Rule], enzyme: str) -> Alphabet:
     places = []
     for chances, terminus in zip(_letter_chances(enzyme), ("n_terminus", "c_terminus", ""), strict=True):
         forms = {Residue(letter): chance for letter, chance in zip(LETTERS, chances, strict=True)}
         for place in filter(None, ("side_chain", terminus)):
-            forms = _modified(forms, place, fixed, variable)
+            forms = _modified(forms, place, fixed, variable, rare)
         places.append(_one_per_mass(forms))
     residues = tuple(residue for forms in places for residue in forms)
     for residue in residues:
@@ -100,8 +100,7 @@ def _alphabet(fixed: Sequence[Rule], variable: Sequence[Rule], enzyme: str) -> A
             )
     tokens = tokens_of(residues, [math.log(chance) for forms in places for chance in forms.values()])
     start = pointers(np.array([len(forms) for forms in places]))
-    masses = tokens["mass"].copy()
-    return Alphabet(residues, tokens, masses, start, _compositions(masses[start[INNER] :]))
+    return Alphabet(residues, tokens, tokens["mass"].copy(), start)
 
 
 def _letter_chances(enzyme: str) -> tuple[Floats, Floats, Floats]:
@@ -119,7 +118,11 @@ def _letter_chances(enzyme: str) -> tuple[Floats, Floats, Floats]:
 
 
 def _modified(
-    forms: dict[Residue, float], place: str, fixed: Sequence[Rule], variable: Sequence[Rule]
+    forms: dict[Residue, float],
+    place: str,
+    fixed: Sequence[Rule],
+    variable: Sequence[Rule],
+    rare: Sequence[Rule],
 ) -> dict[Residue, float]:
     """Each form with its fixed modification of `place`, and with each variable one instead of that."""
     result = {}
@@ -133,6 +136,10 @@ def _modified(
                 f"The fixed modifications {always[0].name} and {always[1].name} claim the same site. "
                 "Make one of them variable."
             )
+        for rule in rare if not always else ():
+            if rule.place == place and rule.fits(residue.letter):
+                odds = _RARE_ODDS[rule.letter == "X"]
+                result[replace(residue, **{place: rule.modification})] = chance * odds  # type: ignore[arg-type]
         for modification in sometimes:
             added_mass = modification.mass - (always[0].mass if always else 0.0)
             odds = _MODIFIED_ODDS[place] * _heavy_odds(added_mass)
@@ -158,13 +165,3 @@ def _one_per_mass(forms: dict[Residue, float]) -> dict[Residue, float]:
         twin = next((other for other in kept if abs(other.mass - residue.mass) < _SAME_MASS_DA), residue)
         kept[twin] = kept.get(twin, 0.0) + forms[residue]
     return kept
-
-
-def _compositions(masses: Floats) -> Ints:
-    reached = np.zeros(round(_COMPOSITION_LIMIT_DA / COMPOSITION_STEP), np.bool_)
-    reached[0] = True
-    for step in np.rint(masses / COMPOSITION_STEP).astype(int):
-        for low in range(step, len(reached), step):
-            block = reached[low : low + step]
-            block |= reached[low - step : low - step + len(block)]
-    return np.cumsum(reached, dtype=np.int32)

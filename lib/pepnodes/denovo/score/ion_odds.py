@@ -9,7 +9,7 @@ ion, and its no-match value otherwise. Both forms therefore share all kernels.
 from typing import NamedTuple
 
 from pepnodes.denovo.score.model import CONTEXT, POSITIONS
-from pepnodes.kernels import kernel
+from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Bools, Floats
 
 MIDDLE = POSITIONS.index("middle")
@@ -43,7 +43,7 @@ def position_class(bond: int, bonds: int) -> int:
     return min(bond, MIDDLE) if bond <= from_end else 4 - min(from_end, MIDDLE)
 
 
-@kernel
+@step
 def log_odds(odds: Floats, ion: int, ion_charge: int, piece: Fragment, charges: tuple[int, int]) -> float:
     """logit q. The columns of `odds` are those of `CONTEXT`, and `charges` is as in `Tables`.
 
@@ -68,7 +68,7 @@ def log_odds(odds: Floats, ion: int, ion_charge: int, piece: Fragment, charges: 
     )
 
 
-@kernel
+@step
 def is_visible(visible: Bools, mz: float) -> bool:
     """Whether a peak at this m/z could have been seen."""
     whole = int(mz + 0.5)

@@ -41,18 +41,24 @@ PROBABILITY = {
     "lead": 0.05,
     "mean_bond": 1.3,
     "weakest_bond": 0.3,
+    "weaker_end": 0.0,
     "widest_gap": -0.7,
     "length": -1.2,
     "explained": 3.5,
-    "both_sides": 3.0,
     "likeness": 0.0,
     "isotope_error": -0.7,
     "precursor_fit": 0.6,
+    "blocked_start": 0.0,
+    "a2": 0.0,
+    "missing_b": 0.0,
+    "both_sides": 3.0,
+    "shifted_ladder": 0.0,
 }
 """What the chance of a whole peptide being right depends on, with the weights of a model that has learned
 none: those of Orbitrap HCD, rounded, with its predicted heights taken into the constant. See
 `pepnodes.denovo.rerank.confidence`."""
 
+_USUAL_WEIGHT = 0.5  # of an ion
 LEVELS = 160  # points of the grid of significance levels on which curves are tabulated
 LOWEST_LEVEL = -2.0  # its first point
 LEVEL_STEP = 0.0625  # and the distance between its points
@@ -86,6 +92,19 @@ class Score:
     calibration: Floats = field(default_factory=lambda: np.zeros(len(CALIBRATION)))
     probability: Floats = field(default_factory=lambda: np.array(list(PROBABILITY.values())))
     second_stage: Floats | None = None  # the weights of `pepnodes.denovo.rerank.terms.NAMES`
+    heights: str = "HCD"  # which of `predicted_heights.NETWORKS` the second stage compares peaks with
+    listed_share: float = (
+        0.0  # of training's shortlists, hopeless ones apart, that held the truth; 0 if unknown
+    )
+
+    @property
+    def scale(self) -> float:
+        """The margins of a search grow by this factor, for a score that weighs ions more than usual."""
+        return max(1.0, float(self.weights[self.weights > 0.0].mean()) / _USUAL_WEIGHT)
+
+    def weighted(self, log_priors: Floats) -> Floats:
+        """What residues of these priors add to the score."""
+        return self.prior_weight * log_priors + self.residue_bonus
 
 
 @dataclass(frozen=True)

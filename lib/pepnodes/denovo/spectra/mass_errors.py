@@ -16,6 +16,7 @@ HIGH_RES = Tolerance(20.0, "ppm")  # the field's usual one for Orbitrap and TOF 
 ION_TRAP = Tolerance(0.5, "Da")  # and for an ion trap's
 FIRST_PASS = Tolerance(50.0, "ppm")  # for the first pass: wide enough for a poorly calibrated TOF
 MEASURED_PEAKS = 12  # the strongest fragments of each spectrum
+ISOTOPE_ERROR_ODDS = {0: 1.0, 1: 0.1, 2: 0.03, -1: 0.02, 3: 0.01}  # of the isotope that was picked
 _USUAL_WRONG_ISOTOPE = 0.1  # share of precursors that are picked at another isotope
 _PRIOR_PRECURSORS = 10.0  # that this share counts for, against those of the run
 _FEWEST_PRECURSORS = 5  # to measure their error

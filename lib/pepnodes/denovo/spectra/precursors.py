@@ -8,11 +8,11 @@ import numpy as np
 from pepnodes.chemistry.masses import CARBON_13_SHIFT, NOMINAL_STEP, neutral_mass
 from pepnodes.chemistry.residues import WATER
 from pepnodes.features import Features
-from pepnodes.numerics.arrays import owners
+from pepnodes.searching.precursors import precursors_of
 from pepnodes.spectra import FragmentSpectrum
 
 _ISOTOPES = 5  # of a feature, any of which the instrument may have picked
-_RT_MARGIN_SECONDS = 5.0  # a precursor may be picked this long before or after its feature
+_LEAST_SHARE = 0.1  # of the signal in the window; a weaker ion leaves too few fragments to be read
 _ROUNDED_MZ = 0.006  # some files hold only the isolation target, to two decimals
 _WIDEST_MZ = 0.1  # between a precursor and a feature's isotope, whatever the tolerance
 _LEAST_QUALITY = 0.01  # so that features without one still rank by intensity
@@ -46,33 +46,31 @@ def precursor_advice(spectra: Sequence[FragmentSpectrum], tolerance_ppm: float) 
     )
 
 
-def with_feature_precursors(
-    spectra: Sequence[FragmentSpectrum], features: Features, tolerance_ppm: float
-) -> tuple[list[FragmentSpectrum], int]:
-    """The spectra, with the monoisotopic m/z and charge of the feature that each was taken from.
+def feature_precursors(
+    spectra: Sequence[FragmentSpectrum], features: Features, tolerance_ppm: float, most_others: int
+) -> tuple[list[FragmentSpectrum | None], list[list[FragmentSpectrum]]]:
+    """Each spectrum with the m/z and charge of the feature that it was taken from, and of co-isolated ones.
 
-    That is the feature, eluting at the time, with an isotope at the recorded m/z; of several, the one with
-    most intensity times quality. Spectra with none stay as they are. Also returns how many found one.
+    The first is the feature with an isotope at the recorded m/z; of several, the one with most signal in the
+    window, times its probability. It is None if there is no such feature.
     """
-    features = features.take(features.charge != 0)
-    features = features.take(np.argsort(features.mz, kind="stable"))
-    first, last = features.rt_seconds - features.fwhm_seconds, features.rt_seconds + features.fwhm_seconds
-    np.fmin.at(first, owners(features.hull_start), features.hulls[:, 0])
-    np.fmax.at(last, owners(features.hull_start), features.hulls[:, 1])
-    merit = features.intensity * np.clip(np.nan_to_num(features.quality), _LEAST_QUALITY, 1.0)
-
-    corrected, found = [], 0
-    for spectrum in spectra:
-        mz, time = spectrum.precursor_mz, np.nan if spectrum.rt_seconds is None else spectrum.rt_seconds
-        rows = np.arange(*np.searchsorted(features.mz, [mz - _ISOTOPES, mz + _WIDEST_MZ]))
-        rows = rows[(first[rows] - _RT_MARGIN_SECONDS <= time) & (time <= last[rows] + _RT_MARGIN_SECONDS)]
-        spacing = CARBON_13_SHIFT / np.abs(features.charge[rows])
-        isotope = np.clip(np.rint((mz - features.mz[rows]) / spacing), 0, _ISOTOPES - 1)
-        error = np.abs(features.mz[rows] + isotope * spacing - mz)
-        rows = rows[error <= min(mz * tolerance_ppm * 1e-6 + _ROUNDED_MZ, _WIDEST_MZ)]
-        if len(rows):
-            best, found = rows[merit[rows].argmax()], found + 1
-            charges = (int(features.charge[best]),)
-            spectrum = replace(spectrum, precursor_mz=float(features.mz[best]), charges=charges)
-        corrected.append(spectrum)
-    return corrected, found
+    found = precursors_of(spectra, features)
+    found = found.take(found.feature >= 0)
+    found = found.take(np.argsort(-found.share * found.probability.clip(_LEAST_QUALITY), kind="stable"))
+    recorded, spacing = (
+        np.array([one.precursor_mz for one in spectra])[found.scan],
+        CARBON_13_SHIFT / found.charge,
+    )
+    error = found.mz + spacing * np.rint((recorded - found.mz) / spacing).clip(0, _ISOTOPES - 1) - recorded
+    is_recorded = np.abs(error) <= np.minimum(recorded * tolerance_ppm * 1e-6 + _ROUNDED_MZ, _WIDEST_MZ)
+    own: list[FragmentSpectrum | None] = [None] * len(spectra)
+    others: list[list[FragmentSpectrum]] = [[] for _ in spectra]
+    for row, scan in enumerate(found.scan.tolist()):
+        spectrum = replace(
+            spectra[scan], precursor_mz=float(found.mz[row]), charges=(int(found.charge[row]),)
+        )
+        if is_recorded[row]:
+            own[scan] = own[scan] or spectrum
+        elif found.share[row] * found.probability[row] >= _LEAST_SHARE and len(others[scan]) < most_others:
+            others[scan].append(spectrum)
+    return own, others

@@ -21,7 +21,7 @@ from pepnodes.denovo.identified import (
 from pepnodes.denovo.parameters import TrainingParameters
 from pepnodes.denovo.run.classification import of_high_resolution, spread_order
 from pepnodes.denovo.score.model import scans_for
-from pepnodes.denovo.search.candidates import reason_to_skip
+from pepnodes.denovo.search.prepared import reason_to_skip
 from pepnodes.denovo.spectra.mass_errors import (
     FIRST_PASS,
     HIGH_RES,

@@ -5,18 +5,17 @@ import hashlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.parameters import FORMS, DeNovoParameters, SearchSpace, TrainingParameters
-from pepnodes.denovo.rerank.shortlist import Reranker
+from pepnodes.denovo.rerank.shortlist import Ranker
 from pepnodes.denovo.rerank.terms import PRIOR_SD, prior_weights
 from pepnodes.denovo.score.alphabet import build_alphabet
 from pepnodes.denovo.score.model import Model, Score
-from pepnodes.denovo.search.candidates import SequenceSearch
 from pepnodes.denovo.sequencer import Sequencer
 from pepnodes.denovo.spectra.mass_errors import HIGH_RES, ION_TRAP
 from pepnodes.denovo.spectra.peaks import Tolerance
@@ -24,8 +23,8 @@ from pepnodes.denovo.training import tuning
 from pepnodes.denovo.training.calibration import (
     LabelledShortlist,
     calibrated,
-    decoy_shortlist,
     labelled_shortlist,
+    spoiled_shortlist,
 )
 from pepnodes.denovo.training.extended_form import choose_ions, fit_extended
 from pepnodes.denovo.training.observations import LabelledSpectrum, Observations, join, observe
@@ -37,11 +36,10 @@ from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.progress import Progress, silent
 from pepnodes.spectra import ELECTRON_ACTIVATIONS, Activation, FragmentSpectrum
 
-T = TypeVar("T")
-
 _INNER_FOLDS = 4  # on which weights and probabilities are fitted
 _MOST_TUNING = 400  # spectra, for the few weights of the first stage
-_DECOY_EVERY = 8  # spectra; enough to teach what a hopeless one looks like, too few to lower the others much
+_SEARCH_ROUNDS = 2  # with more spectra than that, the second stage is fitted twice, on the errors it leads to
+_SPOILED_EVERY = 3  # spectra; enough to teach what a hopeless one looks like
 _FEWEST_PEAKS = 10  # in all spectra together, to learn anything
 
 
@@ -72,7 +70,6 @@ class Trainer:
         self._tolerance = Tolerance(parameters.fragment_mass_tolerance, parameters.fragment_mass_unit)
         if not self._tolerance.value:  # `select_examples` would have judged it from the spectra
             self._tolerance = HIGH_RES if self._tolerance.unit == "ppm" else ION_TRAP
-        self._token_masses = build_alphabet(parameters).masses
         self._seen = [observe(example, self._tolerance, self._electron) for example in examples]
 
     def _observations(self, rows: Ints) -> Observations:
@@ -99,39 +96,49 @@ class Trainer:
     def _extended(
         self, seen: Observations, parts: Sequence[tuple[Observations, Ints]], start: Score | None
     ) -> Score:
-        electron, masses = self._electron, self._token_masses
-        coefficients = start.coefficients if start else fit_coefficients(seen)
-        ions = choose_ions(seen, coefficients, electron, start)
-        score, _ = fit_extended(seen, coefficients, ions, electron, start)
-        inner = [(fit_extended(kept, coefficients, ions, electron, start)[0], held) for kept, held in parts]
-        labelled = self._held_out(tuning.labelled_candidates, inner, _MOST_TUNING)
-        weights: dict[str, Any] = tuning.fit_weights(score, [one for fold in labelled for one in fold])
-        inner = [(replace(fitted, **weights), held) for fitted, held in inner]
-
-        shortlists = self._held_out(labelled_shortlist, inner)
-        decoys = self._held_out(decoy_shortlist, inner, thinning=_DECOY_EVERY)
-        labelled = [[one.labelled_candidates(masses) for one in fold] for fold in shortlists]
-        mean, sd = prior_weights(electron)
+        """Each step searches the held-out spectra with what the step before has learned."""
+        electron, (mean, sd) = self._electron, prior_weights(self._electron)
         if start and start.second_stage is not None:
             mean, sd = start.second_stage, tuning.START_NARROWING * PRIOR_SD
+        coefficients = start.coefficients if start else fit_coefficients(seen)
+        ions = choose_ions(seen, coefficients, electron, start)
+        heights = "CID" if self._tolerance.is_coarse and self._activation is Activation.CID else "HCD"
 
-        def second_stage(left_out: int) -> Floats:
-            kept = [one for number, fold in enumerate(labelled) if number != left_out for one in fold]
-            return tuning.fit_second_stage(kept, mean, sd)
+        def first_stage(some: Observations) -> Score:
+            return replace(
+                fit_extended(some, coefficients, ions, electron, start)[0], second_stage=mean, heights=heights
+            )
 
-        unseen: list[LabelledShortlist] = []
-        for number, (real, false) in enumerate(zip(shortlists, decoys, strict=True)):
-            others = second_stage(number)
-            unseen += [one.reranked(others) for one in real + false]
-        return calibrated(replace(score, second_stage=second_stage(-1), **weights), unseen, masses, start)
+        def second_stage(folds: Sequence[Sequence[LabelledShortlist]]) -> Floats:
+            return tuning.fit_second_stage([one.second_stage for fold in folds for one in fold], mean, sd)
+
+        score, inner = first_stage(seen), [(first_stage(kept), held) for kept, held in parts]
+        folds = self._held_out(labelled_shortlist, inner, _MOST_TUNING)
+        weights: dict[str, Any] = tuning.fit_weights(
+            score, [one.first_stage for fold in folds for one in fold]
+        )
+        for _ in range(_SEARCH_ROUNDS if sum(len(held) for _, held in inner) > _MOST_TUNING else 1):
+            for number, (fitted, held) in enumerate(inner):
+                others = second_stage(folds[:number] + folds[number + 1 :])
+                inner[number] = replace(fitted, second_stage=others, **weights), held
+            folds = self._held_out(labelled_shortlist, inner)
+        score = replace(score, second_stage=second_stage(folds), **weights)
+        return self._calibrated(
+            score, folds + self._held_out(spoiled_shortlist, inner, thinning=_SPOILED_EVERY), start
+        )
 
     def _published(self, seen: Observations, parts: Sequence[tuple[Observations, Ints]]) -> Score:
         """Train the published form as the paper does, so from these spectra alone."""
         inner = [(fit_published(kept), held) for kept, held in parts]
         folds = self._held_out(labelled_shortlist, inner, _MOST_TUNING)
-        folds += self._held_out(decoy_shortlist, inner, _MOST_TUNING, _DECOY_EVERY)
-        shortlists = [one for fold in folds for one in fold]
-        return calibrated(fit_published(seen), shortlists, self._token_masses, None)
+        folds += self._held_out(spoiled_shortlist, inner, _MOST_TUNING, _SPOILED_EVERY)
+        return self._calibrated(fit_published(seen), folds, None)
+
+    def _calibrated(
+        self, score: Score, folds: Sequence[Sequence[LabelledShortlist]], start: Score | None
+    ) -> Score:
+        token_masses = build_alphabet(self._parameters.as_searched(rare_cases=score.extended)).masses
+        return calibrated(score, [one for fold in folds for one in fold], token_masses, start)
 
     def cross_validate(self) -> dict[str, list[Answer]]:
         """For each form of the score, the answers of models that learned nothing from the peptide asked.
@@ -139,7 +146,6 @@ class Trainer:
         So peptides that the model to start from knows are not asked or, if they are the most, it is not used.
         Empty if too few peptides can be held out.
         """
-        space = {field.name: getattr(self._parameters, field.name) for field in fields(SearchSpace)}
         splits = list(self._splits(np.arange(len(self._examples)), self._parameters.folds))
         answers: dict[str, dict[int, Answer]] = {form: {} for form in FORMS if splits}
         known = self.known_to_start()
@@ -148,11 +154,32 @@ class Trainer:
             self._progress("Cross-validating", done, len(splits))
             model, held = self.train(kept, afresh=afresh), all_held if afresh else all_held[~known[all_held]]
             for form in FORMS:
-                parameters = DeNovoParameters(score=form, **space)
-                found = answer_all(model, parameters, [self._examples[row] for row in held], self._threads)
+                found = answer_all(
+                    model, self._scorer(form), [self._examples[row] for row in held], self._threads
+                )
                 answers[form].update(zip(held.tolist(), found, strict=True))
         self._progress("Cross-validating", len(splits), len(splits))
         return {form: [found[row] for row in sorted(found)] for form, found in answers.items() if found}
+
+    def against_start(self, answers: Sequence[Answer]) -> tuple[list[Answer], list[Answer]]:
+        """The extended form's cross-validated `answers`, and those of the model to start from.
+
+        Both are of the same spectra, whose peptides that model does not know. There may be none.
+        """
+        asked = {answer.truth.backbone for answer in answers}
+        pairs = zip(self._examples, self.known_to_start(), strict=True)
+        examples = [one for one, is_known in pairs if not is_known and one.peptide.backbone in asked]
+        if not self._start or not examples:
+            return [], []
+        unknown = {one.peptide.backbone for one in examples}
+        theirs = answer_all(
+            replace(self._start, tolerance=self._tolerance), self._scorer("extended"), examples, self._threads
+        )
+        return [answer for answer in answers if answer.truth.backbone in unknown], theirs
+
+    def _scorer(self, form: str) -> DeNovoParameters:
+        space = {field.name: getattr(self._parameters, field.name) for field in fields(SearchSpace)}
+        return DeNovoParameters(score=form, **space)
 
     def _enough(self, rows: Ints) -> bool:
         return sum(len(self._seen[row].features) for row in rows) >= _FEWEST_PEAKS
@@ -166,19 +193,23 @@ class Trainer:
 
     def _held_out(
         self,
-        measure: Callable[[Reranker, LabelledSpectrum], T | None],
+        measure: Callable[..., LabelledShortlist | None],
         inner: Sequence[tuple[Score, Ints]],
         most: int = sys.maxsize,
         thinning: int = 1,
-    ) -> list[list[T]]:
-        """For each inner fold, the measures of an even sample of about `most` spectra in all, thinned."""
+    ) -> list[list[LabelledShortlist]]:
+        """For each inner fold, the shortlists of an even sample of about `most` spectra in all, thinned.
+
+        `measure` gets a ranker, the spectrum, and another spectrum of its fold.
+        """
         folds = []
         for score, held in inner:
-            search = SequenceSearch(score, self._tolerance, self._electron, self._parameters, score.extended)
             every = (1 + len(held) * _INNER_FOLDS // most) * thinning
             sample = [self._examples[row] for row in held[::every]]
-            results = in_parallel(functools.partial(measure, Reranker(search)), sample, self._threads)
-            folds.append([result for result in results if result is not None])
+            ranker = functools.partial(Ranker, score, self._tolerance, self._electron, self._parameters)
+            rankers = {errors: ranker(errors) for errors in {one.errors for one in sample}}
+            tasks = [(rankers[one.errors], one, sample[row - 1]) for row, one in enumerate(sample)]
+            folds.append(list(filter(None, in_parallel(lambda task: measure(*task), tasks, self._threads))))
         return folds
 
 

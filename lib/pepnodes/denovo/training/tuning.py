@@ -6,9 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pepnodes.denovo.rerank.confidence import shared_residues
-from pepnodes.denovo.rerank.shortlist import Reranker
 from pepnodes.denovo.score.model import Score
-from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.numerics.arrays import Floats, Ints, owners, pointers
 
 START_NARROWING = 0.5  # a model to start from narrows the priors by this factor
@@ -24,23 +22,12 @@ _LEAST_MERIT = 0.02  # added to every merit, which bounds the loss
 Loss = Callable[[Floats], tuple[float, Floats]]
 
 LabelledCandidates = tuple[Floats, Floats, Ints]
-"""Each candidate's features and offset, as in `SequenceGroup`, and the true residues it lacks."""
+"""Each candidate's features, the part of its score that is not fitted, and the true residues it lacks."""
 
 
 def missing_residues(truth: Floats, rows: Ints, token_masses: Floats) -> Ints:
     """How many of the true peptide's residues, given by their masses, each row of tokens lacks."""
     return (~shared_residues(truth, rows, token_masses)).sum(axis=1)
-
-
-def labelled_candidates(reranker: Reranker, example: LabelledSpectrum) -> LabelledCandidates | None:
-    """The first stage's candidates for an identified spectrum; None if the search finds nothing."""
-    search = reranker.search
-    groups = search.candidates(example.spectrum)
-    if not groups:
-        return None
-    wrong = [missing_residues(example.peptide.masses, one.rows, search.alphabet.masses) for one in groups]
-    features, offsets = [one.features for one in groups], [one.offset for one in groups]
-    return np.vstack(features), np.concatenate(offsets), np.concatenate(wrong)
 
 
 def _merit_loss(labelled: Sequence[LabelledCandidates], cost: float) -> Loss:

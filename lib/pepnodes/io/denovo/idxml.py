@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from lxml import etree
@@ -12,7 +12,7 @@ from pepnodes.chemistry.modifications import expand_names
 from pepnodes.denovo.hits import Hit
 from pepnodes.denovo.identified import MAX_Q_VALUE, EngineHit, Identified, SpectrumReference
 from pepnodes.denovo.parameters import DeNovoParameters
-from pepnodes.denovo.search.candidates import CHARGES
+from pepnodes.denovo.search.prepared import CHARGES
 from pepnodes.denovo.spectra.peaks import Tolerance
 from pepnodes.errors import InputCorruptError
 from pepnodes.io.text.sources import FilePath, Kind, require
@@ -35,13 +35,23 @@ def write_idxml(
     tolerance: Tolerance,
     provenance: Provenance,
     run_path: Path,
+    database: Path | None = None,
 ) -> None:
-    """Write each spectrum's hits as they come, so that none need be kept. What is None is passed over."""
+    """Write each spectrum's hits as they come, so that none need be kept. What is None is passed over.
+
+    With a `database`, the results are gone through twice, as the proteins come first.
+    """
+    named = (
+        (name for _, hits in results for hit in hits if hit for name in hit.proteins or ())
+        if database
+        else ()
+    )
+    proteins = {name: f"PH_{number}" for number, name in enumerate(dict.fromkeys(named))}
     with Path(path).open("w", encoding="utf-8", newline="\n") as file:
-        file.write(_head(parameters, tolerance, provenance, run_path))
+        file.write(_head(parameters, tolerance, provenance, run_path, database, proteins))
         for spectrum, hits in results:
             if spectrum is not None and any(hits):
-                file.write(_identification(spectrum, list(filter(None, hits)), score_type))
+                file.write(_identification(spectrum, list(filter(None, hits)), score_type, proteins))
         file.write("\t</IdentificationRun>\n</IdXML>\n")
 
 
@@ -49,7 +59,14 @@ def _settings(provenance: Provenance) -> list[str]:
     return [user_param(f"{provenance.tool}:1:{name}", value) for name, value in provenance.parameters.items()]
 
 
-def _head(parameters: DeNovoParameters, tolerance: Tolerance, provenance: Provenance, run_path: Path) -> str:
+def _head(
+    parameters: DeNovoParameters,
+    tolerance: Tolerance,
+    provenance: Provenance,
+    run_path: Path,
+    database: Path | None,
+    proteins: Mapping[str, str],
+) -> str:
     kinds = {"Fixed": parameters.fixed_modifications, "Variable": parameters.variable_modifications}
     modifications = [
         f'<{kind}Modification name="{escaped(name)}"/>'
@@ -61,7 +78,8 @@ def _head(parameters: DeNovoParameters, tolerance: Tolerance, provenance: Proven
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<IdXML version="1.5" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" '
         'xsi:noNamespaceSchemaLocation="https://www.openms.de/xml-schema/IdXML_1_5.xsd">',
-        f'\t<SearchParameters id="SP_0" db="" db_version="" taxonomy="" mass_type="monoisotopic" '
+        f'\t<SearchParameters id="SP_0" db="{escaped(database.name) if database else ""}" '
+        'db_version="" taxonomy="" mass_type="monoisotopic" '
         f'charges="{CHARGES[0]}:{CHARGES[-1]}" enzyme="{escaped(enzyme_name(parameters.enzyme).lower())}" '
         f'missed_cleavages="0" precursor_peak_tolerance="{parameters.precursor_mass_tolerance:g}" '
         f'precursor_peak_tolerance_ppm="true" peak_mass_tolerance="{tolerance.value:g}" '
@@ -72,13 +90,19 @@ def _head(parameters: DeNovoParameters, tolerance: Tolerance, provenance: Proven
         f'search_engine="{provenance.tool}" search_engine_version="{provenance.version}" '
         'search_parameters_ref="SP_0">',
         '\t\t<ProteinIdentification score_type="" higher_score_better="true" significance_threshold="0">',
+        *(
+            f'\t\t\t<ProteinHit id="{key}" accession="{escaped(name)}" score="0" sequence=""/>'
+            for name, key in proteins.items()
+        ),
         "\t\t\t" + user_param("spectra_data", (run,)),
         "\t\t</ProteinIdentification>\n",
     ]
     return "\n".join(lines)
 
 
-def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit], score_type: str) -> str:
+def _identification(
+    spectrum: FragmentSpectrum, hits: Sequence[Hit], score_type: str, proteins: Mapping[str, str]
+) -> str:
     time = "" if spectrum.rt_seconds is None else f' RT="{spectrum.rt_seconds:.10g}"'
     lines = [
         f'\t\t<PeptideIdentification score_type="{score_type}" higher_score_better="true" '
@@ -88,6 +112,8 @@ def _identification(spectrum: FragmentSpectrum, hits: Sequence[Hit], score_type:
     known: dict[float, str] = {}
     for hit in hits:
         attributes = f'score="{hit.score:.4f}" sequence="{escaped(str(hit.peptide))}" charge="{hit.charge}"'
+        if hit.proteins:
+            attributes += f' protein_refs="{" ".join(proteins[name] for name in hit.proteins)}"'
         lines.append(f"\t\t\t<PeptideHit {attributes}>")
         for kind, name, value in _hit_values(hit, "&quot;", known):
             lines.append(f'\t\t\t\t<UserParam type="{kind}" name="{name}" value="{value}"/>')
@@ -122,6 +148,8 @@ def _hit_values(hit: Hit, quote: str, known: dict[float, str]) -> list[tuple[str
         ("int", "isotope_error", str(hit.isotope_error)),
         ("float", "precursor_mz_error_ppm", f"{hit.precursor_error_ppm:.3f}"),
         *([] if math.isnan(hit.probability) else [("float", PROBABILITY, f"{hit.probability:.4f}")]),
+        *([] if hit.proteins is None else [("string", "in_database", str(bool(hit.proteins)).lower())]),
+        *([] if math.isnan(hit.q_value) else [("float", "database_q_value", f"{hit.q_value:.4g}")]),
     ]
 
 

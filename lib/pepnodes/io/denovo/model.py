@@ -14,6 +14,7 @@ import numpy as np
 from pepnodes import __version__
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.denovo.parameters import FORMS, SHIPPED, check_fragment_tolerance
+from pepnodes.denovo.rerank.predicted_heights import NETWORKS
 from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import (
     CALIBRATION,
@@ -33,8 +34,11 @@ from pepnodes.numerics.arrays import Floats
 from pepnodes.spectra import Activation
 
 FORMAT = "pepnodes de novo model"
-VERSION = 2
+VERSION = 3
 _SIGNIFICANCE = ("global_rank", "local_rank", "global_ratio", "local_ratio")
+_SINCE_VERSION_3 = dict.fromkeys(
+    ("blocked_b1", "blocked_start", "weaker_end", "a2", "missing_b", "shifted_ladder"), 0.0
+)
 _LARGEST = 100.0  # far beyond any trained value; a larger one means damage
 _MOST_IONS = 64  # twice as many types as the trainer knows
 
@@ -93,6 +97,8 @@ def _score_document(score: Score) -> dict[str, Any]:
         "probability": _named(list(PROBABILITY), score.probability),
         **({"odds_terms": list(CONTEXT)} if score.extended else {}),
         "ions": ions,
+        "listed_share": _rounded(score.listed_share),
+        "heights": score.heights,
         **({} if score.second_stage is None else {"second_stage": _named(NAMES, score.second_stage)}),
     }
 
@@ -185,10 +191,20 @@ def _score(document: dict[str, Any], extended: bool, version: int) -> Score:
         calibration=_numbers([document["calibration"][name] for name in CALIBRATION], 1, "calibration"),
     )
     if version >= 2:
-        probability = _numbers([document["probability"][name] for name in PROBABILITY], 1, "probability")
+        older = _SINCE_VERSION_3 if version == 2 else {}
+        probability = _numbers(
+            [(older | document["probability"])[name] for name in PROBABILITY], 1, "probability"
+        )
         _numbers(probability[0], 0, "sharpness", 0.001)
         score = replace(score, probability=probability)
         if extended and "second_stage" in document:  # a model of version 1 that was written again has none
-            weights = _numbers([document["second_stage"][name] for name in NAMES], 1, "second_stage")
-            score = replace(score, second_stage=weights)
+            weights = older | document["second_stage"]
+            score = replace(
+                score, second_stage=_numbers([weights[name] for name in NAMES], 1, "second_stage")
+            )
+    if version >= 3:
+        if document["heights"] not in NETWORKS:
+            raise ValueError(f"heights must be {' or '.join(NETWORKS)}")
+        share = float(_numbers(document["listed_share"], 0, "listed_share", 0.0, 0.999))
+        score = replace(score, heights=document["heights"], listed_share=share)
     return score

@@ -1,5 +1,6 @@
 """De novo hits as a table, one row a hit."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ COLUMNS = (
     *("rank", "sequence", "charge", "score", "ion_score", "mean_confidence", "residue_confidence"),
     *("peptide_mass", "isotope_error", "precursor_error_ppm", "matched_peaks"),
     *("peptide_probability", "sequence_with_doubts", "model", "scans", "paired_with"),
+    *("in_database", "database_proteins", "database_q_value"),
 )
 
 
@@ -33,6 +35,8 @@ class HitTable:
                 *(round(hit.peptide.mass, 5), hit.isotope_error, round(hit.precursor_error_ppm, 3)),
                 len(hit.annotations.mz),
                 *(round(hit.probability, 4), hit.with_doubts(), hit.model, spectrum.scans, hit.partner),
+                None if hit.proteins is None else int(bool(hit.proteins)),
+                *(";".join(hit.proteins or ()), None if math.isnan(hit.q_value) else round(hit.q_value, 5)),
             )
             self._rows.append(row)
 

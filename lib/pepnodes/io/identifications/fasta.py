@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from pepnodes.errors import IncompatibleInputError, InputCorruptError
+from pepnodes.io.identifications.notation import are_decoys
 from pepnodes.io.text.lines import quoted, read_text
 from pepnodes.io.text.sources import FilePath, Kind, require
 
@@ -41,6 +42,14 @@ def read_fasta(path: FilePath) -> list[Protein]:
     if len(sample) >= 60 and set(sample) <= set("ACGTUN"):  # a shorter peptide may be so by chance
         raise IncompatibleInputError(f"'{path}' holds nucleotide sequences. Translate them to proteins.")
     return proteins
+
+
+def read_targets(path: FilePath) -> list[tuple[str, str]]:
+    """The accession and sequence of each entry that is no decoy."""
+    targets = [(name, sequence) for name, _, sequence in read_fasta(path) if not are_decoys([name])]
+    if not targets:
+        raise IncompatibleInputError(f"'{path}' holds only decoys. Give the target proteins.")
+    return targets
 
 
 def _residues(path: FilePath, number: int, line: str) -> str:

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pepnodes.denovo.rerank.terms import NAMES
 from pepnodes.denovo.score.model import CHARGE_CLASSES, POSITIONS, Model, Score
 from pepnodes.evaluation.de_novo import RUN_LENGTHS, Answer, first_hit_marks
 from pepnodes.reporting.figures import GREY, colour, describe, new_figure
+from pepnodes.reporting.listing import ListingColumn, add_listing
 from pepnodes.reporting.page import Page
 
-_LISTED = 500  # spectra in the table, to keep the page small
 _CURVES = 8  # ion types in a panel
 
 
@@ -32,10 +31,17 @@ def evaluation_report(
     page.table(("", ""), summary, 2, caption="What was done")
     _add_accuracy(page, {"predictions": result})
     page.section("Spectra")
-    page.note(f"Wrong residues are in lower case. At most the first {_LISTED} spectra are listed.")
-    rows = [_compared(one, tolerance) for one in answers[:_LISTED]]
-    header = "Spectrum", "True", "Predicted", "Right", "Of"
-    page.table(header, rows, 3, caption="Each prediction beside its truth")
+    page.note("Wrong residues are in lower case.")
+    name, truth, predicted, right, length = zip(*(_compared(one, tolerance) for one in answers), strict=True)
+    columns = [
+        ListingColumn("Spectrum", np.array(name, object)),
+        ListingColumn("True", np.array(truth, object), isobaric=True),
+        ListingColumn("Predicted", np.array(predicted, object), isobaric=True),
+        ListingColumn("Right", np.array(right)),
+        ListingColumn("Of", np.array(length)),
+        ListingColumn("Probability", np.array([one.probability for one in answers], np.float64), 3),
+    ]
+    add_listing(page, "answers", columns, "Each prediction beside its truth")
     return page
 
 
@@ -60,11 +66,6 @@ def training_report(
         page.paragraph("Each spectrum was sequenced by a model that had seen no spectrum of its peptide.")
         _add_accuracy(page, model.training["cross_validation"])
     page.section("The score")
-    page.table(
-        ("Significance level", "Global rank", "Local rank", "Global ratio", "Local ratio"),
-        [(form, *score.coefficients.tolist()) for form, score in model.scores.items()],
-        caption="Coefficients of a peak's significance level",
-    )
     _add_curves(page, model)
     extended = model.scores["extended"]
     sds = (extended.error_sd * model.tolerance.value).tolist()
@@ -73,10 +74,6 @@ def training_report(
         list(zip([ion.name for ion in extended.ions], extended.weights.tolist(), sds, strict=True)),
         caption="Ion types of the extended score",
     )
-    if extended.second_stage is not None:
-        weights = zip(NAMES, extended.second_stage.tolist(), strict=True)
-        rows = [row for row in weights if not row[0].startswith(("first_residue:", "residues:"))]
-        page.table(("Term", "Weight"), rows, caption="The second stage, less its weights for single residues")
     return page
 
 

@@ -90,6 +90,16 @@ def _columns(best: Listed) -> list[ListingColumn]:
         ListingColumn("Confidence", np.array([hit.confidence.mean() for hit in hits]), 3),
         ListingColumn("Score", np.array([hit.score for hit in hits]), 1),
         ListingColumn("Error (ppm)", np.array([hit.precursor_error_ppm for hit in hits]), 1),
+        *(
+            [
+                ListingColumn(
+                    "Proteins",
+                    np.array([" ".join(hit.proteins or ["not in the database"]) for hit in hits], object),
+                ),
+                ListingColumn("q-value", np.array([hit.q_value for hit in hits]), 3),
+            ]
+            * (hits[0].proteins is not None)
+        ),
     ]
 
 

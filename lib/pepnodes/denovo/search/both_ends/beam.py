@@ -4,17 +4,20 @@ Partial sequences of one length compete by their score so far plus the lookahead
 Work and memory are fixed by the beam's width and the peptide's mass, whatever the spectrum holds.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from pepnodes.chemistry.masses import NOMINAL_STEP
-from pepnodes.denovo.score.alphabet import COMPOSITION_STEP, FIRST, INNER, LAST
+from pepnodes.denovo.score.alphabet import FIRST, INNER, LAST
 from pepnodes.denovo.score.evidence import Evidence, defect_sd, nominal, side_gain
-from pepnodes.denovo.search.lookahead import IMPOSSIBLE, RESOLUTION, UNREACHABLE, Lookahead
+from pepnodes.denovo.search.both_ends.lookahead import IMPOSSIBLE, RESOLUTION, UNREACHABLE, Lookahead
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Ints, record
 
+_COMPOSITION_STEP = 0.002  # of the grid on which sums of residue masses are tabulated
+_COMPOSITION_LIMIT_DA = 900.0  # above it, nearly every plausible mass has a composition
 _COMPOSITION_ROUNDING = 5  # bins that a sum of rounded residue masses can be off
 
 STATE = record(
@@ -35,7 +38,7 @@ class SearchAlphabet(NamedTuple):
 
     tokens: np.ndarray  # of TOKEN
     start: Ints
-    compositions: Ints
+    compositions: Ints  # from `compositions_of`
     lightest: int  # nominal mass
     extra_defect: float  # how far beyond ordinary residues a modified one lies from its nominal mass
 
@@ -54,6 +57,18 @@ class Heap(NamedTuple):
 
     key: Floats
     slot: Ints
+
+
+@functools.lru_cache(maxsize=8)
+def compositions_of(masses: tuple[float, ...]) -> Ints:
+    """The running count, over a grid of masses, of those that some of these residues add up to."""
+    reached = np.zeros(round(_COMPOSITION_LIMIT_DA / _COMPOSITION_STEP), np.bool_)
+    reached[0] = True
+    for step in (round(mass / _COMPOSITION_STEP) for mass in masses):
+        for low in range(step, len(reached), step):
+            block = reached[low : low + step]
+            block |= reached[low - step : low - step + len(block)]
+    return np.cumsum(reached, dtype=np.int32)
 
 
 @kernel
@@ -195,8 +210,8 @@ def _grow(
 @kernel
 def _can_fill(compositions: Ints, gap: float, tolerance: float) -> bool:
     """Whether some inner residues add up to the gap."""
-    low = int((gap - tolerance) / COMPOSITION_STEP) - _COMPOSITION_ROUNDING
-    high = int((gap + tolerance) / COMPOSITION_STEP) + _COMPOSITION_ROUNDING
+    low = int((gap - tolerance) / _COMPOSITION_STEP) - _COMPOSITION_ROUNDING
+    high = int((gap + tolerance) / _COMPOSITION_STEP) + _COMPOSITION_ROUNDING
     return high >= len(compositions) or (high > 0 and compositions[high] > compositions[max(low, 0)])
 
 

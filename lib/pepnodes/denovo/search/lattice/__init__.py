@@ -1,0 +1,1 @@
+"""The search from the C-terminus, over exact masses. It lets the second stage try other spellings."""
