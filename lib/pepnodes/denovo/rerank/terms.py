@@ -29,17 +29,17 @@ FRAGMENT_TERMS = {
     "ion_score": Term(0.7, 1.0, 0.15),  # the first stage's
     "prefix_score": Term(0.0, 0.0, 0.1),  # its part from ions that hold the N-terminus
     "minor_score": Term(0.0, 0.0, 0.1),  # and from losses, isotopes and lesser series
-    # The ladders
+    # The ladders. For c and z ions, `run`, `gaps` and `explained` start at half of what HCD spectra teach.
     "both_sides": Term(0.0, 0.0, 0.4),  # bonds seen from either end
-    "run": Term(0.0, 0.0, 0.4, ("prefix", "suffix")),  # neighbouring bonds seen from one end
-    "gaps": Term(0.0, 0.0, 0.4),  # bonds seen from neither
+    "run": Term(0.0, 0.6, 0.4, ("prefix", "suffix")),  # neighbouring bonds seen from one end
+    "gaps": Term(0.0, -0.3, 0.4),  # bonds seen from neither
     "wide_gaps": Term(0.0, 0.0, 0.4),  # two of those in a row
     "a2": Term(0.3, 0.0, 0.6),
     "b2": Term(0.0, 0.0, 0.6),
     "blocked_b1": Term(2.0, 0.0, 1.0),  # a b1 ion is stable only behind an acylated N-terminus
     "y1": Term(0.0, 0.0, 0.6),
     "scatter": Term(-0.1, -0.05, 0.15),  # of the ladders' mass errors about their own mean
-    "explained": Term(3.0, 2.0, 3.0),  # share of the strong peaks
+    "explained": Term(3.0, 6.0, 3.0),  # share of the strong peaks
     "if_sparse": Term(0.0, 0.3, 0.5, ("bonds", "gaps", "seen")),  # where few peaks rise above the noise
     # Against predicted heights
     "expected_found": Term(0.3, 0.0, 0.6, _SERIES),
