@@ -5,9 +5,9 @@ BIN := .venv/bin
 .PHONY: demo test test-slow test-bounds lint lint-galaxy test-galaxy bench generated
 .DELETE_ON_ERROR:
 
-# Find the peptides in a simulated run, or with IN=my.mzML in yours. Results go to demo/.
+# From a simulated cohort to proteins, or with IN=my.mzML from your run to its features. Results go to demo/.
 demo: .venv/installed
-	$(BIN)/python -m pepnodes_topp.demo demo $(if $(IN),"$$IN")
+	$(BIN)/pepnodes demo demo $(if $(IN),"$$IN")
 
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import accuracy, rough, timing, whole
+from benchmarks import accuracy, artefacts, timing, whole
 from benchmarks.datasets import MissingDataError
 from benchmarks.finders import FINDERS
 from benchmarks.tables import write_table
@@ -14,12 +14,12 @@ from benchmarks.tables import write_table
 PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
 TABLES = {
     "whole": whole.whole,
-    "untidy": whole.untidy,
+    "robustness": whole.robustness,
     "simulated": accuracy.simulated,
     "held_out": accuracy.held_out,
     "real": accuracy.real,
-    "rough": rough.rough,
-    "checks": rough.checks,
+    "artefacts": artefacts.artefacts,
+    "checks": artefacts.checks,
     "q_values": accuracy.q_values,
     "hundred_mix": accuracy.hundred_mix,
     "overlap": accuracy.overlap,
@@ -28,6 +28,7 @@ TABLES = {
     "hard_inputs": timing.hard_inputs,
     "steps": timing.steps,
 }
+ON_PAGE = [name for name in TABLES if f"<!-- {name} -->" in PAGE.read_text(encoding="utf-8")]
 # These print the figures of other pages. Each also runs alone, with options: python -m benchmarks.icpd --help
 SCRIPTS = (
     "calibration",
@@ -37,10 +38,11 @@ SCRIPTS = (
     "vendor",
     "de_novo",
     "de_novo_speed",
+    "searching",
     "quantification",
     "reports",
     "streaming",
-    "floor",
+    "overhead",
 )
 
 
@@ -53,7 +55,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         epilog=f"sections:\n{listing}\n\nfor other pages: {', '.join(SCRIPTS)}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("sections", nargs="*", metavar="section", default=list(TABLES))
+    parser.add_argument("sections", nargs="*", metavar="section", default=ON_PAGE)
     parser.add_argument("--finders", nargs="+", choices=FINDERS, default=FINDERS, help="all by default")
     parser.add_argument("--threads", type=int, default=2, help="2 by default")
     parser.add_argument("--write", action="store_true", help="replace these finders' rows in the page")
@@ -78,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             print(f"Skipped: {error}", file=sys.stderr)
             continue
         print(f"{TABLES[name].__doc__}\n\n{table}", flush=True)
-        if options.write:
+        if options.write and name in ON_PAGE:
             write_table(PAGE, name, table)
 
 

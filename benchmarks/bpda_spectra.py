@@ -21,6 +21,7 @@ from benchmarks.datasets import (
     truth_of,
     write_long_run,
 )
+from benchmarks.mixtures import TEN_MIX, MixturePeptide, mixture_spectrum, recovered
 from benchmarks.processes import NODES, run, run_parts
 from pepnodes.bpda.spectrum.finder import find_in_spectra
 from pepnodes.bpda.spectrum.groups import find_in_mean_spectra
@@ -30,7 +31,6 @@ from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.evaluation.truth.scores import score_truth
 from pepnodes.features import Features
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
-from pepnodes.simulation.mixtures import TEN_MIX, MixturePeptide, mixture_spectrum, recovered
 from pepnodes.spectra import Spectrum
 
 MYOGLOBIN = DATA / "maldi/myoglobin_500fmol.mzML"

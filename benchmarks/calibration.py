@@ -41,10 +41,13 @@ _TOF = {"analyzer": "tof", "resolution": 25_000.0, "mz_error": 3.0}
 SIMULATIONS: dict[str, tuple[Callable[[], tuple[Scans, Truth]], float]] = {  # with the tolerance in ppm
     "Orbitrap": (lambda: experiments.digest_run("orbitrap", 2500, 300, 1), 10),
     "TOF": (lambda: experiments.digest_run("tof", 2500, 300, 2), 20),
-    "Orbitrap with background": (lambda: experiments.rough_run(3, peptides=2000), 10),
-    "Orbitrap with tails": (lambda: experiments.rough_run(9, long_tails=0.1, spray_scatter=0.25), 10),
-    "TMT": (lambda: experiments.rough_run(4, label="TMT", peptides=1500), 10),
-    "TOF with background": (lambda: experiments.rough_run(5, peptides=1500, **_TOF), 20),
+    "Orbitrap with background": (lambda: experiments.run_with_artefacts(3, peptides=2000), 10),
+    "Orbitrap with tails": (
+        lambda: experiments.run_with_artefacts(9, long_tails=0.1, spray_scatter=0.25),
+        10,
+    ),
+    "TMT": (lambda: experiments.run_with_artefacts(4, label="TMT", peptides=1500), 10),
+    "TOF with background": (lambda: experiments.run_with_artefacts(5, peptides=1500, **_TOF), 20),
     "counted ions": (lambda: experiments.counting_run(6, scans=250, noise_ions=10.0, **_CROWDED), 20),
     "ion mobility": (lambda: experiments.mobility_run(7, peptides=1200, **_CROWDED), 20),
     "saturated TOF": (lambda: experiments.dead_time_run(10, peptides=1500, **_TOF), 20),
@@ -53,9 +56,11 @@ SIMULATIONS: dict[str, tuple[Callable[[], tuple[Scans, Truth]], float]] = {  # w
         lambda: experiments.deamidated_run(14, peptides=600, **_TOF | {"resolution": 15_000.0}),
         20,
     ),
-    "noisy blank": (lambda: experiments.rough_run(11, peptides=5, noise_peaks=4000), 10),
+    "noisy blank": (lambda: experiments.run_with_artefacts(11, peptides=5, noise_peaks=4000), 10),
     "clean blank": (
-        lambda: experiments.rough_run(12, peptides=1, background_ions=0, chemical_noise=0, noise_peaks=3000),
+        lambda: experiments.run_with_artefacts(
+            12, peptides=1, background_ions=0, chemical_noise=0, noise_peaks=3000
+        ),
         10,
     ),
     "faint mix": (lambda: experiments.hundred_mix(100, 8), 20),

@@ -42,7 +42,7 @@ _PAPER = SimulatorParameters(
 )
 
 # Every blemish at once, each of a size that an ordinary run may have. None is fitted to a reference run.
-ROUGH = SimulatorParameters(
+WITH_ARTEFACTS = SimulatorParameters(
     peptides=1000,
     scans=400,
     tailing=1.2,
@@ -58,7 +58,9 @@ ROUGH = SimulatorParameters(
     mz_jitter=0.5,
     lock_mass_jump=3.0,
 )
-COUNTING = replace(ROUGH, analyzer="tof", detector="counting", resolution=35_000.0, lock_mass_jump=0.0)
+COUNTING = replace(
+    WITH_ARTEFACTS, analyzer="tof", detector="counting", resolution=35_000.0, lock_mass_jump=0.0
+)
 MOBILITY = replace(COUNTING, mobility="inverse_k0", peptides=500, scans=150, noise_ions=15.0)
 
 
@@ -107,27 +109,27 @@ def digest_run(analyzer: str, peptides: int, scans: int, seed: int) -> tuple[Sca
 
 
 def simulate(base: SimulatorParameters, seed: int, **settings: Any) -> Simulation:
-    """A digest under `base`, such as `ROUGH`, with any of its parameters replaced."""
+    """A digest under `base`, such as `WITH_ARTEFACTS`, with any of its parameters replaced."""
     parameters = replace(base, seed=seed, **settings)
     return Simulation(draw_peptides(parameters), parameters)
 
 
-def rough_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
-    """An Orbitrap run with every blemish; for example `rough_run(3, label="TMTpro", spray_dips=0.0)`."""
-    simulation = simulate(ROUGH, seed, **settings)
+def run_with_artefacts(seed: int, **settings: Any) -> tuple[Scans, Truth]:
+    """An Orbitrap run with every artefact, unless `settings` say otherwise."""
+    simulation = simulate(WITH_ARTEFACTS, seed, **settings)
     return simulation.scans(), simulation.truth()
 
 
 def dead_time_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
-    """A rough run whose detector is blind for a while after each ion, which gives the heights a ceiling."""
-    scans, truth = rough_run(seed, **settings)
+    """A run whose detector is blind for a while after each ion, which gives the heights a ceiling."""
+    scans, truth = run_with_artefacts(seed, **settings)
     ceiling = np.quantile(scans.intensity, 0.96)
     return replace(scans, intensity=-ceiling * np.expm1(-scans.intensity / ceiling)), truth
 
 
 def deamidated_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
-    """A rough run in which each peptide with N has a deamidated form, which overlaps it one isotope up."""
-    parameters, random = replace(ROUGH, seed=seed, **settings), np.random.default_rng(seed)
+    """A run in which each peptide with N has a deamidated form, which overlaps it one isotope up."""
+    parameters, random = replace(WITH_ARTEFACTS, seed=seed, **settings), np.random.default_rng(seed)
     peptides = list(draw_peptides(parameters))
     peptides += [
         one._replace(
@@ -143,7 +145,7 @@ def deamidated_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
 
 
 def counting_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
-    """A rough run on a TOF that counts single ions."""
+    """A run with artefacts on a TOF that counts single ions."""
     simulation = simulate(COUNTING, seed, **settings)
     return simulation.scans(), simulation.truth()
 
@@ -154,7 +156,9 @@ def mobility_run(seed: int, **settings: Any) -> tuple[Scans, Truth]:
     return simulation.scans(), simulation.truth()
 
 
-def cohort(runs: int, seed: int, base: SimulatorParameters = ROUGH, **settings: Any) -> list[Simulation]:
+def cohort(
+    runs: int, seed: int, base: SimulatorParameters = WITH_ARTEFACTS, **settings: Any
+) -> list[Simulation]:
     """Runs 1 to `runs` of one digest. Odd and even runs are the two conditions."""
     parameters = replace(base, seed=seed, **settings)
     peptides = draw_peptides(parameters)

@@ -20,7 +20,7 @@ from lxml import etree
 from scipy.special import ndtr
 
 from benchmarks.datasets import data_file
-from benchmarks.experiments import ROUGH, cohort
+from benchmarks.experiments import WITH_ARTEFACTS, cohort
 from benchmarks.processes import NODES, run, run_parts
 from benchmarks.tables import Table, figure
 from pepnodes.api.quantifying import Quantification, quantify_peptides
@@ -38,8 +38,8 @@ from pepnodes.simulation.simulator import Simulation
 BSA = Path("/usr/share/doc/openms/examples/BSA")
 COHORTS = {
     "plain": SimulatorParameters(peptides=1000, scans=400),
-    "rough": ROUGH,
-    "crowded": replace(ROUGH, peptides=3000, rt_drift=30.0, rt_scatter=2.0, absent_proteins=0.3),
+    "artefacts": WITH_ARTEFACTS,
+    "crowded": replace(WITH_ARTEFACTS, peptides=3000, rt_drift=30.0, rt_scatter=2.0, absent_proteins=0.3),
 }
 SEED = int(os.environ.get("PEPNODES_SEED", 1))
 # A feature is a true ion's if it lies this close; for a broad peak, within its width.
@@ -104,10 +104,10 @@ def fractions_of(base: SimulatorParameters, sample: int) -> list[Simulation]:
 
 
 def proteins() -> None:
-    """The rough cohort, whole and with each sample in three overlapping fractions."""
-    rows, base = [], COHORTS["rough"]
+    """The cohort with artefacts, whole and with each sample in three overlapping fractions."""
+    rows, base = [], COHORTS["artefacts"]
     split = [simulation for sample in range(1, 7) for simulation in fractions_of(base, sample)]
-    for name, simulations in (("rough", cohort(6, SEED, base)), ("fractions", split)):
+    for name, simulations in (("artefacts", cohort(6, SEED, base)), ("fractions", split)):
         count = len(simulations) // 6
         sample, fraction = np.divmod(np.arange(len(simulations)), count)
         runs = [f"run{number}" for number in range(1, len(simulations) + 1)]

@@ -20,7 +20,7 @@ from benchmarks.datasets import (
     write_timstof_minute,
     write_velos_hour,
 )
-from benchmarks.experiments import rough_run
+from benchmarks.experiments import run_with_artefacts
 from benchmarks.finders import NODE_OF, OURS, PEER_COMMAND, PEERS, write_scans
 from benchmarks.processes import NODES, Cost, run
 from benchmarks.tables import Table
@@ -55,7 +55,7 @@ def _run_node(finder: str, source: Path, threads: int, *options: str) -> Cost:
 def _warm_up(folder: str, finders: Sequence[str], threads: int) -> None:
     """Fill the kernel cache."""
     small = Path(folder, "small.mzML")
-    write_scans(small, rough_run(1, peptides=300)[0])
+    write_scans(small, run_with_artefacts(1, peptides=300)[0])
     for finder in finders:
         _run_node(finder, small, threads)
 
@@ -121,7 +121,7 @@ def hard_inputs(finders: Sequence[str], threads: int) -> Table:
 def steps(finders: Sequence[str], threads: int) -> Table:
     """The share of BPDA2d's own time that each step takes, on one thread."""
     shares = []
-    OURS["BPDA2d"](rough_run(1, peptides=300)[0])  # loads the kernels
+    OURS["BPDA2d"](run_with_artefacts(1, peptides=300)[0])  # loads the kernels
     for name in WHOLE:
         scans, profile = whole_run(name)[0], cProfile.Profile()
         profile.runcall(OURS["BPDA2d"], scans)

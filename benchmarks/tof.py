@@ -1,4 +1,4 @@
-"""Counted ions and ion mobility: the figures of docs/tof.md.
+"""Counted ions and ion mobility: the figures of docs/methods/tof.md.
 
 accuracy  BPDA2d and ICPD on simulated runs
 real      what BPDA2d finds in the real TOF windows and timsTOF frames
@@ -19,7 +19,7 @@ from pepnodes.ions import Truth
 from pepnodes.signal.counting.reduction import reduced
 from pepnodes.signal.scans import Scans
 
-ROUGH = ("rough/counting", "rough/tims")
+INDEPENDENT = {"counting": "rough/counting", "timsTOF": "rough/tims"}
 THREE_FRAMES = "mobility/timstof_three_frames"
 PRECURSORS = (1092.21, 1097.72, 1135.98)  # at 4+, as the instrument picked them
 
@@ -32,8 +32,8 @@ _MZ_JITTER, _MOBILITY_JITTER = 5e-6, 0.003
 
 
 def _runs() -> Iterator[tuple[str, Scans, Truth]]:
-    for name in ROUGH:
-        yield name, *run_with_truth(name)
+    for name, file in INDEPENDENT.items():
+        yield f"Independent, {name}", *run_with_truth(file)
     yield "LCMSSimulator, counting", *experiments.counting_run(_SEED, scans=200, noise_ions=10.0, **_CROWDED)
     yield "LCMSSimulator, drift time", *experiments.mobility_run(_SEED, mobility="drift_time", **_CROWDED)
 
@@ -47,13 +47,16 @@ def accuracy() -> None:
             one = score_truth(
                 features, truth, match_truth(features, truth, _TOLERANCE_PPM, RT_TOLERANCE_SECONDS)
             )
-            promise = ["", ""]
+            promise = ["", "", ""]
             if "q_value" in features.meta:
-                rates = f"{features.meta['q_value'].max():.1%} / {1 - one.precision:.1%}"
-                promise = [rates, figure(one.calibration_error)]
+                rates = f"{features.meta['q_value'].max():.1%}", f"{1 - one.precision:.1%}"
+                promise = [*rates, figure(one.calibration_error)]
             rows.append([finder, name, *map(figure, (one.recall, one.precision, one.f1)), *promise])
     print(
-        Table(["Finder", "Run", "Recall", "Precision", "F1", "FDR, stated / true", "Calibration error"], rows)
+        Table(
+            ["Finder", "Run", "Recall", "Precision", "F1", "Stated FDR", "True FDR", "Calibration error"],
+            rows,
+        )
     )
 
 

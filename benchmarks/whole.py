@@ -119,7 +119,7 @@ def _envelopes(finder: str, threads: int) -> str:
     return f"{matched} of {len(table)}"
 
 
-def untidy(finders: Sequence[str], threads: int) -> Table:
+def robustness(finders: Sequence[str], threads: int) -> Table:
     """q-values and quantities on a faded real run, with an uneven scan rate and with a saturated detector."""
     rows = []
     for finder in (finder for finder in finders if finder in OURS):

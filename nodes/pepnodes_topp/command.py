@@ -8,6 +8,7 @@ from pathlib import Path
 from pepnodes import __version__
 from pepnodes.errors import PepnodesError
 from pepnodes_topp.compiling import compile_all
+from pepnodes_topp.demo import declare_demo
 from pepnodes_topp.folder.command import declare_quantify
 from pepnodes_topp.hosts.catalogue import MODULES, all_nodes
 from pepnodes_topp.hosts.export import HOSTS, export
@@ -55,13 +56,16 @@ def _parser() -> argparse.ArgumentParser:
     nodes = "\n".join(f"  {node.name:<21}{node.description}" for node in all_nodes())
     parser = argparse.ArgumentParser(
         prog="pepnodes",
-        description="Takes a folder of runs to a table of peptides, and sets up the nodes in workflow hosts.",
+        description="Takes a folder of runs to proteins, and sets up the nodes in workflow hosts.",
         epilog=f"Each node is a command of its own, with --help:\n{nodes}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"pepnodes {__version__}")
     commands = parser.add_subparsers(dest="command")
-    declare_quantify(commands.add_parser("quantify", help="quantify DIR: a table of peptides from its runs"))
+    declare_quantify(
+        commands.add_parser("quantify", help="quantify DIR: peptides and proteins from its runs")
+    )
+    declare_demo(commands.add_parser("demo", help="from simulated runs to proteins, for a first look"))
     build = commands.add_parser("compile", help="compile every kernel now, so that no job has to")
     build.set_defaults(run=lambda _: compile_all())
     install = commands.add_parser("install", help="install toppas --prefix DIR: a TOPPAS with our nodes")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pepnodes.denovo.training.examples import Selection
 
 _log = logging.getLogger(__name__)
-_ENOUGH_SPECTRA = 100  # on Q Exactive HCD, as good as 852 (docs/de-novo-accuracy.md)
+_ENOUGH_SPECTRA = 100  # on Q Exactive HCD, nearly as good as 852
 _ENOUGH_PEPTIDES = 50  # among those spectra
 _POOR_ACCURACY = 0.25  # Accuracy I; about half of the lowest that a whole reference set reaches
 
@@ -51,14 +51,15 @@ def run(job: Job[TrainingParameters]) -> None:
     origin = f", starting from the shipped {name} model" if name else ""
     job.report("Learned", f"{activation} at {model.tolerance} from {peptides} peptides{origin}; ions {ions}")
     if results and (known := int(trainer.known_to_start().sum())):
-        afresh = results["extended"]["spectra"] == len(examples)
+        afresh = trainer.validates_afresh()
         overlap = f"the shipped model knows the peptides of {known} spectra, so cross-validation"
         job.report("Overlap", f"{overlap} {'starts from general priors' if afresh else 'omits them'}")
     for form, result in results.items():
         job.report("Cross-validated", f"{form} score: {headline(result)}")
-    ours, shipped = trainer.against_start(answers.get("extended", ()))
-    if shipped:
-        job.report("Shipped model", comparison(ours, shipped))
+    if shipped := trainer.against_start(answers.get("extended", ())):
+        job.report("Shipped model", comparison(answers["extended"], shipped))
+    elif start:
+        job.report("Shipped model", "not compared, as too few peptides could be held out that are new to it")
     if results and results["extended"]["accuracy_i"] < _POOR_ACCURACY:
         warnings.append("The model sequences badly. Check the identifications, tolerances and modifications.")
     for warning in warnings:

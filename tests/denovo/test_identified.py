@@ -40,3 +40,11 @@ def test_a_prediction_that_is_not_understood_is_refused_but_an_indefinite_one_is
     assert pair_answers(known, [Identified(SPECTRA[0], [EngineHit("PEXK", 2)])])[0].hits == [None]
     with pytest.raises(NotationError, match="rust"):
         pair_answers(known, [Identified(SPECTRA[0], [EngineHit("PEM(rust)K", 2)])])
+
+
+def test_each_precursor_of_a_scan_gets_its_own_prediction():
+    texts = {500.0: "SAHLVK", 500.6: "TRFELK"}
+    references = {mz: SpectrumReference("scan=7", "", 60.0, mz) for mz in texts}
+    known = [(references[mz], parse_peptide(text), 0) for mz, text in texts.items()]
+    predictions = [Identified(references[mz], [EngineHit(texts[mz], 2)]) for mz in reversed(texts)]
+    assert [str(one.hits[0]) for one in pair_answers(known, predictions)] == list(texts.values())

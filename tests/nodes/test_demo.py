@@ -1,8 +1,8 @@
-import json
-import re
 import subprocess
 import sys
 
+import numpy as np
+import pandas
 import pytest
 
 
@@ -12,17 +12,17 @@ def demo(*arguments):
 
 
 @pytest.mark.slow
-def test_the_demo_finds_most_peptides_and_takes_a_given_run(tmp_path):
+def test_the_demo_finds_the_simulated_fold_changes_and_takes_a_given_run(tmp_path):
     done = demo(tmp_path)
     assert done.returncode == 0, done.stderr
-    peptides, ions, true_ions = re.search(r"Found (\d+) of the 300 .*\((\d+) of (\d+)", done.stdout).groups()
-    assert int(peptides) > 225
-    scores = json.loads((tmp_path / "simulated.json").read_text())["results"][0]
-    assert scores["recall"] == pytest.approx(int(ions) / int(true_ions), abs=1e-3)
+    proteins = pandas.read_csv(tmp_path / "results/proteins.tsv", sep="\t")
+    ratios = np.log2(proteins.intensity_run1 / proteins.intensity_run2).dropna().abs()
+    assert len(ratios) > 30
+    assert np.mean(np.minimum(ratios, abs(ratios - 2)) < 0.3) > 0.9  # unchanged, or fourfold
+    assert 0.1 < np.mean(ratios > 1) < 0.35
 
-    own = demo(tmp_path / "own", (tmp_path / "simulated.mzML").rename(tmp_path / "my run.mzML"))
+    own = demo(tmp_path / "own", (tmp_path / "runs/run1.mzML").rename(tmp_path / "my run.mzML"))
     assert own.returncode == 0, own.stderr
-    assert "simulated peptides" not in own.stdout
     assert (tmp_path / "own" / "my run.html").is_file()
 
 

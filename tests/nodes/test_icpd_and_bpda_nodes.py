@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.mixtures import MixturePeptide, mixture_spectrum, recovered
 from pepnodes.evaluation.truth.matching import match_truth
 from pepnodes.io.features.featurexml import read_features
 from pepnodes.io.spectra.writer import write_mzml
-from pepnodes.simulation.mixtures import MixturePeptide, mixture_spectrum, recovered
 from pepnodes.simulation.parameters import SimulatorParameters
 from pepnodes.simulation.sample import SamplePeptide
 from pepnodes.simulation.simulator import Simulation

@@ -44,6 +44,10 @@ class SpectrumReference(NamedTuple):
         """The reference to a spectrum."""
         return cls(scan.native_id, scan.title, scan.rt_seconds, scan.precursor_mz, scan.scans)
 
+    def gaps(self, other: "SpectrumReference") -> tuple[float, float]:
+        """In time, and then in m/z, which tells the precursors of one scan apart; 0 where it is unknown."""
+        return round(_gap(self.rt_seconds, other.rt_seconds) or 0.0, 2), _gap(self.mz, other.mz) or 0.0
+
     @property
     def place(self) -> str:
         """Its time and m/z in words, as far as they are known."""
@@ -124,10 +128,10 @@ class SpectrumLookup:
         return not other_scan and (_gap(known.mz, wanted.mz) or 0.0) <= _SAME_PRECURSOR_MZ
 
     def _nearest(self, rows: Sequence[int], wanted: SpectrumReference) -> int | None:
-        gaps = [(_gap(self._references[row].rt_seconds, wanted.rt_seconds), row) for row in rows]
-        timed = [(gap, row) for gap, row in gaps if gap is not None]
+        timed = [row for row in rows if None not in (self._references[row].rt_seconds, wanted.rt_seconds)]
         if timed:
-            return min(timed)[1] if min(timed)[0] <= _NEAR_SECONDS else None
+            gaps, row = min((self._references[row].gaps(wanted), row) for row in timed)
+            return row if gaps[0] <= _NEAR_SECONDS else None
         return rows[0] if len(rows) == 1 else None
 
 
@@ -203,8 +207,7 @@ def pair_answers(
     answers = []
     for row, (reference, truth, charge) in enumerate(known):
         fit = fit_precursor(truth, reference.mz, (charge,), alkylated) if reference.mz and charge else None
-        gaps = [_gap(one.reference.rt_seconds, reference.rt_seconds) or 0.0 for one in claims[row]]
-        named, hits = claims[row][gaps.index(min(gaps))] if gaps else (reference, ())
+        named, hits = min(claims[row], key=lambda one: one.reference.gaps(reference), default=(reference, ()))
         found = hits[: most_hits or None]
         peptides = [hit.peptide(strict=rank == 0) for rank, hit in enumerate(found)]
         confidence = np.array(found[0].confidence) if found and found[0].confidence else None

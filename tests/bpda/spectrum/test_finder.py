@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.mixtures import TEN_MIX, MixturePeptide, mixture_spectrum, recovered
 from pepnodes.bpda.spectrum.finder import find_in_spectra
 from pepnodes.bpda.spectrum.parameters import BPDAParameters
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.io.spectra.ms1 import read_ms1_spectra
 from pepnodes.signal.centroiding.picking import centroid
-from pepnodes.simulation.mixtures import TEN_MIX, MixturePeptide, mixture_spectrum, recovered
 from pepnodes.spectra import Spectrum
 from small_runs import assert_same_features, row_of
 

@@ -12,7 +12,7 @@ from pepnodes.denovo.training.examples import label_spectra, select_examples, wi
 from pepnodes.denovo.training.observations import LabelledSpectrum
 from pepnodes.denovo.training.published_form import roc_area
 from pepnodes.denovo.training.trainer import Trainer, assign_folds
-from pepnodes.evaluation.de_novo import evaluate
+from pepnodes.evaluation.de_novo import comparison, evaluate
 from pepnodes.io.denovo.model import shipped_models
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
 from pepnodes.spectra import Activation
@@ -94,7 +94,12 @@ def test_a_few_spectra_leave_the_model_near_its_start_and_known_peptides_are_not
     assert set(theirs.ions) <= set(near.ions)
     assert np.abs(near.second_stage - theirs.second_stage).max() < 0.3
     assert np.abs(far.second_stage - theirs.second_stage).max() > 0.8
-    assert [str(one.truth) for one in trainer.cross_validate()["extended"]] == texts[1:]
+    answers = trainer.cross_validate()["extended"]
+    assert [str(one.truth) for one in answers] == texts[1:]
+    assert "on 5 spectra" in comparison(answers, trainer.against_start(answers))
+    nothing = [one._replace(hits=[]) for one in answers]
+    assert comparison(answers, nothing).endswith("better: use it")
+    assert comparison(nothing, answers).endswith("keep the shipped one")
 
 
 def test_one_spectrum_trains_but_cannot_be_validated():

@@ -34,7 +34,7 @@ from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA, Noise, estimate_noise
 from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
 
-# In typical peak widths; tuned on rough runs of the simulator.
+# In typical peak widths; tuned on simulated runs with artefacts.
 _GROUP_WIDTHS = 1.1  # the stretch of scans of one group
 _MEAN_BEYOND = 0.2  # how far beyond it scans are averaged
 _APEX_BEYOND = 0.3  # how far beyond it an isotope of one of its ions may seem to peak; more for a wider peak

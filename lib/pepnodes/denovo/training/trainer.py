@@ -80,6 +80,10 @@ class Trainer:
         known = set(self._start.training.get("peptide_list", "").split()) if self._start else set()
         return np.array([example.peptide.backbone in known for example in self._examples])
 
+    def validates_afresh(self) -> bool:
+        """Whether the model to start from knows too many of the peptides to take part in cross-validation."""
+        return bool(self.known_to_start().mean() > 0.5)
+
     def train(self, rows: Ints | None = None, *, afresh: bool = False) -> Model:
         """A model that has seen these examples only, or all; if `afresh`, without the model to start from."""
         start = None if afresh or not self._start else self._start.scores["extended"]
@@ -148,8 +152,7 @@ class Trainer:
         """
         splits = list(self._splits(np.arange(len(self._examples)), self._parameters.folds))
         answers: dict[str, dict[int, Answer]] = {form: {} for form in FORMS if splits}
-        known = self.known_to_start()
-        afresh = 2 * known.sum() > len(known)
+        known, afresh = self.known_to_start(), self.validates_afresh()
         for done, (kept, all_held) in enumerate(splits):
             self._progress("Cross-validating", done, len(splits))
             model, held = self.train(kept, afresh=afresh), all_held if afresh else all_held[~known[all_held]]
@@ -161,21 +164,17 @@ class Trainer:
         self._progress("Cross-validating", len(splits), len(splits))
         return {form: [found[row] for row in sorted(found)] for form, found in answers.items() if found}
 
-    def against_start(self, answers: Sequence[Answer]) -> tuple[list[Answer], list[Answer]]:
-        """The extended form's cross-validated `answers`, and those of the model to start from.
+    def against_start(self, answers: Sequence[Answer]) -> list[Answer]:
+        """What the model to start from says of the spectra that have cross-validated `answers`.
 
-        Both are of the same spectra, whose peptides that model does not know. There may be none.
+        Nothing if the folds did not start from it, since they then say little of the model that is written.
         """
+        if not self._start or not answers or self.validates_afresh():
+            return []
         asked = {answer.truth.backbone for answer in answers}
-        pairs = zip(self._examples, self.known_to_start(), strict=True)
-        examples = [one for one, is_known in pairs if not is_known and one.peptide.backbone in asked]
-        if not self._start or not examples:
-            return [], []
-        unknown = {one.peptide.backbone for one in examples}
-        theirs = answer_all(
-            replace(self._start, tolerance=self._tolerance), self._scorer("extended"), examples, self._threads
-        )
-        return [answer for answer in answers if answer.truth.backbone in unknown], theirs
+        examples = [one for one in self._examples if one.peptide.backbone in asked]
+        start = replace(self._start, tolerance=self._tolerance)
+        return answer_all(start, self._scorer("extended"), examples, self._threads)
 
     def _scorer(self, form: str) -> DeNovoParameters:
         space = {field.name: getattr(self._parameters, field.name) for field in fields(SearchSpace)}

@@ -15,6 +15,7 @@ _MOST_CELLS = 1_000_000  # ions times runs that can be drawn; more would make th
 _MOST_IONS = 100  # of one protein, the strongest
 _MOST_CONTRASTS = 3  # conditions that are set against the first
 _NAMED_SAMPLES = 24  # more are not named in a figure
+_NAME_SIZE = (0.15, 0.05)  # of a panel's width and height; a name that would cover another is left out
 _NAMED_CHANGES = 3  # proteins in either direction
 
 
@@ -90,10 +91,15 @@ def _change_figure(result: PeptideTable, contrasts: dict[str, tuple[Floats, Floa
     for panel, (name, (level, change)) in zip(panels, contrasts.items(), strict=True):
         panel.axhline(0, color=GREY, linewidth=1)
         panel.scatter(level, change, s=10, alpha=0.6, color=colour(0), linewidths=0)
+        named: list[Floats] = []
+        room = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1) * _NAME_SIZE
         for side in (-1, 1):
             largest = np.argsort(-side * change)[:_NAMED_CHANGES]
             for row in largest[side * change[largest] > 1]:
-                panel.annotate(label(result.groups.proteins[row]), (level[row], change[row]), fontsize=7.5)
+                place = np.array([level[row], change[row]])
+                if all(np.any(np.abs(place - other) > room) for other in named):
+                    panel.annotate(label(result.groups.proteins[row]), tuple(place), fontsize=7.5)
+                    named.append(place)
         describe(panel, f"Fold changes, {label(name)}", "log2 intensity", "log2 ratio")
     return figure
 

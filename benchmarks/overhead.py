@@ -1,4 +1,4 @@
-"""What a node costs before and after its method: python -m benchmarks.floor [steps] [first_run] [stopping]
+"""What a node costs before and after its method: python -m benchmarks.overhead [steps] [first_run] [stopping]
 
 steps      starting, reading the long run (plain and gzipped) and writing its features, beside Biosaur2
 first_run  BPDA2d on a small run with no kernels, and with kernels in each state that it may find them in
@@ -71,9 +71,7 @@ def steps() -> None:
         column += [sum(column) - column[_STEPS.index("Finding")], sum(column)]
     rows = [
         [name, f"{on_plain:.2f} s", f"{on_packed:.2f} s", f"{on_plain / peer:.3f}"]
-        for name, on_plain, on_packed in zip(
-            (*_STEPS, "Floor: all but finding", "Whole"), *columns, strict=True
-        )
+        for name, on_plain, on_packed in zip((*_STEPS, "All but finding", "Whole"), *columns, strict=True)
     ]
     print(Table(["Step", "Plain", "Gzipped", "Plain, over Biosaur2's whole time"], rows))
 

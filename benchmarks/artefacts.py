@@ -27,14 +27,14 @@ _SURE = 0.01
 
 
 def _labelled_run(label: str) -> tuple[Scans, Truth]:
-    return experiments.rough_run(SEEDS[0], label=label)
+    return experiments.run_with_artefacts(SEEDS[0], label=label)
 
 
-def rough(finders: Sequence[str], threads: int) -> Table:
-    """Two rough runs from an outside generator, and two with unseen seeds from LCMSSimulator."""
+def artefacts(finders: Sequence[str], threads: int) -> Table:
+    """Two runs with artefacts from an outside generator, and two with unseen seeds from LCMSSimulator."""
     cases = {
-        name: Case("orbitrap", datasets.run_with_truth, (name,))
-        for name in ("rough/orbitrap", "rough/tmtpro")
+        f"Independent, {name}": Case("orbitrap", datasets.run_with_truth, (f"rough/{file}",))
+        for name, file in (("no label", "orbitrap"), ("TMTpro", "tmtpro"))
     }
     cases |= {
         f"LCMSSimulator, {name}": Case("orbitrap", _labelled_run, (label,))
