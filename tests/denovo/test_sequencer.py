@@ -251,3 +251,10 @@ def test_any_spectrum_gives_sound_hits_or_none(sequencers, precursor_mz, charge,
 def test_senseless_parameters_are_refused(parameters, message):
     with pytest.raises(ParameterError, match=message):
         sequencer(**parameters)
+
+
+def test_a_precursor_that_was_recorded_many_daltons_too_light():
+    spectrum = made_up_hcd("SAHLVFDDALLTEYWK")
+    spectrum = replace(spectrum, precursor_mz=spectrum.precursor_mz - 4.0)
+    reader = Sequencer(shipped_models()["HCD"], DeNovoParameters(precursor_mass_tolerance=5000.0))
+    assert str(reader.sequence(spectrum)[0].peptide) == spectrum.sequence

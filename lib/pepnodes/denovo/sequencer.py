@@ -155,31 +155,26 @@ class Sequencer:
     def _sequenced(self, scans: Sequence[tuple["Sequencer", FragmentSpectrum, Scan]]) -> list[list[Hit]]:
         """The hits of each scan of one precursor, annotated by its own sequencer. This one judges them."""
         found: list[list[Hit]] = [[] for _ in scans]
-        listed, alphabet = (
-            self.ranker.shortlist([scan for *_, scan in scans], self._least),
-            self.ranker.alphabet,
-        )
+        listed = self.ranker.shortlist([scan for *_, scan in scans], self._least)
         if not listed:
             return found
-        odds, winner = self._listed_odds(scans[0][2], listed), None
+        alphabet, odds, winner = self.ranker.alphabet, self._listed_odds(scans[0][2], listed), None
         if self._database:
             gains = self._database.log_odds(listed.rows, "".join(one.letter for one in alphabet.residues))
             sharpness = self._score.probability[0]
             shares = log_softmax(sharpness * listed.score)
             winner = contest(np.r_[shares + log_expit(odds), log_expit(-odds)], gains)
-            listed, odds = (
-                listed.reordered(listed.score + gains[0] / sharpness),
-                odds + logsumexp(shares + gains[0]),
-            )
+            listed = listed.reordered(listed.score + gains[0] / sharpness)
+            odds += logsumexp(shares + gains[0])
         for rank, score in enumerate(listed.score[: self._hits].tolist()):
             peptide, confidence = alphabet.peptide(listed.rows[rank]), self._confidence(listed, rank)
             for hits, (sequencer, spectrum, scan) in zip(found, scans, strict=True):
                 prepared = scan.prepared[int(listed.charge[rank])]
-                match = (
-                    int(listed.isotope_error[rank]),
-                    prepared.match(alphabet.tokens, listed.rows[rank : rank + 1]),
+                matches = prepared.match(alphabet.tokens, listed.rows[rank : rank + 1])
+                isotope_error = int(listed.isotope_error[rank])
+                hit = sequencer._hit(
+                    spectrum, peptide, prepared, isotope_error, matches, confidence, odds, score
                 )
-                hit = sequencer._hit(spectrum, peptide, prepared, *match, confidence, odds, score)
                 hits.append(replace(self._database.annotated(hit), contest=winner) if self._database else hit)
         return found
 

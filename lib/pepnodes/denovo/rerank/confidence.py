@@ -6,7 +6,7 @@ bonds and of the whole sequence count too. A logistic model of the three is fitt
 
 A peptide's probability is the product of two chances. One is its share of the shortlist, by e^(sharpness x
 score): the chance that it is right if any candidate is. The other is that the list holds the truth at all, a
-logistic model of how well the peptide explains the spectrum. So a spectrum's probabilities sum to under 1.
+logistic model of how well the best one explains the spectrum. So a spectrum's probabilities sum to under 1.
 """
 
 from typing import Any, NamedTuple
@@ -37,20 +37,9 @@ _RIVAL_DEPTH = 12.0  # of score; candidates further behind have no say
 _END_BONDS = 4  # at each end, where a wrong mass is made up for
 _WIDEST_SHIFT_DA = 50.0  # of a ladder; beyond it, a shift may be a residue
 _BOTH_SIDES = NAMES.index("both_sides")
-_TERMS = list(
-    map(
-        NAMES.index,
-        (
-            "explained",
-            "likeness:heights",
-            "isotope_error",
-            "precursor_fit",
-            "blocked_start",
-            "a2",
-            "too_low:b",
-        ),
-    )
-)
+_OF_PEAKS = ("explained", "likeness:heights")
+_OF_ENDS = ("isotope_error", "precursor_fit", "blocked_start", "a2", "too_low:b")  # signs of a wrong mass
+_TERMS = [NAMES.index(name) for name in (*_OF_PEAKS, *_OF_ENDS)]
 
 
 class Confidence(NamedTuple):

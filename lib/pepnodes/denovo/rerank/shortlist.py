@@ -83,8 +83,7 @@ class Ranker:
     def __init__(
         self, score: Score, tolerance: Tolerance, electron: bool, space: SearchSpace, errors: MassErrors
     ) -> None:
-        has_second_stage = score.second_stage is not None
-        space = space.as_searched(rare_cases=has_second_stage)
+        space = space.as_searched(rare_cases=score.second_stage is not None)
         if not errors.precursor_sd_ppm:  # precursors of unknown error are taken to fill the tolerance
             errors = errors._replace(precursor_sd_ppm=0.5 * space.precursor_mass_tolerance)
         self.score, self.electron, self.alphabet = score, electron, build_alphabet(space)
@@ -147,10 +146,8 @@ class Ranker:
         score = (terms * self.weights).sum(axis=1)
         for other in scans[1:]:
             fragments, more = other.ranker.fragment_terms(other, charge, rows)
-            score, bonds = (
-                score + (fragments * other.ranker.weights[:FRAGMENT_COUNT]).sum(axis=1),
-                bonds + more,
-            )
+            score += (fragments * other.ranker.weights[:FRAGMENT_COUNT]).sum(axis=1)
+            bonds += more
         return Shortlist(rows, np.full(len(rows), charge), isotope_error, score, bonds, terms)
 
     def shortlist(self, scans: Sequence[Scan], least: int = 1) -> Shortlist | None:
@@ -163,10 +160,10 @@ class Ranker:
         by_charge = [
             functools.reduce(joined, [scan.prepared[charge] for scan in scans]) for charge in charges
         ]
-        doubts = any(scan.ranker.electron for scan in scans), not self._tolerance.resolves_isotopes
-        by_lattice = self.score.second_stage is not None and not all(doubts)
-        searched = self._lattices.lattices(by_charge, thorough=not any(doubts)) if by_lattice else []
-        if by_lattice and not any(doubts):
+        mirrored = any(scan.ranker.electron for scan in scans), not self._tolerance.resolves_isotopes
+        by_lattice = self.score.second_stage is not None and not all(mirrored)
+        searched = self._lattices.lattices(by_charge, thorough=not any(mirrored)) if by_lattice else []
+        if by_lattice and not any(mirrored):
             listed = self._climbed(scans, searched, [], least)
             if listed and len(listed.rows) >= least:
                 return listed
@@ -186,10 +183,8 @@ class Ranker:
         known: Ints = np.empty((0, scans[0].width), np.int16)
         most, depth = max(math.ceil(self._effort * _PROPOSALS), least), self.score.scale * _DEPTH
         floor, seeds = max((one.score for one in searched), default=0.0) - depth, known
-        proposed = (
-            _best([(one.charge, *_first_proposals(one, known, most, floor)) for one in searched], most)
-            + proposed
-        )
+        first = [(one.charge, *_first_proposals(one, known, most, floor)) for one in searched]
+        proposed = _best(first, most) + proposed
         lists: list[Shortlist] = []
         for _ in range(_ROUNDS):
             for charge in {charge for charge, _ in proposed}:

@@ -66,7 +66,7 @@ class SequencingPlan:
         return max({one.tolerance for one in self.sequencers}, key=lambda tolerance: tolerance.usual_da)
 
     def sequence_all(self, *, threads: int = 1, progress: Progress = silent) -> Iterator[list[Hit]]:
-        """The hits of each spectrum, in order. Only about a thousand spectra's are held at a time.
+        """The hits of each spectrum, in order. Those of about a thousand are held at a time.
 
         A sample from all over the run comes first. It shows how many spectra have an answer at all, to which
         the probabilities are then adapted.

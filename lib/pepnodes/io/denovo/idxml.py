@@ -41,12 +41,8 @@ def write_idxml(
 
     With a `database`, the results are gone through twice, as the proteins come first.
     """
-    named = (
-        (name for _, hits in results for hit in hits if hit for name in hit.proteins or ())
-        if database
-        else ()
-    )
-    proteins = {name: f"PH_{number}" for number, name in enumerate(dict.fromkeys(named))}
+    named = (name for _, hits in results for hit in hits if hit for name in hit.proteins or ())
+    proteins = {name: f"PH_{number}" for number, name in enumerate(dict.fromkeys(named if database else ()))}
     with Path(path).open("w", encoding="utf-8", newline="\n") as file:
         file.write(_head(parameters, tolerance, provenance, run_path, database, proteins))
         for spectrum, hits in results:

@@ -107,7 +107,7 @@ function drawSpectrum(element, { isotopes, peaks, reach, limits }) {
   const fit = {
     x: expected.map((isotope) => isotope.mz), y: expected.map((isotope) => height * isotope.abundance),
     mode: "markers", marker: { symbol: "circle-open", size: 9, color: COLOURS[5], line: { width: 2 } },
-    name: "fitted pattern", meta: "fit", hovertemplate: "m/z %{x:.4f}<extra></extra>",
+    name: "fit", meta: "fit", hovertemplate: "m/z %{x:.4f}<extra></extra>",
   };
   const others = peaks.filter((peak) => !own.includes(peak));
   return draw(element, [drawn(own, COLOURS[0], 2, "on its isotopes"), drawn(others, GREY, 1.2, "other peaks"), fit], {

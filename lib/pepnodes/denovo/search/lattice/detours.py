@@ -12,6 +12,9 @@ from pepnodes.denovo.search.lattice.nodes import Lattice
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Floats, Ints
 
+_SAME_MASS_CELLS = (
+    CELLS // 2 + 8
+)  # between a seed and the precursor: half a band, and the rounding of residues
 _LOSS_WEIGHT = 0.7  # of the lattice's score in that of the second stage
 
 
@@ -55,7 +58,7 @@ def detours(
 
 @step
 def _find_path(lattice: Lattice, letters: Letters, row: Ints, path: Ints) -> int:
-    """Fill in the node before each residue. Returns how many can be left: none if it is of another mass."""
+    """Fill in the node before each residue. Returns their number, or 0 if the lattice lacks the row."""
     length, cell, last = 0, 0, len(lattice.nodes) - 1
     while row[length] >= 0:
         length += 1
@@ -66,7 +69,7 @@ def _find_path(lattice: Lattice, letters: Letters, row: Ints, path: Ints) -> int
         if path[place] < 0:
             return 0
     path[0] = last
-    return max(length, 1) if not length or abs(cell - lattice.nodes[last].cell) < CELLS // 2 + 8 else 0
+    return max(length, 1) if not length or abs(cell - lattice.nodes[last].cell) < _SAME_MASS_CELLS else 0
 
 
 @step

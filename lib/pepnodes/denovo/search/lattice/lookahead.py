@@ -120,8 +120,11 @@ def look_ahead(scores: SideScores, letters: Letters, target: TargetMass) -> Ints
     mirror, priors = len(scores.prefix) - 1 - total, np.empty(len(cells), np.int16)
     for token in range(len(cells)):
         priors[token] = in_steps(letters.prior[token] + scores.proline * letters.proline[token])
-    for high in range(total - cells[: start[FIRST + 1]].min() + CELLS // 2, 0, -shortest):
-        low = max(high - shortest, 0)
+    lowest = max(
+        -mirror, 0
+    )  # a target may be heavier than the recorded precursor, for which `scores` were made
+    for high in range(total - cells[: start[FIRST + 1]].min() + CELLS // 2, lowest, -shortest):
+        low = max(high - shortest, lowest)
         for token in range(start[INNER], start[INNER + 1], 4):
             _relax(best[low:high], best[low:], cells, priors, token)
         _add_bonds(best[low:high], scores.suffix[low:], scores.prefix[mirror + low :])

@@ -59,77 +59,106 @@ class Problem(NamedTuple):
     proline: float  # from `SideScores`
 
 
+class _Frontier(NamedTuple):
+    """The cells that a node leads to, by stretch, until their turn comes."""
+
+    key: np.ndarray  # by cell: the best score on arrival, plus the lookahead
+    lead: Floats  # by stretch: the best key
+    waiting: Ints  # (stretches, cells of one)
+    count: Ints  # by stretch
+
+
 @kernel
 def build_lattice(problem: Problem, reserved: Floats, width: int, depth: float) -> Lattice:
     """Up to `width` nodes in each stretch, at most `depth` behind the best.
 
     In the first half of a path, each peak earns less by what is `reserved` of it.
     """
-    evidence, softness, letters, target, ahead, proline = problem
-    cells, start = letters.cells, letters.start
-    stretch = cells.min()  # so that every residue leads into a later stretch
-    heaviest = cells.max()
-    stretches, per_node = len(ahead) // stretch + 1, start[INNER + 1] - start[INNER] + 2
-    most = 2 + stretches * width
+    letters, size = problem.letters, len(problem.ahead)
+    stretch = letters.cells.min()  # so that every residue leads into a later stretch
+    stretches = size // stretch + 1
+    most, per_node = 2 + stretches * width, letters.start[INNER + 1] - letters.start[INNER] + 2
     nodes, edges = np.empty(most, NODE), np.empty(most * per_node, EDGE)
-    node_at = np.full(len(ahead), -1, np.int32)
+    lattice = Lattice(nodes, edges, np.full(size, -1, np.int32), 0.0)
     credited = np.empty((most, (len(reserved) | 127) + 1), np.uint8)  # padded, for vector instructions
-    keys, lead = np.full(len(ahead), -np.inf, np.float32), np.full(stretches, -np.inf)
-    waiting, counts = np.empty((stretches, stretch), np.int32), np.zeros(stretches, np.int64)
+    keys, lead = np.full(size, -np.inf, np.float32), np.full(stretches, -np.inf)
+    frontier = _Frontier(keys, lead, np.empty((stretches, stretch), np.int32), np.zeros(stretches, np.int64))
     nodes[0].mass, nodes[0].score, nodes[0].cell, nodes[0].first, nodes[0].end = 0.0, 0.0, 0, 0, 0
-    node_at[0], credited[0], made, opened = 0, 0, 1, 0
-    bonds = np.empty(2, _BOND)  # the one being tried, and that of the node's best edge
+    lattice.node_at[0], credited[0], made, opened = 0, 0, 1, 0
+    bonds = np.empty(2, _BOND)
     for number in range(stretches - 1):
-        reached = waiting[number, : counts[number]]
+        reached = frontier.waiting[number, : frontier.count[number]]
         reached = reached[keys[reached] > lead[number:].max() - depth]
         for cell in reached[np.argsort(-keys[reached])[:width]]:
-            node, bond = nodes[made], bonds[0]
-            node.cell, node.score, node.first, bond.mass = cell, -np.inf, nodes[made - 1].end, -1.0
-            node.end = node.first
-            for token in range(start[LAST if cell <= heaviest else INNER], start[INNER + 1]):
-                parent = node_at[cell - cells[token]] if cell >= cells[token] else -1
-                if parent < 0 or (parent == 0) != (token < start[INNER]):
-                    continue
-                mass, key = (
-                    nodes[parent].mass + letters.mass[token],
-                    nodes[parent].score + letters.prior[token],
-                )
-                if (
-                    key + proline * letters.proline[token] + ahead[cell] / RESOLUTION
-                    < keys[cell] - _EDGE_DEPTH
-                ):
-                    continue
-                if abs(mass - bond.mass) > _SAME_MASS_DA:
-                    _score_bond(bond, mass, evidence, target, softness)
-                    for entry in range(bond.peaks if 2.0 * mass < target.mass else 0):
-                        price = min(bond.gain[entry], reserved[bond.peak[entry]])
-                        bond.gain[entry] -= price
-                        bond.score[0], bond.score[1] = bond.score[0] - price, bond.score[1] - price
-                score = key + bond.score[letters.proline[token]]
-                for entry in range(bond.peaks):
-                    score -= min(bond.gain[entry], credited[parent, bond.peak[entry]] / RESOLUTION)
-                if _add_edge(node, edges, score, parent, token):
-                    node.mass, bonds[1] = mass, bond
-            _credit(credited, made, edges[node.best].parent, bonds[1])
-            node_at[cell], made = made, made + 1
+            nodes[made].cell, nodes[made].first = cell, nodes[made - 1].end
+            _join(nodes[made], problem, lattice, keys[cell] - _EDGE_DEPTH, reserved, credited, bonds)
+            _credit(credited, made, edges[nodes[made].best].parent, bonds[1])
+            lattice.node_at[cell], made = made, made + 1
         top = lead[number + 1 :].max()
         for index in range(opened, made):
-            place = INNER if index else LAST
-            for token in range(start[place], start[place + 1]):
-                cell = nodes[index].cell + cells[token]
-                if ahead[cell] <= UNREACHABLE // 2:
-                    continue
-                key = nodes[index].score + letters.prior[token] + ahead[cell] / RESOLUTION
-                key += proline * letters.proline[token]
-                if key > top - depth - _SINKING and key > keys[cell]:
-                    later = cell // stretch
-                    if keys[cell] == -np.inf:
-                        waiting[later, counts[later]] = cell
-                        counts[later] += 1
-                    keys[cell], lead[later], top = key, max(lead[later], key), max(top, key)
+            top = _reach_on(nodes[index], problem, frontier, top, depth + _SINKING)
         opened = made
-    _close(nodes[: made + 1], edges, letters, target)
-    return Lattice(nodes[: made + 1].copy(), edges[: nodes[made].end].copy(), node_at, nodes[made].score)
+    _close(nodes[: made + 1], edges, letters, problem.target)
+    nodes = nodes[: made + 1].copy()
+    return Lattice(nodes, edges[: nodes[made].end].copy(), lattice.node_at, nodes[made].score)
+
+
+@step
+def _join(
+    node: Any,
+    problem: Problem,
+    lattice: Lattice,
+    least: float,
+    reserved: Floats,
+    credited: Ints,
+    bonds: np.ndarray,
+) -> None:
+    """Give a node its edges from earlier ones, if their key is at `least` so high.
+
+    `bonds` has room for the one being tried, and is left with that of the best edge in its second place.
+    """
+    letters, bond, onward = problem.letters, bonds[0], problem.ahead[node.cell] / RESOLUTION
+    node.score, node.end, bond.mass = -np.inf, node.first, -1.0
+    for token in range(letters.start[LAST], letters.start[INNER + 1]):
+        cell = node.cell - letters.cells[token]
+        parent = lattice.node_at[cell] if cell >= 0 and (cell == 0) == (token < letters.start[INNER]) else -1
+        if parent < 0:
+            continue
+        mass = lattice.nodes[parent].mass + letters.mass[token]
+        score = lattice.nodes[parent].score + letters.prior[token]
+        if score + problem.proline * letters.proline[token] + onward < least:
+            continue
+        if abs(mass - bond.mass) > _SAME_MASS_DA:
+            _score_bond(bond, mass, problem.evidence, problem.target, problem.softness)
+            for entry in range(bond.peaks if 2.0 * mass < problem.target.mass else 0):
+                price = min(bond.gain[entry], reserved[bond.peak[entry]])
+                bond.gain[entry] -= price
+                bond.score[0], bond.score[1] = bond.score[0] - price, bond.score[1] - price
+        score += bond.score[letters.proline[token]]
+        for entry in range(bond.peaks):
+            score -= min(bond.gain[entry], credited[parent, bond.peak[entry]] / RESOLUTION)
+        if _add_edge(node, lattice.edges, score, parent, token):
+            node.mass, bonds[1] = mass, bond
+
+
+@step
+def _reach_on(node: Any, problem: Problem, frontier: _Frontier, top: float, depth: float) -> float:
+    """Enter the cells that a further residue leads to, within `depth` of the `top` key, and update that."""
+    letters, place = problem.letters, INNER if node.cell else LAST
+    for token in range(letters.start[place], letters.start[place + 1]):
+        cell = node.cell + letters.cells[token]
+        if problem.ahead[cell] <= UNREACHABLE // 2:
+            continue
+        key = node.score + letters.prior[token] + problem.ahead[cell] / RESOLUTION
+        key += problem.proline * letters.proline[token]
+        if key > top - depth and key > frontier.key[cell]:
+            stretch = cell // frontier.waiting.shape[1]
+            if frontier.key[cell] == -np.inf:
+                frontier.waiting[stretch, frontier.count[stretch]] = cell
+                frontier.count[stretch] += 1
+            frontier.key[cell], frontier.lead[stretch] = key, max(frontier.lead[stretch], key)
+            top = max(top, key)
+    return top
 
 
 @kernel
