@@ -39,9 +39,8 @@ def run(job: Job[QuantificationParameters]) -> None:
         elif design is None:
             _log.warning("Without -in_design, the table for MSstats makes each run a condition of its own.")
     if "out_html" in job.outputs:
-        job.outputs["out_html"].write_text(
-            quantification_report(result).html(job.provenance), encoding="utf-8"
-        )
+        page = quantification_report(result)
+        job.outputs["out_html"].write_text(page.html(job.provenance), encoding="utf-8")
     for label, text in summary_lines(result):
         job.report(label, text)
 

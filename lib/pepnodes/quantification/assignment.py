@@ -53,11 +53,8 @@ def offered_transfers(targets: Targets, cohort: Cohort, is_free: Bools) -> Offer
     Where two ions want one feature, their odds are as the numbers of runs in which they were identified.
     """
     offers = Offers.concatenate([offers_in(run, targets, cohort, is_free) for run in range(cohort.run_count)])
-    cell, feature, cost = (
-        offers.cell,
-        offers.feature,
-        offers.cost - np.log(targets.support[offers.target] + 0.5),
-    )
+    cell, feature = offers.cell, offers.feature
+    cost = offers.cost - np.log(targets.support[offers.target] + 0.5)
     left, chosen = np.arange(len(cost)), [np.empty(0, np.int64)]
     while len(left):
         won = left[mutual_best(cell[left], feature[left], cost[left])]

@@ -53,9 +53,8 @@ def cautions(table: PeptideTable) -> Iterator[str]:
 def _of_labels(table: PeptideTable) -> Iterator[str]:
     rows = table.rows.take(table.rows.sequence != "")
     least = _LABELLED_SHARE * len(rows)
-    ions = set(
-        zip(rows.sequence.tolist(), rows.charge.tolist(), np.nan_to_num(rows.faims_cv).tolist(), strict=True)
-    )
+    volts = np.nan_to_num(rows.faims_cv)
+    ions = set(zip(rows.sequence.tolist(), rows.charge.tolist(), volts.tolist(), strict=True))
     if sum(map(bool, map(_ISOBARIC_TAG.search, rows.sequence))) > least:
         yield (
             "The peptides carry isobaric tags. Reporter ions are not read, so each value is the sum of all "

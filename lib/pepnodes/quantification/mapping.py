@@ -39,9 +39,7 @@ class IdMapping:
     identification: Ints
     feature: Ints
     offset_ppm: float  # of the features from the identifications
-    wrong: (
-        float  # pairs that are expected to be chance matches: how often a decoy fits better than its spectrum
-    )
+    wrong: float  # the expected number of chance matches: how often a decoy fits better than its spectrum
 
 
 def coordinates_of(ids: Identifications) -> Coordinates:

@@ -53,9 +53,7 @@ def normalise(
         if len(own):  # as many as three runs in four may be blanks
             is_blank[own] = factors[own] > _BLANK_FACTOR * np.quantile(factors[own], 0.25, method="lower")
     takes_part = takes_part & ~is_blank
-    factors = (
-        np.where(takes_part, np.nan_to_num(factors, nan=1.0), 1.0) if has_fractions else np.ones(len(factors))
-    )
+    factors = np.where(takes_part & has_fractions, np.nan_to_num(factors, nan=1.0), 1.0)
     of_time: Floats = np.ones(len(levels))
     for left in reversed(range(_FRACTION_ROUNDS if has_fractions else 1)):
         sums = _as_sums(levels, np.exp(levels.level) * np.nan_to_num(factors, nan=1.0)[levels.run] * of_time)
@@ -81,10 +79,10 @@ def _factors(levels: LogIntensities, takes_part: Bools, over_time: bool) -> tupl
     usable, run_count = levels.usable & takes_part[levels.run], len(takes_part)
     shared = usable & (np.bincount(levels.ion, usable)[levels.ion] > 1)
     identified_counts = np.bincount(levels.run[shared & levels.identified], minlength=run_count)
-    like_peptides = shared & (levels.identified | levels.is_multiply_charged)
+    like_peptides = shared
     if shared.any() and np.median(identified_counts[np.unique(levels.run[shared])]) >= _ENOUGH_IDENTIFIED:
-        shared &= levels.identified
-    like_peptides |= shared
+        like_peptides = shared & (levels.identified | levels.is_multiply_charged)
+        shared = shared & levels.identified
     used = levels.take(shared)
     ion = np.unique(used.ion, return_inverse=True)[1]
     members = _by_run(used.run, run_count)

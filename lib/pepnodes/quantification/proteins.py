@@ -104,9 +104,7 @@ def max_lfq(intensity: Floats) -> Floats:
     blocks = spans(samples, max(_RATIOS_AT_ONCE // level.size, 1))
     ratio = np.concatenate([known_median(level[first:end, None] - level)[0] for first, end in blocks])
     linked = ~np.isnan(ratio)
-    part = (
-        connected_components(linked, directed=False)[1] if not linked.all() else np.zeros(samples, np.int64)
-    )
+    part = np.zeros(samples, np.int64) if linked.all() else connected_components(linked, directed=False)[1]
     # The normal equations of the least squares fit, with each part's mean held at 0.
     matrix = np.diag(linked.sum(axis=1)) - 1.0 * linked + (part[:, None] == part)
     profile = np.exp(np.linalg.solve(matrix, np.nansum(ratio, axis=1)))

@@ -56,9 +56,8 @@ def quantify(
     progress("Linking", 0, 0)
     transfers = None
     if parameters.transfer and len(named):
-        targets = locate_ions(
-            cohort, named, matches, aligned_spectra(matches, identifications, mappings, alignments)
-        )
+        spectra = aligned_spectra(matches, identifications, mappings, alignments)
+        targets = locate_ions(cohort, named, matches, spectra)
         offered = offered_transfers(targets, cohort, ion < 0)
         limits = parameters.max_transfer_error, parameters.max_chance_match
         transfers = accept_transfers(offered, targets, cohort, ion < 0, *limits)

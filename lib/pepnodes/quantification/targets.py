@@ -29,9 +29,6 @@ class Targets:
     support: Ints  # the number of its identified features
     is_sought: Bools  # by cell, target * runs + run: whether the run is aligned and has no such feature
 
-    def __len__(self) -> int:
-        return len(self.ion)
-
 
 def locate_ions(cohort: Cohort, ions: Ions, matches: Matches, spectra: Coordinates) -> Targets:
     """An ion that has no feature in a set of runs is placed by its `spectra`, so that it can be sought."""
@@ -40,15 +37,12 @@ def locate_ions(cohort: Cohort, ions: Ions, matches: Matches, spectra: Coordinat
     feature, first = np.unique(matches.feature[matches.counts], return_index=True)
     own_kind, features = kind[matches.counts][first], cohort.features.take(feature)
     peak = _peaks(own_kind, cohort.run[feature], features, cohort.tolerance)
-    homeless = np.flatnonzero(
-        (matches.feature < 0) & ~np.isin(kind, own_kind) & ~np.isnan(spectra.rt_seconds)
-    )
+    has_time = ~np.isnan(spectra.rt_seconds)
+    homeless = np.flatnonzero((matches.feature < 0) & ~np.isin(kind, own_kind) & has_time)
     peaks = peak.max(initial=-1) + 1
     target = np.append(peak, peaks + np.unique(kind[homeless], return_inverse=True)[1])
-    points, first = (
-        Coordinates.concatenate([features, spectra.take(homeless)]),
-        np.unique(target, return_index=True)[1],
-    )
+    points = Coordinates.concatenate([features, spectra.take(homeless)])
+    first = np.unique(target, return_index=True)[1]
     ion, reference = np.divmod(np.append(own_kind, kind[homeless])[first], runs)
 
     support = np.bincount(peak, minlength=len(ion))

@@ -39,13 +39,8 @@ def _values(column: ListingColumn) -> NDArray[Any] | Rounded:
 
 
 def add_listing(
-    page: Page,
-    name: str,
-    columns: Sequence[ListingColumn],
-    caption: str,
-    bars: Sequence[str] = (),
-    bar_label: str = "intensity",
+    page: Page, name: str, columns: Sequence[ListingColumn], caption: str, bars: Sequence[str] = ()
 ) -> None:
     """Add the table. The columns whose titles are in `bars` are drawn for the row that is clicked."""
     drawn = [number for number, column in enumerate(columns) if column.title in bars]
-    page.view(name, "listing", {**listing_data(columns, caption), "bars": drawn, "bar_label": bar_label})
+    page.view(name, "listing", {**listing_data(columns, caption), "bars": drawn, "bar_label": "intensity"})

@@ -15,11 +15,8 @@ from pepnodes.searching.search import SearchResult
 
 def search_report(search: Search) -> Page:
     """The summary, the scores of targets and decoys, and the hits to search."""
-    page, table, acceptance = (
-        Page("Peptide search", search.queries.run),
-        search.columns(),
-        search.result.acceptance,
-    )
+    page = Page("Peptide search", search.queries.run)
+    table, acceptance = search.columns(), search.result.acceptance
     counts = len(search.queries.read), len(table["score"]), search.result.count_ions(acceptance.accepted)
     labels = "MS2 spectra", "hits", "ions", "protein groups", "FDR"
     page.tiles(zip(labels, (*counts, acceptance.groups, f"{acceptance.fdr:.1%}"), strict=True))
@@ -36,10 +33,10 @@ def search_report(search: Search) -> Page:
     )
     page.section("Hits")
     columns = [
-        *(
-            ListingColumn(name.capitalize(), table[name])
-            for name in ("sequence", "charge", "proteins", "precursor")
-        ),
+        ListingColumn("Sequence", table["sequence"]),
+        ListingColumn("Charge", table["charge"]),
+        ListingColumn("Proteins", table["proteins"]),
+        ListingColumn("Precursor", table["precursor"]),
         ListingColumn("m/z", table["mz"], decimals=4),
         ListingColumn("Time (s)", table["rt_seconds"], decimals=1),
         ListingColumn("Score", table["score"], decimals=2),

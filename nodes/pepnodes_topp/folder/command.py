@@ -52,10 +52,8 @@ def declare_quantify(parser: argparse.ArgumentParser) -> None:
     add("--quantifier-ini", type=Path, metavar="FILE", help="PeptideQuantifier's settings, likewise")
     for kind, names in _COMMON.items():
         for one in (declaration for declaration in kind.declarations() if declaration.name in names):
-            flag, text = (
-                "--" + one.name.replace("_", "-"),
-                f"{one.help} Default: {one.default}.".replace("%", "%%"),
-            )
+            flag = "--" + one.name.replace("_", "-")
+            text = f"{one.help} Default: {one.default}.".replace("%", "%%")
             if isinstance(one.default, bool):
                 add(flag, action=argparse.BooleanOptionalAction, help=text)
             else:
@@ -86,10 +84,8 @@ def quantify_folder(request: argparse.Namespace) -> int:
         lacking = f" It has no row for {left_out.sum()} of the runs." if left_out.any() else ""
         print(f"Design: {design.name}.{lacking}")
     named = _some([os.path.relpath(one, request.folder) for one in ids])
-    none = (
-        "from the search" if request.fasta else "none, so features are linked alone (give --fasta or --ids)"
-    )
-    print(f"Runs: {len(runs)}. Identifications: {named or none}.")
+    none = "none, so features are linked alone (give --fasta or --ids)"
+    print(f"Runs: {len(runs)}. Identifications: {'from the search' if request.fasta else named or none}.")
     if others := passed_over(request.folder, [*runs.values(), *given, request.out]):
         print(f"Not used: {_some(others)}.", flush=True)
 

@@ -25,6 +25,7 @@ Files = Mapping[str, Sequence[Path | None]]  # by port
 
 _WORTH_A_PROCESS_SECONDS = 5.0  # of work on one run; starting a process takes over one
 _MEMORY_MARGIN = 1.5  # times what the largest file took, since a smaller one may hold more peaks
+_NOTE_ENDING = ".made_from.json"
 
 
 class Task(NamedTuple):
@@ -43,7 +44,7 @@ class Task(NamedTuple):
 
     def note(self) -> Path:
         """It lies beside the result and says what made that, so that only a change repeats the work."""
-        return self.target.with_suffix(".made_from.json")
+        return self.target.with_suffix(_NOTE_ENDING)
 
 
 def run_tasks(tasks: Sequence[Task], threads: int) -> int:
@@ -152,12 +153,8 @@ def _origin(task: Task) -> str:
 
 
 def _is_done(task: Task, origin: str) -> bool:
-    note = task.note()
-    return (
-        task.target.is_file()
-        and note.is_file()
-        and note.read_text(errors="replace") == _with_size(origin, task)
-    )
+    are_there = task.target.is_file() and task.note().is_file()
+    return are_there and task.note().read_text(errors="replace") == _with_size(origin, task)
 
 
 def _with_size(origin: str, task: Task) -> str:
@@ -167,9 +164,8 @@ def _with_size(origin: str, task: Task) -> str:
 
 def remove_others(tasks: Sequence[Task], folder: Path, suffix: str) -> None:
     """Delete the results in this folder that an earlier call made, and that none of these tasks makes."""
-    ending, notes = ".made_from.json", {task.note() for task in tasks}
-    for note in set(folder.glob(f"*{ending}")) - notes:
-        note.with_name(note.name.removesuffix(ending) + suffix).unlink(missing_ok=True)
+    for note in set(folder.glob(f"*{_NOTE_ENDING}")) - {task.note() for task in tasks}:
+        note.with_name(note.name.removesuffix(_NOTE_ENDING) + suffix).unlink(missing_ok=True)
         note.unlink()
 
 

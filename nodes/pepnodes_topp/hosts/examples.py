@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pepnodes.chemistry.averagine import MASS_STEP, averagine_table
+from pepnodes.chemistry.averagine import averagine_table, table_rows
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import mz_of
 from pepnodes.chemistry.notation import parse_peptide
@@ -123,7 +123,8 @@ def write_example_files(folder: Path) -> None:
 
 def _scans(peptides: Sequence[Peptide], apex_seconds: Floats, rng: np.random.Generator) -> Iterator[Spectrum]:
     masses = np.array([peptide.mass for peptide in peptides])
-    table, rows = averagine_table(masses.max()), np.round(masses / MASS_STEP).astype(int)
+    table = averagine_table(masses.max())
+    rows = table_rows(table, masses)
     isotope_mz = mz_of(masses[:, None] + table.offset[rows], _CHARGE)
     for second in range(_RUN_SECONDS):
         elution = _APEX_HEIGHT * np.exp(-0.5 * ((second - apex_seconds) / _PEAK_SIGMA_SECONDS) ** 2)

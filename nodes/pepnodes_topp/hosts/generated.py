@@ -17,13 +17,11 @@ from pepnodes_topp.runtime.ini.writer import ctd_document
 def node_files() -> dict[str, bytes]:
     """The files that depend on our nodes alone, by path in the repository."""
     nodes = all_nodes()
+    without_stock_tools = FIND_FEATURES, PEPTIDE_TABLE, SEARCH_SPECTRA
     return {
         **{f"ctd/{node.name}.ctd": ctd_document(node) for node in nodes},
         **{f"galaxy/{node.name}.xml": galaxy_tool(node) for node in nodes},
-        **{
-            f"galaxy/{one.name}.ga": galaxy_workflow(one)
-            for one in (FIND_FEATURES, PEPTIDE_TABLE, SEARCH_SPECTRA)
-        },
+        **{f"galaxy/{one.name}.ga": galaxy_workflow(one) for one in without_stock_tools},
         "docs/parameters.md": parameter_reference(nodes),
     }
 

@@ -59,7 +59,7 @@ class StopHandler:
 
 
 @contextlib.contextmanager
-def stoppable(tidy: Callable[[], None] = lambda: None) -> Iterator[StopHandler]:
+def stoppable(tidy: Callable[[], None]) -> Iterator[StopHandler]:
     """While this lasts, a signal to stop calls `tidy` and ends the process. Ignored signals stay ignored."""
     stop = StopHandler(tidy)
     if threading.current_thread() is not threading.main_thread():  # only that one may take signals

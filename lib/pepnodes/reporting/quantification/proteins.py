@@ -37,6 +37,7 @@ def add_proteins(page: Page, result: PeptideTable) -> None:
         ),
     ]
     own = result.rows.take(rows)
+    names = [f"{one} {charge:+}" for one, charge in zip(own.sequence, own.charge, strict=True)]
     conditions = dict(zip(result.design.runs_of_samples(), result.sample_conditions, strict=True))
     kind = np.where(result.truncated[rows], 2, result.evidence[rows] == TRANSFERRED)
     caption = f"Protein groups, most peptides first. Click one to see up to {most} of its ions in each run."
@@ -45,9 +46,7 @@ def add_proteins(page: Page, result: PeptideTable) -> None:
         "runs": result.names,
         "conditions": [conditions[sample] for sample in result.design.samples],
         "counts": np.array(list(map(len, ions)), np.uint32),
-        "names": np.array(
-            [f"{one} {charge:+}" for one, charge in zip(own.sequence, own.charge, strict=True)], object
-        ),
+        "names": np.array(names, object),
         "intensity": Rounded(result.intensity[rows], None),
         "kind": kind.astype(np.uint8),
     }
@@ -117,8 +116,8 @@ def _likeness_figure(result: PeptideTable, shown: list[int], level: Floats) -> F
     for number, condition in enumerate(dict.fromkeys(conditions.tolist())):
         own, name = conditions == condition, label(condition) if result.design.is_given else None
         plane.scatter(x[own], y[own], color=colour(number), label=name)
-    for name, *place in zip(names, x, y, strict=True):
-        plane.annotate(name, (place[0], place[1]), fontsize=8, xytext=(4, 3), textcoords="offset points")
+    for name, across, up in zip(names, x, y, strict=True):
+        plane.annotate(name, (across, up), fontsize=8, xytext=(4, 3), textcoords="offset points")
     shares = size[:2] ** 2 / max(np.sum(size**2), 1e-30)
     describe(matrix, "Correlation", "", "")
     describe(plane, "Principal components", f"first ({shares[0]:.0%})", f"second ({shares[1]:.0%})")

@@ -35,11 +35,8 @@ def summary_lines(result: PeptideTable) -> Iterator[tuple[str, str]]:
     spread_text = "" if math.isnan(variation) else f", median CV {variation:.3f} {_among(result)}"
     yield "Found", f"{len(result.rows):,} ions, with {_completeness(result)} of their values{spread_text}"
     if len(result.groups):
-        yield (
-            "Proteins",
-            f"{len(result.groups):,} groups"
-            + f" in {len(result.sample_conditions)} samples" * result.design.has_fractions,
-        )
+        samples = f" in {len(result.sample_conditions)} samples" if result.design.has_fractions else ""
+        yield "Proteins", f"{len(result.groups):,} groups{samples}"
 
 
 def quantification_report(result: PeptideTable) -> Page:

@@ -6,7 +6,7 @@ from typing import Any
 from lxml import etree
 
 from pepnodes import __version__
-from pepnodes.parameters import Value
+from pepnodes.parameters import Declaration, Value
 from pepnodes_topp.runtime.node import Node
 from pepnodes_topp.runtime.options import ALGORITHM, Option, options_of, spell
 
@@ -44,10 +44,8 @@ def serialize(root: etree._Element) -> bytes:
 def _parameters(node: Node[Any], values: Mapping[str, Value], instance: int) -> etree._Element:
     root = etree.Element("PARAMETERS", version=PARAMETERS_VERSION)
     tool = etree.SubElement(root, "NODE", name=node.name, description=node.description)
-    version = etree.SubElement(tool, "ITEM", name="version", value=__version__, type="string")
-    version.attrib.update(
-        {"description": "Version of the tool that wrote this file.", "required": "false", "advanced": "true"}
-    )
+    version = Declaration("version", __version__, "Version of the tool that wrote this file.", advanced=True)
+    tool.append(_item(Option("common", version), __version__))
     section = etree.SubElement(tool, "NODE", name=str(instance), description=f"Settings of {node.name}")
     algorithm = etree.Element("NODE", name=ALGORITHM, description="Parameters of the method")
     for option in options_of(node):
