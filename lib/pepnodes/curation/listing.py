@@ -87,12 +87,8 @@ def with_traits(ions: FoundIons, prepared: Prepared, threads: int = 1) -> tuple[
         ions.features, ions.decoy_weight > 0, targets, scans, noise.fwhm_seconds, threads
     )
     features, rows = joined(ions.features, credible, parent, valley)
-    ions, targets, abundance = (
-        ions._replace(features=features).take(rows),
-        targets.take(rows),
-        abundance[rows],
-    )
-    features = ions.features
+    ions = ions._replace(features=features).take(rows)
+    features, targets, abundance = ions.features, targets.take(rows), abundance[rows]
     _move_to_decoy_places(targets, ions)
     by_time = np.argsort(features.rt_seconds, kind="stable")
 

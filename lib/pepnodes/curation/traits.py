@@ -19,9 +19,7 @@ Traits = dict[str, Floats]
 
 _TOP = np.array([0, 0, 0.3, 0.4, 0.3, 0, 0])  # weights of the time bins that make up a peak's top
 _BIN_CENTRES = (TIME_EDGES[1:] + TIME_EDGES[:-1]) / 2
-_USUAL_SHAPE = np.exp(
-    -0.5 * (_BIN_CENTRES * FWHM_PER_SIGMA) ** 2
-)  # taken where a peak runs past the run's end
+_USUAL_SHAPE = np.exp(-0.5 * (_BIN_CENTRES * FWHM_PER_SIGMA) ** 2)  # taken where a peak outlasts the run
 _TOP_HEIGHT = 0.85  # of a Gaussian's apex, as those weights see it
 _AREA_PER_FWHM = np.sqrt(2 * np.pi) / FWHM_PER_SIGMA  # of a Gaussian of height 1
 _SURE = 0.99  # the finder's own probability, from which a strong feature shows what is usual in the run

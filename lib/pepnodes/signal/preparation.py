@@ -34,10 +34,8 @@ class Prepared(NamedTuple):
 def prepare(scans: Scans, parameters: RunParameters, fwhm_seconds: float = 0.0, threads: int = 1) -> Prepared:
     """Correct and clean a run that has at least one peak, and warn of what a finder will get wrong."""
     noise, notes = estimate_noise(scans, parameters.mz_tolerance, fwhm_seconds), []
-    if (
-        noise.clock[-1] > _LEAST_GRADIENT_WIDTHS * noise.fwhm_seconds
-        and persisting_share(scans) >= INFUSION_SHARE
-    ):
+    long_enough = noise.clock[-1] > _LEAST_GRADIENT_WIDTHS * noise.fwhm_seconds
+    if long_enough and persisting_share(scans) >= INFUSION_SHARE:
         _log.warning(
             "Nothing seems to elute: nearly all strong ions last through the whole run, so features may be "
             "mere pieces of them. If this is an infusion rather than a blank, use BPDAFeatureFinder."

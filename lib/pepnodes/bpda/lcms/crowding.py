@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from pepnodes.chemistry.mass_defect import MASS_PER_NUCLEON
 from pepnodes.kernels import kernel, step
@@ -28,6 +29,7 @@ _COMB_BANDS = 12  # ranges of m/z, each with its own comb
 _COMB_PHASES = 32  # bins in one unit of m/z
 _HALO_MZ = 0.04  # how far to either side a peak's close surroundings reach
 _HALO_LEVEL = 10.0  # a fainter peak may be part of the halo of noise around a strong ion
+_BLUR = (0.25, 0.5, 0.25)  # the weights with which neighbouring cells, or bins of a comb, are averaged
 _EMPTY_CELL = 0.3  # peaks added to each cell, so that none is impossible
 _EMPTY_PHASE = 2.0  # the same for each bin of the comb
 _EVEN_COMB = 0.1  # the share of a comb's mean that is added to all its bins
@@ -62,9 +64,10 @@ def take_census(peaks: Records, noise: Noise) -> Crowding:
     counts = Crowding(kinds, totals, widths, np.zeros(cells), comb, lowest, mz_range, scans, noise.fwhm_scans)
     _count(peaks, counts)
 
-    spread = _blur(_blur(counts.spread, 1), 2) + _EMPTY_CELL
+    along_time = correlate1d(counts.spread, _BLUR, axis=1, mode="nearest")
+    spread = correlate1d(along_time, _BLUR, axis=2, mode="nearest") + _EMPTY_CELL
     spread *= cells[1] * cells[2] / (scans * mz_range) / spread.sum(axis=(1, 2), keepdims=True)
-    comb = (2 * comb + np.roll(comb, 1, 2) + np.roll(comb, -1, 2)) / 4
+    comb = correlate1d(comb, _BLUR, axis=2, mode="wrap")
     comb += _EMPTY_PHASE + _EVEN_COMB * comb.mean(axis=2, keepdims=True)
     return counts._replace(spread=spread, comb=comb / comb.mean(axis=2, keepdims=True))
 
@@ -156,9 +159,3 @@ def kinds_of(peaks: Records) -> Ints:
     for index in range(len(peaks)):
         kinds[index] = kind_of(peaks[index])
     return kinds
-
-
-def _blur(counts: Floats, axis: int) -> Floats:
-    index = np.arange(counts.shape[axis])
-    before, after = counts.take(index - 1, axis, mode="clip"), counts.take(index + 1, axis, mode="clip")
-    return (2 * counts + before + after) / 4

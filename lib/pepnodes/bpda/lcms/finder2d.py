@@ -31,10 +31,8 @@ from pepnodes.signal.noise.estimate import faint_ppm
 from pepnodes.signal.preparation import Prepared, prepare
 from pepnodes.signal.scans import Scans
 
-_SHARES_OF_BLOCK = {
-    "Candidates": (0.1, 0.5),
-    "Sampling": (0.7, 0.9),
-}  # of its time, where each begins and ends
+# The shares of a block's time at which each stage begins and ends.
+_SHARES_OF_BLOCK = {"Candidates": (0.1, 0.5), "Sampling": (0.7, 0.9)}
 
 
 def find_features(

@@ -17,12 +17,7 @@ from pepnodes.bpda.lcms.priors import (
     absence_curve,
     starting_priors,
 )
-from pepnodes.bpda.lcms.run_peaks import (
-    STRETCH_WIDTHS,
-    RunPeaks,
-    find_run_peaks,
-    sample_stretches,
-)
+from pepnodes.bpda.lcms.run_peaks import STRETCH_WIDTHS, RunPeaks, find_run_peaks, sample_stretches
 from pepnodes.bpda.posterior.candidates import PEPTIDE_LIKE
 from pepnodes.bpda.posterior.sampler import Chain
 from pepnodes.chemistry.averagine import AveragineTable
@@ -129,7 +124,7 @@ def _updated_priors(
         mz=mz,
         shape=shape,
         stretch=stretch,
-        absence=_absence(run.crowding, space.averagine, details[probability > _CONFIDENT]),
+        absence=_absence(space.averagine, details[probability > _CONFIDENT], start),
     )
 
 
@@ -290,7 +285,7 @@ def _fit_variance(squares: Floats, noise: Floats, chemistry: Floats | float, sta
     return Variance(*map(float, trust * coefficients + (1 - trust) * first))
 
 
-def _absence(crowding: Crowding, table: AveragineTable, details: Records) -> Floats:
+def _absence(table: AveragineTable, details: Records, start: Priors) -> Floats:
     """The likeliest curve for how often the isotopes of confident ions went unseen."""
     row = details["pattern"]
     isotopes = np.arange(min(table.abundance.shape[1], 63))
@@ -301,7 +296,7 @@ def _absence(crowding: Crowding, table: AveragineTable, details: Records) -> Flo
     sought &= (sought & ~unseen).sum(axis=1, keepdims=True) - ~unseen > 0  # believed without this isotope
     cautious = (table.abundance * np.exp(-table.log_abundance_sd))[row][:, isotopes]
     steps = _absence_steps((details["top_level"][:, None] * cautious)[sought])
-    default = np.exp(starting_priors(crowding, 1).absence)
+    default = np.exp(start.absence)
     absent = np.bincount(steps, unseen[sought], len(default)) + default
     present = np.bincount(steps, ~unseen[sought], len(default)) + 1 - default
     midpoints = 2.0 ** np.arange(-1.5, 2.1, 0.25)

@@ -13,9 +13,7 @@ from pepnodes.signal.noise.estimate import Noise
 from pepnodes.signal.scans import Scans
 
 STRETCH_WIDTHS = 5.0  # the length of each stretch of a sample, in peak widths; chosen by judgement
-_WORK_OF_LONG_PEAK = (
-    10  # a peak of over two centroids brings about so many times the candidates of a short one
-)
+_WORK_OF_LONG_PEAK = 10  # a peak of over two centroids has about so many times the candidates of a short one
 
 
 class RunPeaks(NamedTuple):

@@ -19,7 +19,7 @@ from pepnodes.finder_parameters import FinderParameters
 from pepnodes.numerics.arrays import Floats
 from pepnodes.signal.labels.envelopes import strongest_envelopes
 from pepnodes.signal.labels.fit import fit_label
-from pepnodes.signal.labels.patterns import ENVELOPE_PPM, charge_needed
+from pepnodes.signal.labels.patterns import ENVELOPE_PPM, MOST_CHARGE, charge_needed
 from pepnodes.signal.noise.limits import estimate_limits
 from pepnodes.signal.scans import Scans
 
@@ -30,7 +30,6 @@ _FEWEST_TO_JUDGE = 5  # a list with fewer peaks is never called deisotoped
 _HIGHEST_CHARGE = 4  # whose next isotope is looked for; any higher one has a peak 1 m/z up too
 _SPACING_ERROR_MZ = 0.02  # by which that isotope may miss its place
 _WITH_ISOTOPES = 0.25  # the most of a deisotoped list that chance and deamidation give such a neighbour
-_MOST_CHARGE = 50  # that the parameter `max_charge` allows
 _log = logging.getLogger(__name__)
 
 
@@ -90,7 +89,7 @@ def warn_of(checks: list[SpectrumCheck]) -> None:
     if needed := [one.needed_charge for one in checks if one.needed_charge]:
         _log.warning(
             f"Strong ions in {which(len(needed))} have a higher charge than was looked for, as intact "
-            f"proteins do, and are not reported. Set `max_charge={min(max(needed), _MOST_CHARGE)}`."
+            f"proteins do, and are not reported. Set `max_charge={min(max(needed), MOST_CHARGE)}`."
         )
 
 

@@ -9,6 +9,7 @@ from pepnodes.chemistry.masses import ISOTOPE_SPACING, NOMINAL_STEP
 from pepnodes.errors import IncompatibleInputError
 from pepnodes.kernels import kernel
 from pepnodes.numerics.arrays import Floats, Records, record
+from pepnodes.signal.counting.recognition import distances
 from pepnodes.signal.noise.limits import LIMIT_QUANTILE
 
 PEAK = record(
@@ -32,7 +33,7 @@ _CROWDED_RANGE_MZ = 10.0
 # Numbers with no derivation were tuned on the real and synthetic spectra of docs/methods/bpda.md.
 LIMIT_SNR = 2.5  # of the weakest peak that is kept
 WEAK_SNR = 8.0  # below which a peak may well be noise
-_PEAKS_PER_LIMIT = 100  # neighbours among which that quantile is taken
+_PEAKS_PER_LIMIT = 100  # neighbours among which `quantile_nearby` takes its quantile
 LEAST_SD_PPM = 0.7  # real isotopes lie about this far from where averagine has them
 _UNKNOWN_SD_PPM = 10.0  # as of a TOF; where no isotopes show the scatter
 _WEAK_SCATTER = 40  # the squared signal to noise ratio at which a centroid's m/z variance is doubled
@@ -121,10 +122,8 @@ def mz_scatter_ppm(peaks: Records, least_ppm: float, unknown_ppm: float) -> floa
 
 def _isotope_misses_ppm(mz: Floats) -> Floats:
     """For each peak, how near another comes to being its next isotope at a charge up to 4."""
-    targets, padded = mz[:, None] + ISOTOPE_SPACING / np.arange(1, 5), np.append(mz, np.inf)
-    above = np.searchsorted(mz, targets)
-    misses = np.minimum(padded[above] - targets, targets - padded[above - 1])
-    return (misses / targets).min(axis=1) * 1e6
+    targets = mz[:, None] + ISOTOPE_SPACING / np.arange(1, 5)
+    return (distances(targets, mz) / targets).min(axis=1) * 1e6
 
 
 def count_background(peaks: Records, explained: Floats | float = _EXPLAINED) -> None:

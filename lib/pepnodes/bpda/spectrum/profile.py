@@ -22,11 +22,7 @@ from pepnodes.bpda.spectrum.peaks import (
 from pepnodes.kernels import kernel, step
 from pepnodes.numerics.arrays import Bools, Floats, Ints, Records
 from pepnodes.numerics.widths import fall_to
-from pepnodes.signal.centroiding.baseline import (
-    baseline_and_noise,
-    restore_zeros,
-    sampling_steps,
-)
+from pepnodes.signal.centroiding.baseline import baseline_and_noise, restore_zeros, sampling_steps
 from pepnodes.signal.centroiding.smoothing import fwhm_in_points
 from pepnodes.signal.noise.estimate import FWHM_PER_SIGMA
 from pepnodes.signal.noise.limits import LIMIT_QUANTILE

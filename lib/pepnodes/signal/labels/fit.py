@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pepnodes.chemistry.averagine import MASS_STEP, AveragineTable, averagine_table
+from pepnodes.chemistry.averagine import AveragineTable, averagine_table, table_rows
 from pepnodes.chemistry.labels import LABELS, NO_LABEL, Label
 from pepnodes.chemistry.mass_defect import off_peptide_masses
 from pepnodes.numerics.arrays import Floats, Records
@@ -65,7 +65,7 @@ def _problem(envelopes: Records, below: LowerPeaks, kind: LabelKind, label: Labe
             return f"most have a peak below the monoisotope, as if {_SET_LABEL[kind]}"
     if label != NO_LABEL and kind is LabelKind.NONE and np.mean(below.height > 0) < _MOST_MISFITS:
         return f"they lack the peak below the monoisotope that {label.name} gives: set `label=none`"
-    unlabelled = envelopes["mass"] + table.to_unlabelled[np.rint(envelopes["mass"] / MASS_STEP).astype(int)]
+    unlabelled = envelopes["mass"] + table.to_unlabelled[table_rows(table, envelopes["mass"])]
     if off_peptide_masses(unlabelled).mean() > _MOST_OFF_MASS:
         return "most have a mass that no peptide has, as metabolites, lipids or a bad calibration give"
     if label.metabolic and label.impurity > _MOST_IMPURITY:
@@ -89,7 +89,7 @@ def _fits(envelopes: Records, table: AveragineTable) -> bool:
 def _moved(envelopes: Records, table: AveragineTable) -> Floats:
     """The share of each envelope's signal that lies outside the expected pattern, placed at best."""
     most_shift, height = 2, envelopes["height"]
-    pattern = table.abundance[np.rint(envelopes["mz"] * envelopes["charge"] / MASS_STEP).astype(int)]
+    pattern = table.abundance[table_rows(table, envelopes["mz"] * envelopes["charge"])]
     padded = np.pad(pattern / pattern.max(axis=1, keepdims=True), ((0, 0), (SIDE + most_shift,) * 2))
     moved = []
     for shift in range(2 * most_shift + 1):
@@ -105,5 +105,5 @@ def _tilt(below: LowerPeaks, table: AveragineTable) -> float:
     """The ln of the second isotope's median height over the expected one."""
     if len(below.mass) < _LEAST_IONS:
         return 0.0
-    pattern = table.abundance[np.rint(below.mass / MASS_STEP).astype(int)]
+    pattern = table.abundance[table_rows(table, below.mass)]
     return float(np.log(np.median(below.second * pattern[:, table.lead] / pattern[:, table.lead + 1])))

@@ -25,7 +25,7 @@ _LEAST_SAMPLE = 5_000  # fewer say nothing of their top
 _TOP_QUANTILES = (0.995, 0.9995)  # of those heights
 _PILED_UP = 1.25  # their ratio, below which the heights have a ceiling; 2.4 to 8 in the real reference runs
 _LINEAR_SHARE = 0.4  # of that ceiling, below which a detector is taken to be linear
-_MOST_CHARGE = 50  # that a parameter allows
+MOST_CHARGE = 50  # that the parameter `max_charge` allows
 _log = logging.getLogger(__name__)
 
 
@@ -67,7 +67,7 @@ def check_patterns(
     elif needed:
         _log.warning(
             f"{beyond:.0%} of the strong ions have a charge above {parameters.max_charge}, as intact "
-            f"proteins do, and are not reported. Set `max_charge={min(needed, _MOST_CHARGE)}`."
+            f"proteins do, and are not reported. Set `max_charge={min(needed, MOST_CHARGE)}`."
         )
     if problem:
         _log.warning(
