@@ -21,7 +21,8 @@ def read_idxml(path: FilePath) -> Identifications:
         if kind == "ProteinHit":
             accessions[element.get("id", "")] = element.get("accession", "")
         elif kind != "PeptideIdentification":
-            runs = _meta_values(element).get("spectra_data", "").strip("[]").split(",")
+            items = _meta_values(element).get("spectra_data", "").strip("[]").split(",")
+            runs = [item.replace(r"\|", ",") for item in items]  # as OpenMS writes a comma within a list
         elif (hit := _hit(element, accessions, runs)) is not None:
             hits.append(hit)
         discard(element)
