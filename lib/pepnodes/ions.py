@@ -19,9 +19,8 @@ def numbered(strings: Strings) -> tuple[Strings, Ints]:
     """The distinct strings in order, and each one's place among them. Far faster than sorting them all."""
     distinct = sorted(set(strings.tolist()))
     place = {text: number for number, text in enumerate(distinct)}
-    return np.array(distinct, object), np.fromiter(
-        map(place.__getitem__, strings.tolist()), np.int64, len(strings)
-    )
+    numbers = np.fromiter(map(place.__getitem__, strings.tolist()), np.int64, len(strings))
+    return np.array(distinct, object), numbers
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,8 @@ class Columns:
         for column in fields(self):
             if getattr(self, column.name) is None:
                 blank = column.metadata["blank"]
-                object.__setattr__(
-                    self, column.name, np.full(len(self), blank, object if blank == "" else None)
-                )
+                blanks = np.full(len(self), blank, object if blank == "" else None)
+                object.__setattr__(self, column.name, blanks)
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

@@ -55,9 +55,8 @@ def pick_features(
     """
     from pepnodes.icpd import picker
 
-    return detect(
-        picker.pick_features, scans, chosen(parameters, ICPDParameters, settings), threads, progress, force
-    )
+    parameters = chosen(parameters, ICPDParameters, settings)
+    return detect(picker.pick_features, scans, parameters, threads, progress, force)
 
 
 def find_features_in_spectra(
@@ -80,9 +79,8 @@ def find_features_in_spectra(
 
     parameters = chosen(parameters, BPDAParameters, settings)
     if parameters.mode not in ("auto", "separate"):
-        return detect(
-            partial(find_in_mean_spectra, force=force), spectra, parameters, threads, progress, force
-        )
+        finder = partial(find_in_mean_spectra, force=force)
+        return detect(finder, spectra, parameters, threads, progress, force)
     with as_file(spectra) as path:
         each = read_ms1_spectra(path, peak_type=parameters.peak_type)
         return find_in_spectra(each, parameters, threads=threads, progress=progress, force=force)

@@ -89,9 +89,8 @@ def quantify_peptides(
     if design is not None:
         with as_table_file(design, "design") as path:
             given_design = read_design(path, aliases)
-    tables, unpaired, warnings = identifications_by_run(
-        _read_tables(identifications, parameters), runs, aliases
-    )
+    by_file = _read_tables(identifications, parameters)
+    tables, unpaired, warnings = identifications_by_run(by_file, runs, aliases)
     result = quantify(runs, tables, parameters, given_design, progress)
     for summary, table in zip(result.runs, tables, strict=True):
         few = summary.mapped_spectra < _FEW_MAPPED * summary.spectra
@@ -114,11 +113,8 @@ def _read_tables(
     is_one = isinstance(sources, str | Path) or is_frame(sources)
     tables: dict[str, Identifications] = {}
     for number, source in enumerate(cast("list[TableSource]", [sources] if is_one else sources or ())):
-        name = (
-            f"DataFrame {chr(ord('A') + number % 26) * (number // 26 + 1)}"
-            if is_frame(source)
-            else str(source)
-        )
+        letters = chr(ord("A") + number % 26) * (number // 26 + 1)
+        name = f"DataFrame {letters}" if is_frame(source) else str(source)
         if name in tables:
             continue
         with as_table_file(source, name) as path:

@@ -84,18 +84,8 @@ def search(
             ) from None
         found += [_hit(one, mz) for one in results if one.getHits()]
     found.sort(key=lambda hit: hit[0])
-    types: tuple[Any, ...] = (
-        np.int64,
-        object,
-        object,
-        object,
-        np.bool_,
-        float,
-        float,
-        float,
-        (float, len(MEASURES)),
-        object,
-    )
+    identity = np.int64, object, object, object, np.bool_  # the types of what `_hit` returns
+    types: tuple[Any, ...] = (*identity, float, float, float, (float, len(MEASURES)), object)
     return Hits(*(np.fromiter((hit[n] for hit in found), kind, len(found)) for n, kind in enumerate(types)))
 
 
@@ -154,21 +144,18 @@ def _hit(result: Any, precursor_mz: Floats) -> tuple[Any, ...]:
     row, hits = int(result.getMetaValue("spectrum_reference").removeprefix("scan=")), result.getHits()
     residues = [one.getSequence().toUnmodifiedString().replace("I", "L") for one in hits]
     alike = [one for one, own in zip(hits, residues, strict=True) if own == residues[0]]
-    hit = min(
-        alike,
-        key=lambda one: (
-            one.getMetaValue("target_decoy") == "decoy",
-            -one.getScore(),
-            str(one.getSequence()),
-        ),
-    )
-    peptide, is_decoy = hit.getSequence(), hit.getMetaValue("target_decoy") == "decoy"
+    hit = min(alike, key=lambda one: (_is_decoy(one), -one.getScore(), str(one.getSequence())))
+    peptide, is_decoy = hit.getSequence(), _is_decoy(hit)
     names = {evidence.getProteinAccession() for one in alike for evidence in one.getPeptideEvidences()}
     proteins = ";".join(sorted(name for name in names if is_decoy or not name.startswith(DECOY_PREFIX)))
     mz, peaks = peptide.getMZ(hit.getCharge()), frozenset(peak.mz for peak in hit.getPeakAnnotations())
     identity = row, peptide.toString(), residues[0], proteins, is_decoy
     measures = [hit.getMetaValue(name) for name in MEASURES]
     return *identity, mz, 1e6 * (precursor_mz[row] / mz - 1), hit.getScore(), measures, peaks
+
+
+def _is_decoy(hit: Any) -> bool:
+    return bool(hit.getMetaValue("target_decoy") == "decoy")
 
 
 def percolate(evidence: Floats, is_decoy: Bools, scan: Ints, threads: int) -> Floats | None:

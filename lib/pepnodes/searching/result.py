@@ -49,9 +49,8 @@ class Search:
         result, lines = self.result, self.queries.summary()
         for one in result.settings:
             tolerances = f"{one.precursor_ppm:g} ppm about {one.offset_ppm:+.1f}"
-            fragments = (
-                f"{one.fragment_tolerance:g} {one.fragment_unit}" + ", with c and z ions" * one.electrons
-            )
+            fragments = f"{one.fragment_tolerance:g} {one.fragment_unit}"
+            fragments += ", with c and z ions" * one.electrons
             fixed = ", ".join(one.fixed) or "none"
             lines.append(("Searched", f"precursors {tolerances}; fragments {fragments}; fixed {fixed}"))
         fallback = "the engine's score and the precursor's fit, as there are too few hits for Percolator"
@@ -60,11 +59,8 @@ class Search:
         found = f"{accepted.sum():,} hits, {ions:,} ions and {result.acceptance.groups:,} protein groups"
         found += f" at an FDR of {result.acceptance.fdr:.1%}"
         found += f"; {ions - recorded:,} of the ions were never a recorded precursor" * bool(others.any())
-        return [
-            *lines,
-            ("Scored", "by " + ("Percolator" if result.is_rescored else fallback)),
-            ("Found", found),
-        ]
+        scorer = "Percolator" if result.is_rescored else fallback
+        return [*lines, ("Scored", f"by {scorer}"), ("Found", found)]
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """The columns of PeptideSearcher's TSV, one row for each accepted hit."""

@@ -58,9 +58,8 @@ def estimate_settings(
 ) -> Settings:
     """For these rows of the precursors. If the first search finds too little, the tolerances stay wide."""
     scans = np.unique(precursors.scan[rows])
-    scans = scans[
-        np.argsort([-spectra[scan].intensity.sum() for scan in scans], kind="stable")[:_SAMPLED_SCANS]
-    ]
+    signal = np.array([spectra[scan].intensity.sum() for scan in scans])
+    scans = scans[np.argsort(-signal, kind="stable")[:_SAMPLED_SCANS]]
     rows = rows[np.isin(precursors.scan[rows], scans) & (precursors.isotope[rows] >= 0)]
     trials: list[tuple[Settings, Hits]] = []
     for settings in _variants(asked, all(spectra[scan].activation is Activation.UNKNOWN for scan in scans)):

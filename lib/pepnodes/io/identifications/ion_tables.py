@@ -19,6 +19,7 @@ ION_COLUMNS = {
     "charge": ("charge", "z", "chargestate", "precursorcharge"),
     "mz": ("mz", "monoisotopicmz", "monomz", "theoreticalmz", "calculatedmz", "precursormz", "mzth", "mzda"),
     "rt": tuple(time + unit for unit in (*_SECONDS, "", *_MINUTES) for time in _TIMES),
+    "mobility": ("mobility", "ionmobility", "im", "1k0"),
 }
 
 _log = logging.getLogger(__name__)
@@ -33,10 +34,10 @@ def charges_in(table: Table) -> Ints:
     return charge.astype(np.int64)
 
 
-def mz_in(table: Table) -> Floats:
-    """Numbers above zero."""
-    mz = table.numbers("mz", complete=True)
-    table.check("mz", mz > 0, "is not above zero. Mend or remove the row")
+def mz_in(table: Table, name: str = "mz") -> Floats:
+    """Numbers above zero: m/z values, or the masses of another column."""
+    mz = table.numbers(name, complete=True)
+    table.check(name, mz > 0, "is not above zero. Mend or remove the row")
     return mz
 
 

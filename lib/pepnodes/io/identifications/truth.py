@@ -13,7 +13,6 @@ _COLUMNS = {
     **ION_COLUMNS,
     "intensity": ("intensity", "abundance", "area", "volume", "apexintensity"),
     "contaminant": ("contaminant", "iscontaminant", "potentialcontaminant"),
-    "mobility": ("mobility", "ionmobility", "im", "1k0"),
 }
 
 

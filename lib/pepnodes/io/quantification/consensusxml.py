@@ -55,9 +55,8 @@ def _header(result: PeptideTable, references: Mapping[str, str], provenance: Pro
     yield f'\t<mapList count="{len(sources)}">'
     for number, (source, summary) in enumerate(zip(sources, result.runs, strict=True)):
         yield f'\t\t<map id="{number}" name="{escaped(source)}" label="" size="{len(summary.run)}">'
-        yield "\t\t\t" + user_param(
-            "normalisation_factor", 1.0 if math.isnan(summary.factor) else summary.factor
-        )
+        factor = 1.0 if math.isnan(summary.factor) else summary.factor
+        yield "\t\t\t" + user_param("normalisation_factor", factor)
         yield "\t\t</map>"
     yield "\t</mapList>\n\t<consensusElementList>"
 

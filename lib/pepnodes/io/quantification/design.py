@@ -15,12 +15,10 @@ from pepnodes.io.text.sources import FilePath, Kind, require
 from pepnodes.io.text.tables import Table, simplified, table_in
 from pepnodes.quantification.design import Design
 
-_CONDITION = ("condition", "msstatscondition", "group")
-_BIOREPLICATE = ("bioreplicate", "msstatsbioreplicate", "biologicalreplicate")
 _OURS = {
     "run": ("run", "rawfile", "spectrafilepath", "filename", "file", "sample"),
-    "condition": _CONDITION,
-    "bioreplicate": _BIOREPLICATE,
+    "condition": ("condition", "msstatscondition", "group"),
+    "bioreplicate": ("bioreplicate", "msstatsbioreplicate", "biologicalreplicate"),
     "replicate": ("replicate",),
     "sample": ("sample",),
     "injection": ("fractiongroup",),
@@ -52,12 +50,9 @@ def read_design(path: FilePath, aliases: Aliases) -> Design:
     require(path, Kind.TEXT)
     table = _table(path, read_text(path))
     runs, labels = table.strings("run").tolist(), table.strings("label").tolist()
-    twice = Counter(zip(runs, labels, strict=True))
-    table.check(
-        "run",
-        np.array([twice[key] == 1 for key in zip(runs, labels, strict=True)]),
-        "stands twice. Keep one row",
-    )
+    keys = list(zip(runs, labels, strict=True))
+    counts = Counter(keys)
+    table.check("run", np.array([counts[key] == 1 for key in keys]), "stands twice. Keep one row")
     has_channels = len(set(runs)) < len(runs)
     table = table.take(np.array([runs.index(run) == row for row, run in enumerate(runs)], np.bool_))
     rows = dict(zip(table.strings("run"), _rows(table), strict=True))
@@ -87,16 +82,13 @@ def _table(path: FilePath, text: str) -> Table:
             name: (name,) for name in map(simplified, table.passed_over) if name.startswith("factorvalue")
         }
         table = table_in(path, text, _SDRF | factors, ("run", "sample"))
-        return table.with_cells(
-            condition=table.mapped(lambda *values: "|".join(values), *factors or ["sample"])
-        )
+        conditions = table.mapped(lambda *values: "|".join(values), *factors or ["sample"])
+        return table.with_cells(condition=conditions)
     second = _SECOND_TABLE.search(text, max(text.lower().find("spectra_filepath"), 0))
     if "spectra_filepath" not in text.lower() or not second:
         return table_in(path, text, _OURS, ("run", "condition"))
-    files, above = (
-        table_in(path, text[: second.start()], _OURS, ("run", "sample")),
-        text[: second.start()].count("\n"),
-    )
+    files = table_in(path, text[: second.start()], _OURS, ("run", "sample"))
+    above = text[: second.start()].count("\n")
     samples = table_in(path, "\n" * above + text[second.start() :], _OURS, ("sample",))
     row_of = {name: row for row, name in enumerate(samples.strings("sample"))}
     rows = np.array([row_of.get(name, -1) for name in files.strings("sample")], np.int64)
@@ -116,9 +108,8 @@ def _rows(table: Table) -> list[_Row]:
         replicates = [
             f"{one}_{own}" if recurs and own else own for one, own in zip(conditions, numbers, strict=True)
         ]
-    named = (
-        _known(table, "sample") if table.headers.get("sample") != table.headers["run"] else [""] * len(table)
-    )
+    has_samples = table.headers.get("sample") != table.headers["run"]
+    named = _known(table, "sample") if has_samples else [""] * len(table)
     bases = [
         name or "_".join(dict.fromkeys(filter(None, (condition, replicate.removeprefix(f"{condition}_")))))
         for name, condition, replicate in zip(named, conditions, replicates, strict=True)

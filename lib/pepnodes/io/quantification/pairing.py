@@ -1,7 +1,7 @@
 """Which identifications go with which run: by name, else by order, and each checked against the data."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +18,7 @@ from pepnodes.quantification.mapping import closeness
 _SAMPLED_SPECTRA = 400  # of each run, which give a fit to about 0.02
 _FEWEST_SPECTRA = 10  # that say anything
 _LEAST_FIT = 0.25  # of a run to which they may belong; chance gives under a tenth
-_CLEAR_LEAD = (
-    1.5  # times the fit of any other run. Replicates that drift by less than a peak's width look alike
-)
+_CLEAR_LEAD = 1.5  # times the fit of any other run. Replicates that drift by under a peak's width look alike
 _AS_OWN = 0.9  # of the fit that other files have to their own runs
 _TIME_FACTORS = {60.0: "minutes", 1 / 60: "sixty times too large"}
 
@@ -33,16 +31,13 @@ class _Source:
     label: str  # the file's name for that run; empty if it has none
     table: Identifications
     is_whole_file: bool
-    fit: Floats  # to each run
+    fit: Floats = field(init=False)  # to each run; `_measure_fits` sets it
     run: int = -1
 
     @property
     def title(self) -> str:
-        return (
-            f"'{self.file}'"
-            if self.is_whole_file
-            else f"the rows of '{run_stem(self.label)}' in '{self.file}'"
-        )
+        rows = "" if self.is_whole_file else f"the rows of '{run_stem(self.label)}' in "
+        return f"{rows}'{self.file}'"
 
 
 def identifications_by_run(
@@ -79,9 +74,8 @@ def identifications_by_run(
     left = [source for source in sources if source.run < 0 and len(source.table)]
     by_run = [[source.table for source in sources if source.run == run] for run in range(len(runs))]
     if files:
-        warnings += _leftovers(
-            left, [run.name for run, own in zip(runs, by_run, strict=True) if not own], len(runs)
-        )
+        lacking = [run.name for run, own in zip(runs, by_run, strict=True) if not own]
+        warnings += _leftovers(left, lacking, len(runs))
     joined = [
         own[0] if len(own) == 1 else Identifications.concatenate([Identifications.empty(), *own])
         for own in by_run
@@ -92,12 +86,10 @@ def identifications_by_run(
 def _split(file: str, table: Identifications) -> list[_Source]:
     labels = run_labels(table)
     if len(set(map(run_stem, labels))) <= 1:
-        return [_Source(file, labels[0] if labels else "", table, True, np.empty(0))]
+        return [_Source(file, labels[0] if labels else "", table, True)]
     names, name = numbered(table.run)
-    return [
-        _Source(file, label, table.take(name == np.flatnonzero(names == label)[0]), False, np.empty(0))
-        for label in labels
-    ]
+    rows = (name == np.flatnonzero(names == label)[0] for label in labels)
+    return [_Source(file, label, table.take(own), False) for label, own in zip(labels, rows, strict=True)]
 
 
 def _measure_fits(sources: Sequence[_Source], runs: Sequence[RunFeatures], warnings: list[str]) -> None:
@@ -109,10 +101,8 @@ def _measure_fits(sources: Sequence[_Source], runs: Sequence[RunFeatures], warni
             for one in some
         ]
         pooled, sizes = Identifications.concatenate(samples), np.array(list(map(len, samples)))
-        pooled, source = (
-            replace(pooled, rt_seconds=factor * pooled.rt_seconds),
-            np.repeat(np.arange(len(some)), sizes),
-        )
+        pooled = replace(pooled, rt_seconds=factor * pooled.rt_seconds)
+        source = np.repeat(np.arange(len(some)), sizes)
         sums = np.column_stack([np.bincount(source, closeness(run, pooled), len(some)) for run in runs])
         return np.asarray(sums / np.maximum(sizes, _FEWEST_SPECTRA)[:, None])
 
@@ -125,22 +115,15 @@ def _measure_fits(sources: Sequence[_Source], runs: Sequence[RunFeatures], warni
             if best < _LEAST_FIT and (other := fits(own, factor)).max() > max(_LEAST_FIT, 2 * best):
                 warnings.append(f"The times in '{file}' fit the features only as {unit}, and were read so.")
                 for source, fit in zip(own, other, strict=True):
-                    source.fit, source.table = (
-                        fit,
-                        replace(source.table, rt_seconds=factor * source.table.rt_seconds),
-                    )
+                    source.fit = fit
+                    source.table = replace(source.table, rt_seconds=factor * source.table.rt_seconds)
 
 
 def _pair_by_names(sources: Sequence[_Source], aliases: Aliases) -> None:
     """The name inside a file counts first, then the file's own, then its folder's (as in FragPipe)."""
-    files = [
-        (Path(one.file), Path(one.file).absolute().parent) if one.is_whole_file else ("", "")
-        for one in sources
-    ]
-    for names in (
-        [one.label for one in sources],
-        *([str(name) for name in kind] for kind in zip(*files, strict=True)),
-    ):
+    files = [str(Path(one.file)) if one.is_whole_file else "" for one in sources]
+    folders = [file and str(Path(file).absolute().parent) for file in files]
+    for names in ([one.label for one in sources], files, folders):
         taken = {source.run for source in sources}
         free = [run for run in range(len(aliases)) if run not in taken]
         unpaired = [

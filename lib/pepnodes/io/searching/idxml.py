@@ -51,9 +51,8 @@ def write_search_idxml(
 
 
 def _identification(row: Mapping[str, Any]) -> Any:
-    hit = pyopenms.PeptideHit(
-        row["q_value"], 0, row["charge"], pyopenms.AASequence.fromString(row["sequence"])
-    )
+    peptide = pyopenms.AASequence.fromString(row["sequence"])
+    hit = pyopenms.PeptideHit(row["q_value"], 0, row["charge"], peptide)
     for name in row["proteins"].split(";"):
         evidence = pyopenms.PeptideEvidence()
         evidence.setProteinAccession(name)
@@ -78,10 +77,8 @@ def _parameters(settings: Settings, database: str) -> Any:
     written = pyopenms.SearchParameters()
     written.db, written.missed_cleavages = database, settings.missed_cleavages
     written.digestion_enzyme = pyopenms.ProteaseDB().getEnzyme(settings.enzyme)
-    written.fixed_modifications, written.variable_modifications = (
-        list(settings.fixed),
-        list(settings.variable),
-    )
+    written.fixed_modifications = list(settings.fixed)
+    written.variable_modifications = list(settings.variable)
     written.precursor_mass_tolerance, written.precursor_mass_tolerance_ppm = settings.precursor_ppm, True
     written.fragment_mass_tolerance = settings.fragment_tolerance
     written.fragment_mass_tolerance_ppm = settings.fragment_unit == "ppm"

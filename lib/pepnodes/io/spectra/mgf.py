@@ -22,12 +22,7 @@ _ACTIVATION_KEYS = (
     "FRAGMENTATION_MODE",
     "FRAGMETHOD",
 )
-_INHERITED_KEYS = {
-    "CHARGE",
-    "INSTRUMENT",
-    "IONMODE",
-    *_ACTIVATION_KEYS,
-}  # a file's head sets these for all spectra
+_INHERITED_KEYS = {"CHARGE", "INSTRUMENT", "IONMODE", *_ACTIVATION_KEYS}  # from a file's head, by all spectra
 _CHARGE = re.compile(r"([+-]?)(\d{1,3})(?:\.0+)?([+-]?)")
 _DIGIT_KEY = re.compile(r"\S+\s*=")  # a key such as 1/K0, which starts with a digit like a peak
 _RANGE_DASH = re.compile(r"(?<=[\d.])\s*-\s*")

@@ -4,9 +4,9 @@ This does not go through pyopenms, which returns UV spectra as MS1 scans with wa
 decodes every scan where a finder needs only MS1. The tests compare the two readers on real files.
 """
 
-import functools
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from pepnodes.errors import InputCorruptError
@@ -146,32 +146,29 @@ class _Reader:
     def array_kind(self, array: Element) -> _ArrayKind:
         terms = self.terms(array)
         key = mzml_arrays.kind_of(terms)
-        if key in (MZ, INTENSITY):
-            return _ArrayKind(key, mzml_arrays.coding_of(self.path, terms, key))
-        if not _NOT_MASS_SPECTRA.isdisjoint(terms):
+        is_peaks = key in (MZ, INTENSITY)
+        if not is_peaks and not _NOT_MASS_SPECTRA.isdisjoint(terms):
             return _ArrayKind(is_foreign=True)
         if not key:
             return _ArrayKind()
-        unit = mzml_arrays.mobility_unit(key, terms[key])
+        unit = None if is_peaks else mzml_arrays.mobility_unit(key, terms[key])
         return _ArrayKind(key, mzml_arrays.coding_of(self.path, terms, key), unit)
 
     def add_arrays(self, record: Record, spectrum: Element, lifted: list[LiftedArray]) -> None:
         arrays = {}
-        checked = functools.partial(decoded, self.path, record.native_id)
+        checked = partial(decoded, self.path, record.native_id)
         stated_length = int(number(spectrum.get("defaultArrayLength")) or 0)
         for kind, text in self.arrays(spectrum, lifted):
             if kind.is_foreign:
                 record.level = NOT_A_MASS_SPECTRUM
                 return
+            array = EncodedArray(text, *kind.coding, stated_length)
             if kind.mobility_unit:
                 record.mobility, (record.mobility_unit, factor) = True, kind.mobility_unit
-                values = EncodedArray(text, *kind.coding, stated_length)
-                record.decode_mobility = functools.partial(
-                    checked, mzml_arrays.decode_mobility, values, factor
-                )
+                record.decode_mobility = partial(checked, mzml_arrays.decode_mobility, array, factor)
             elif kind.key:
-                arrays[kind.key] = EncodedArray(text, *kind.coding, stated_length)
-        record.decode = functools.partial(checked, mzml_arrays.decode_peaks, arrays, stated_length)
+                arrays[kind.key] = array
+        record.decode = partial(checked, mzml_arrays.decode_peaks, arrays, stated_length)
 
 
 def _level(spectrum: Element, terms: Terms) -> int:

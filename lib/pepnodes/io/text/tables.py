@@ -180,15 +180,13 @@ def table_in(
     lacking = list(required)
     for separator in SEPARATORS:
         try:
-            for place, (_, header) in enumerate(
-                itertools.islice(rows_of(text, separator), _ROWS_ABOVE_HEADER)
-            ):
+            first_rows = itertools.islice(rows_of(text, separator), _ROWS_ABOVE_HEADER)
+            for place, (_, header) in enumerate(first_rows):
                 positions = _column_positions(header, columns)
                 lacking = min(lacking, [name for name in required if name not in positions], key=len)
                 if not lacking:
-                    rows = itertools.islice(
-                        _raw_rows(itertools.chain([text], further), separator), place + 1, None
-                    )
+                    pieces = itertools.chain([text], further)
+                    rows = itertools.islice(_raw_rows(pieces, separator), place + 1, None)
                     # A run may be called Total or #2. A row with all the required cells is then data.
                     full = [positions[name] for name in required] if positions.get("run") == 0 else None
                     return _table(path, header, positions, _body(path, header, rows, separator, full))

@@ -111,7 +111,6 @@ _PLAIN_COLUMNS = {
     ),
     "q_value": ("qvalue", "q", "qval", "spectrumq", "psmqvalue", "percolatorqvalue", "tdcqvalue"),
     "rank": ("rank", "xcorrrank", "hitrank"),
-    "mobility": ("mobility", "ionmobility", "im", "1k0"),
     "faims_cv": ("faimscv", "compensationvoltage", "faimscompensationvoltage"),
 }
 PLAIN = Engine(
@@ -124,12 +123,7 @@ PLAIN = Engine(
 SAGE = Engine(
     ({"calcmass"}, {"scannr", "psmid", "spectrumq"}, {"rt"}),
     _PLAIN_COLUMNS
-    | {
-        "mass": ("calcmass",),
-        "measured_mass": ("expmass",),
-        "native_id": ("scannr",),
-        "label": ("label",),
-    },
+    | {"mass": ("calcmass",), "measured_mass": ("expmass",), "native_id": ("scannr",), "label": ("label",)},
     _sage,
     seconds_per_unit=60,
 )

@@ -15,6 +15,7 @@ from pepnodes.ions import Identifications
 # Scan start time, retention time, the obsolete retention time(s), and elution time.
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114", "MS:1000826")
 _MINUTE = ("UO:0000031", "minute")
+_INDEXED = ("AnalysisSoftware", "DBSequence", "Peptide", "PeptideEvidence", "SpectraData")
 _TRUE = ("true", "1")
 _log = logging.getLogger(__name__)
 
@@ -51,16 +52,8 @@ def read_mzidentml(path: FilePath) -> Identifications:
     index = _Index()
     passed: list[PSM] = []
     failed: list[PSM] = []
-    lookups = (
-        "AnalysisSoftware",
-        "DBSequence",
-        "Peptide",
-        "PeptideEvidence",
-        "SpectraData",
-        "ProteinAmbiguityGroup",
-    )
-    for element in elements(path, "SpectrumIdentificationResult", *lookups):
-        if local_name(element) in lookups:
+    for element in elements(path, "SpectrumIdentificationResult", "ProteinAmbiguityGroup", *_INDEXED):
+        if local_name(element) in _INDEXED:
             index.add(element)
         elif items := element.findall("{*}SpectrumIdentificationItem"):
             best = min(items, key=lambda item: number(item.get("rank")) or 0)

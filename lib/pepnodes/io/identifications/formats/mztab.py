@@ -77,16 +77,15 @@ def _hit(rows: list[Row], metadata: Mapping[str, str]) -> PSM | None:
         return None
     run, _, native_id = row.get("spectra_ref", "").partition("|")[0].partition(":")
     units = metadata.get("colunit-psm", "")  # MaxQuant writes minutes, and does not say so
-    in_minutes = "minute" in units or (
-        "second" not in units and "MaxQuant" in metadata.get("software[1]", "")
-    )
+    is_maxquant = "MaxQuant" in metadata.get("software[1]", "")
+    in_minutes = "minute" in units or ("second" not in units and is_maxquant)
     sequence = with_modifications(row["sequence"], _changes(row.get("modifications", "")))
     charge, mz = number(row.get("charge")), number(row.get("calc_mass_to_charge"))
+    if mz and charge:
+        sequence = with_fixed_cysteines(sequence, float(neutral_mass(mz, charge)))
     time = number(row.get("retention_time", "").partition("|")[0])
     return PSM(
-        sequence=with_fixed_cysteines(sequence, float(neutral_mass(mz, charge)))
-        if mz and charge
-        else sequence,
+        sequence=sequence,
         charge=charge,
         rt_seconds=time * 60 if time and in_minutes else time,
         precursor_mz=number(row.get("exp_mass_to_charge")),

@@ -99,13 +99,8 @@ def read_parquet(path: FilePath) -> SearchResult:
         key: cells_of("" if value is None else str(value) for value in content[name].to_pylist())
         for key, name in headers.items()
     }
-    table = Table(
-        path,
-        headers,
-        cells,
-        np.arange(1, len(content) + 1),
-        sorted(set(names.values()) - set(headers.values())),
-    )
+    passed_over = sorted(set(names.values()) - set(headers.values()))
+    table = Table(path, headers, cells, np.arange(1, len(content) + 1), passed_over)
     return SearchResult(_identifications(table, engine), is_engine_table=engine is not PLAIN)
 
 
@@ -124,6 +119,7 @@ def _identifications(table: Table, engine: Engine) -> Identifications:
     measured = np.fmax(table.numbers("measured_mz"), mz_of(table.numbers("measured_mass"), charge))
     unit, is_de_novo = engine.seconds_per_unit, "de_novo" in table.cells and "proteins" not in table.headers
     mobility, voltage = table.numbers("mobility"), table.numbers("faims_cv")
+    de_novo = np.nan_to_num(table.numbers("de_novo")) if is_de_novo else np.full(len(table), np.nan)
     return Identifications(
         sequence=sequence,
         charge=charge,
@@ -136,9 +132,7 @@ def _identifications(table: Table, engine: Engine) -> Identifications:
         q_value=table.numbers("q_value"),
         mobility=np.where(mobility > 0, mobility, np.nan),  # engines write 0 where there is none
         faims_cv=voltage if voltage.any() else np.full(len(table), np.nan),
-        de_novo_probability=np.nan_to_num(table.numbers("de_novo"))
-        if is_de_novo
-        else np.full(len(table), np.nan),
+        de_novo_probability=de_novo,
     )
 
 
@@ -188,13 +182,10 @@ def _is_runner_up(table: Table) -> Bools:
 def _mz(table: Table, charge: Ints) -> Floats:
     """From the calculated mass, else as written, else from the sequence."""
     if "mass" in table.cells:
-        mass = table.numbers("mass", complete=True)
-        table.check("mass", mass > 0, "is not above zero. Mend or remove the row")
+        mass = mz_in(table, "mass")
     elif "mz" in table.cells:
         return mz_in(table)
     else:
-        mass = np.fromiter(
-            (mass_of(standard(one)) for one in table.cells["sequence"]), np.float64, len(table)
-        )
+        mass = np.array([mass_of(standard(one)) for one in table.cells["sequence"]], np.float64)
         table.check("sequence", np.isfinite(mass), "has no known mass. Add a column named mz")
     return mz_of(mass, charge)
