@@ -63,6 +63,8 @@ def test_several_runs_at_once_give_the_same_features(tmp_path, monkeypatch, caps
     assert run_command(["quantify", "runs", "--threads", "2"]) == 11
     said = capsys.readouterr()
     assert "Stopped at 'runs/r4.mzML'" in said.out and "r4.mzML" in said.err
+    assert run_command(["quantify", "runs", "--min-charge", "5", "--max-charge", "2"]) == 6
+    assert "Stopped at" not in capsys.readouterr().out  # a bad setting is no fault of a run
 
 
 def test_a_process_that_takes_all_memory_has_no_room_for_another(monkeypatch):

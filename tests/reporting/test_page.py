@@ -8,7 +8,7 @@ NAME = '_<b onclick="x">$\\nosuch{$ &amp; \u80bd'
 
 def test_names_stay_text_everywhere():
     page = Page(NAME, NAME)
-    for add in (page.section, page.heading, page.paragraph, page.note, page.warning):
+    for add in (page.section, page.paragraph, page.note, page.warning):
         add(NAME)
     page.table([NAME], [[NAME]], caption=NAME)
     page.tiles([(NAME, 1)])
@@ -18,9 +18,7 @@ def test_names_stay_text_everywhere():
 
     tree = html.fromstring(page.html())
     assert not tree.xpath("//*[@onclick]")
-    assert {element.text for element in tree.xpath("//title|//h1|//h2|//h3|//p|//td|//th|//a|//caption")} == {
-        NAME
-    }
+    assert {element.text for element in tree.xpath("//title|//h1|//h2|//p|//td|//th|//a|//caption")} == {NAME}
     assert tree.xpath("//img/@alt") == [NAME]
     assert len(figure.legends[0].texts) == 1
     assert all(link.startswith(("#", "data:")) for link in tree.xpath("//@src|//@href"))

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from pepnodes.reporting.page import Page
 from pepnodes.reporting.payload import Rounded
 
+SEARCH_PPM = 20.0  # within which a typed m/z finds a precursor
+
 
 @dataclass(frozen=True)
 class ListingColumn:

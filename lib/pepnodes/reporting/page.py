@@ -49,10 +49,6 @@ class Page:
         self._sections.append(heading)
         self._blocks.append(f'<h2 id="section-{len(self._sections)}">{_text(heading)}</h2>')
 
-    def heading(self, heading: str) -> None:
-        """A heading within a section."""
-        self._blocks.append(f"<h3>{_text(heading)}</h3>")
-
     def paragraph(self, text: str) -> None:
         """Plain text."""
         self._blocks.append(f"<p>{_text(text)}</p>")

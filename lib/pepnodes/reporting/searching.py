@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pepnodes.reporting.figures import GREY, colour, describe, new_figure
-from pepnodes.reporting.listing import ListingColumn, add_listing
+from pepnodes.reporting.listing import SEARCH_PPM, ListingColumn, add_listing
 from pepnodes.reporting.page import Page
 from pepnodes.searching.result import Search
 from pepnodes.searching.search import SearchResult
@@ -33,11 +33,11 @@ def search_report(search: Search) -> Page:
     )
     page.section("Hits")
     columns = [
-        ListingColumn("Sequence", table["sequence"]),
-        ListingColumn("Charge", table["charge"]),
+        ListingColumn("Sequence", table["sequence"], isobaric=True),
+        ListingColumn("Charge", table["charge"], charge=True),
         ListingColumn("Proteins", table["proteins"]),
         ListingColumn("Precursor", table["precursor"]),
-        ListingColumn("m/z", table["mz"], decimals=4),
+        ListingColumn("m/z", table["mz"], decimals=4, search_ppm=SEARCH_PPM),
         ListingColumn("Time (s)", table["rt_seconds"], decimals=1),
         ListingColumn("Score", table["score"], decimals=2),
         ListingColumn("q-value", table["q_value"], decimals=4),

@@ -111,6 +111,8 @@ def _finish(task: Task, origin: str, code: int) -> int:
         task.note().write_text(_with_size(origin, task))
     elif code == exit_codes.CANNOT_WRITE_OUTPUT:
         print(f"Stopped, as '{task.target}' cannot be written. Make room and repeat the command.")
+    elif code == exit_codes.ILLEGAL_PARAMETERS:
+        print(f"Stopped, as {task.node} refuses a setting. Mend it and repeat the command.")
     else:
         print(f"Stopped at '{task.run}'. Mend or remove it and repeat the command; finished runs are kept.")
     return code

@@ -65,3 +65,14 @@ def test_rows_without_a_sequence_are_not_one_more_ion(saved, caplog):
 def test_missing_times_are_warned_of(saved, caplog, content):
     assert np.isnan(read_identifications(saved(content)).rt_seconds).tolist() == [True]
     assert "1 of the identifications have no retention time" in caplog.text
+
+
+def test_a_run_with_a_comma_in_its_name(tmp_path):
+    search, found = pyopenms.ProteinIdentification(), pyopenms.PeptideIdentification()
+    search.setPrimaryMSRunPath(["a,b.mzML"])
+    found.setHits([pyopenms.PeptideHit(1.0, 0, 2, pyopenms.AASequence.fromString("PEPTIDEK"))])
+    found.setRT(60.0)
+    found.setMZ(464.7347)
+    (identifications := pyopenms.PeptideIdentificationList()).push_back(found)
+    pyopenms.IdXMLFile().store(str(tmp_path / "ids.idXML"), [search], identifications)
+    assert list(read_identifications(tmp_path / "ids.idXML").run) == ["a,b.mzML"]

@@ -8,7 +8,7 @@ import numpy as np
 from pepnodes.denovo.hits import CONFIDENT, PROBABLE, Hit, HitSummary
 from pepnodes.numerics.arrays import Floats, Ints
 from pepnodes.reporting.figures import describe, new_figure
-from pepnodes.reporting.listing import ListingColumn, listing_data
+from pepnodes.reporting.listing import SEARCH_PPM, ListingColumn, listing_data
 from pepnodes.reporting.page import Page
 from pepnodes.reporting.payload import Rounded, log_steps
 from pepnodes.spectra import FragmentSpectrum
@@ -16,7 +16,6 @@ from pepnodes.spectra import FragmentSpectrum
 _PEAKS_ON_A_PAGE = 1_500_000  # unexplained ones, at about 6 bytes each
 _THERMO = "controllerType=0 controllerNumber=1 "  # before the scan number of all its spectra
 _BINS = 20  # of a histogram
-_SEARCH_PPM = 20.0  # within which a typed m/z finds a precursor
 _PRECURSOR_ISOTOPES_DA = 10.0  # a spectrum is shown this far beyond the peptide's mass
 
 Listed = Sequence[tuple[FragmentSpectrum, Hit]]
@@ -84,7 +83,7 @@ def _columns(best: Listed) -> list[ListingColumn]:
         ListingColumn("Spectrum", np.array(names, object)),
         ListingColumn("Index", np.array([spectrum.index for spectrum in spectra])),
         *([ListingColumn("RT (s)", times, 1)] if np.isfinite(times).any() else []),
-        ListingColumn("m/z", np.array([one.precursor_mz for one in spectra]), 4, search_ppm=_SEARCH_PPM),
+        ListingColumn("m/z", np.array([one.precursor_mz for one in spectra]), 4, search_ppm=SEARCH_PPM),
         ListingColumn("Charge", np.array([hit.charge for hit in hits]), charge=True),
         ListingColumn("Probability", np.array([hit.probability for hit in hits]), 3),
         ListingColumn("Confidence", np.array([hit.confidence.mean() for hit in hits]), 3),

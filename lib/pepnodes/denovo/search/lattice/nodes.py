@@ -65,7 +65,7 @@ class _Frontier(NamedTuple):
     key: np.ndarray  # by cell: the best score on arrival, plus the lookahead
     lead: Floats  # by stretch: the best key
     waiting: Ints  # (stretches, cells of one)
-    count: Ints  # by stretch
+    filled: Ints  # by stretch: how many wait
 
 
 @kernel
@@ -87,7 +87,7 @@ def build_lattice(problem: Problem, reserved: Floats, width: int, depth: float) 
     lattice.node_at[0], credited[0], made, opened = 0, 0, 1, 0
     bonds = np.empty(2, _BOND)
     for number in range(stretches - 1):
-        reached = frontier.waiting[number, : frontier.count[number]]
+        reached = frontier.waiting[number, : frontier.filled[number]]
         reached = reached[keys[reached] > lead[number:].max() - depth]
         for cell in reached[np.argsort(-keys[reached])[:width]]:
             nodes[made].cell, nodes[made].first = cell, nodes[made - 1].end
@@ -154,8 +154,8 @@ def _reach_on(node: Any, problem: Problem, frontier: _Frontier, top: float, dept
         if key > top - depth and key > frontier.key[cell]:
             stretch = cell // frontier.waiting.shape[1]
             if frontier.key[cell] == -np.inf:
-                frontier.waiting[stretch, frontier.count[stretch]] = cell
-                frontier.count[stretch] += 1
+                frontier.waiting[stretch, frontier.filled[stretch]] = cell
+                frontier.filled[stretch] += 1
             frontier.key[cell], frontier.lead[stretch] = key, max(frontier.lead[stretch], key)
             top = max(top, key)
     return top
