@@ -21,7 +21,8 @@ from pepnodes.api.searching import search_spectra
 from pepnodes.io.identifications.fasta import read_fasta
 from pepnodes.io.identifications.notation import are_decoys
 from pepnodes.io.searching.mgf import write_mgf
-from pepnodes.searching.acceptance import FEWEST_HITS, q_values
+from pepnodes.numerics.error_rates import q_values
+from pepnodes.searching.acceptance import FEWEST_HITS
 from pepnodes.searching.result import Queries
 
 EXAMPLES = Path("/usr/share/doc/openms/examples")

@@ -10,7 +10,7 @@ from pepnodes.features import Features
 from pepnodes.io.features.featurexml import write_features
 from pepnodes.io.identifications.reader import read_confident
 from pepnodes.io.spectra.ms2 import read_fragment_spectra
-from pepnodes.searching.acceptance import q_values
+from pepnodes.numerics.error_rates import q_values
 from pepnodes.searching.precursors import precursors_of
 from pepnodes.spectra import FragmentSpectrum
 

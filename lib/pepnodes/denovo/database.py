@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from pepnodes.chemistry.residues import Peptide
 from pepnodes.denovo.hits import Hit
 from pepnodes.numerics.arrays import Floats, Ints, pointers
-from pepnodes.searching.acceptance import q_values
+from pepnodes.numerics.error_rates import q_values
 
 CANDIDATES = 200  # of a spectrum, that are looked up
 _KEY_LETTERS = 12  # of five bits each, which fill a 64-bit number
@@ -88,13 +87,13 @@ def _coded(text: str) -> Ints:
 def contest(log_chances: Floats, gains: Floats) -> tuple[float, bool] | None:
     """The log odds of the winner among targets and decoys, and whether it is a decoy; None if neither wins.
 
-    `log_chances` are the candidates', and last that of none of them being right. `gains` is from `log_odds`.
+    `log_chances` are the candidates' and, last, that of none being right. They need not add up to 1.
     """
     gained = log_chances + np.r_[gains.sum(axis=0), 0.0]
     best = int(gained[:-1].argmax())
     if not gains[:, best].any():
         return None
-    return float(gained[best] - logsumexp(np.delete(gained, best))), bool(gains[1, best])
+    return float(gained[best] - np.logaddexp.reduce(np.delete(gained, best))), bool(gains[1, best])
 
 
 def with_q_values(results: Sequence[list[Hit]]) -> list[list[Hit]]:

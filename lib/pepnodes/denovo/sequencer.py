@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_expit, log_softmax, logsumexp
 
 from pepnodes.chemistry.fragments import ION_TYPES
 from pepnodes.chemistry.masses import CARBON_13_SHIFT
@@ -162,10 +161,10 @@ class Sequencer:
         if self._database:
             gains = self._database.log_odds(listed.rows, "".join(one.letter for one in alphabet.residues))
             sharpness = self._score.probability[0]
-            shares = log_softmax(sharpness * listed.score)
-            winner = contest(np.r_[shares + log_expit(odds), log_expit(-odds)], gains)
+            shares = sharpness * listed.score - np.logaddexp.reduce(sharpness * listed.score)
+            winner = contest(np.r_[shares + odds, 0.0], gains)
             listed = listed.reordered(listed.score + gains[0] / sharpness)
-            odds += logsumexp(shares + gains[0])
+            odds += np.logaddexp.reduce(shares + gains[0])
         for rank, score in enumerate(listed.score[: self._hits].tolist()):
             peptide, confidence = alphabet.peptide(listed.rows[rank]), self._confidence(listed, rank)
             for hits, (sequencer, spectrum, scan) in zip(found, scans, strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 from pepnodes.ions import numbered
 from pepnodes.numerics.arrays import Bools, Floats, Ints
 from pepnodes.numerics.best_pairs import cheapest
+from pepnodes.numerics.error_rates import q_values
 from pepnodes.quantification.proteins import group_proteins
 from pepnodes.searching.engine import DECOY_PREFIX, Hits
 
@@ -21,18 +22,6 @@ class Acceptance(NamedTuple):
     protein_q_value: Floats  # of the best group that it belongs to; NaN where its ion failed
     fdr: float  # that the list shows: above the one asked for if it is too short
     groups: int  # accepted
-
-
-def q_values(score: Floats, is_decoy: Bools, extra_decoys: int = 1) -> Floats:
-    """The least ratio of decoys to targets in any list of the best hits that holds this one.
-
-    One more decoy is counted than was seen, as the list would else be cut just where it looks best
-    (Levitsky et al., Journal of Proteome Research 16 (2017) 393).
-    """
-    falling = np.sort(-score)
-    decoys = np.searchsorted(np.sort(-score[is_decoy]), falling, "right")
-    rate = (decoys + extra_decoys) / np.maximum(np.searchsorted(falling, falling, "right") - decoys, 1)
-    return np.minimum.accumulate(rate[::-1])[::-1].clip(max=1)[np.searchsorted(falling, -score)]
 
 
 def are_confident(hits: Hits) -> Bools:

@@ -77,7 +77,8 @@ def fragment_terms(
         term.if_sparse[0], term.if_sparse[1] = sparseness * length, sparseness * term.gaps
         term.if_sparse[2] *= sparseness
         for peak in range(len(taken)):
-            term.explained += scan.peaks[peak].share * taken[peak]
+            if taken[peak]:
+                term.explained += scan.peaks[peak].share
     return terms
 
 

@@ -34,6 +34,7 @@ _ROUNDS = 6
 _SEEDS = 3  # of a round
 _PROPOSALS = 48  # of a round
 _DEPTH = 8.0  # of score: how far behind the best a proposal may be expected
+_KEPT_BYTES = 16 << 20
 _NO_LIMIT = 1e6  # of score
 _SEARCH_PRIOR = NAMES.index("search_prior")
 
@@ -83,6 +84,9 @@ class Ranker:
     def __init__(
         self, score: Score, tolerance: Tolerance, electron: bool, space: SearchSpace, errors: MassErrors
     ) -> None:
+        # The search's tables take megabytes for each spectrum. Once glibc has seen a block this large freed,
+        # it keeps such memory rather than ask the system each time, which cost a seventh of the time.
+        np.empty(_KEPT_BYTES, np.uint8)
         space = space.as_searched(rare_cases=score.second_stage is not None)
         if not errors.precursor_sd_ppm:  # precursors of unknown error are taken to fill the tolerance
             errors = errors._replace(precursor_sd_ppm=0.5 * space.precursor_mass_tolerance)

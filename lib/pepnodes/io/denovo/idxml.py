@@ -1,6 +1,5 @@
 """idXML for de novo results: writing new hits, reading any tool's, and rescoring them in place."""
 
-import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -105,7 +104,7 @@ def _identification(
         f'significance_threshold="0" MZ="{spectrum.precursor_mz:.10g}"{time} '
         f'spectrum_reference="{escaped(spectrum.native_id)}">'
     ]
-    known: dict[float, str] = {}
+    known: dict[tuple[float, float, str], str] = {}
     for hit in hits:
         attributes = f'score="{hit.score:.4f}" sequence="{escaped(str(hit.peptide))}" charge="{hit.charge}"'
         if hit.proteins:
@@ -125,16 +124,17 @@ def _identification(
     return "\n".join(lines) + "\n\t\t</PeptideIdentification>\n"
 
 
-def _hit_values(hit: Hit, quote: str, known: dict[float, str]) -> list[tuple[str, str, str]]:
+def _hit_values(
+    hit: Hit, quote: str, known: dict[tuple[float, float, str], str]
+) -> list[tuple[str, str, str]]:
     """Type, name and value of a hit's meta values. Only `quote` in them needs escaping.
 
-    `known` keeps the text of a spectrum's peaks by m/z, since its hits share most of them.
+    `known` keeps the text of a spectrum's labelled peaks, since its hits share most of them.
     """
     peaks, confidence = hit.annotations, hit.confidence.tolist()
     rows = zip(peaks.mz.tolist(), peaks.intensity.tolist(), hit.labels(), strict=True)
     annotations = "|".join(
-        (known.get(mz) or known.setdefault(mz, f"{mz:.5f},{intensity:.6g},")) + _charged(label, quote)
-        for mz, intensity, label in rows
+        [known.get(peak) or known.setdefault(peak, _annotation(*peak, quote)) for peak in rows]
     )
     return [
         *([("string", "fragment_annotation", annotations)] if annotations else []),
@@ -149,10 +149,9 @@ def _hit_values(hit: Hit, quote: str, known: dict[float, str]) -> list[tuple[str
     ]
 
 
-@functools.cache
-def _charged(label: str, quote: str) -> str:
-    """The end of a peak's annotation, as in `2,"y7++"`."""
-    return f"{len(label) - len(label.rstrip('+'))},{quote}{label}{quote}"
+def _annotation(mz: float, intensity: float, label: str, quote: str) -> str:
+    """As in `400.21000,35,2,"y7++"`."""
+    return f"{mz:.5f},{intensity:.6g},{len(label) - len(label.rstrip('+'))},{quote}{label}{quote}"
 
 
 def read_identified(path: FilePath) -> list[Identified]:

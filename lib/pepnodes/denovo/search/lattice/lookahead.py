@@ -86,7 +86,9 @@ def side_scores(evidence: Evidence, target: TargetMass, softness: float) -> Side
         for n in range(masses):
             begin, end = end, n * CELLS + int(n * slope) + CELLS // 2
             filed = min(nominal(n * spacing), masses - 1)
-            row[begin:end] = in_steps(missing[side, filed, 0])
+            silent = in_steps(missing[side, filed, 0])
+            for cell in range(np.uint64(begin), np.uint64(end)):  # unsigned, for vector instructions
+                row[cell] = silent
             for index in range(start[side, filed], start[side, filed + 1]):
                 claim = claims[index]
                 if claim.odds <= -softness:
@@ -94,11 +96,14 @@ def side_scores(evidence: Evidence, target: TargetMass, softness: float) -> Side
                 centre = n * CELLS + (claim.mass - n * _BAND_SPACING_DA) / CELL_DA
                 reach = (claim.reach + 2.0 * np.sqrt(blur)) / CELL_DA
                 steep = 0.5 * CELL_DA**2 / (claim.variance + blur)
-                for cell in range(max(int(centre - reach) + 1, begin), min(int(centre + reach) + 1, end)):
-                    odds = claim.odds - steep * (cell - centre) ** 2
-                    row[cell] += np.int16(RESOLUTION * claim.weight * soft_hinge(odds, softness) + 0.5)
+                for near in range(max(int(centre - reach) + 1, begin), min(int(centre + reach) + 1, end)):
+                    odds = claim.odds - steep * (near - centre) ** 2
+                    row[near] += np.int16(RESOLUTION * claim.weight * soft_hinge(odds, softness) + 0.5)
     proline = 2.0 * (missing[:, :, 1] - missing[:, :, 0]).mean()
-    return SideScores(scores[1], scores[0, ::-1].copy(), max(proline, 0.0))
+    prefix, last = np.empty(scores.shape[1], np.int16), np.uint64(scores.shape[1] - 1)
+    for cell in range(np.uint64(len(prefix))):
+        prefix[cell] = scores[0, last - cell]
+    return SideScores(scores[1], prefix, max(proline, 0.0))
 
 
 @kernel
