@@ -78,16 +78,13 @@ def search_errors(spectra, shipped=None, **parameters) -> list[bool]:
     return in_parallel(is_error, range(len(spectra)), THREADS)
 
 
-def print_sets(sets: dict[str, list[tuple[list, dict | None, dict]]]) -> None:
-    """Each set is in parts: spectra, the models for them, and parameters."""
-    answers = {
-        name: [a for some, m, p in parts for a in as_the_node_would(some, m, **p)]
-        for name, parts in sets.items()
-    }
+def print_sets(sets: dict[str, list[tuple[list, dict | None]]]) -> None:
+    """Each set is in parts: spectra, and the models for them."""
+    answers = {name: [a for part in parts for a in as_the_node_would(*part)] for name, parts in sets.items()}
     print_accuracy(answers)
     print("\n| | Search errors | Wholly right, of 19 to 25 residues |\n|---|---|---|")
     for name, parts in sets.items():
-        errors = [error for some, m, p in parts for error in search_errors(some, m, **p)]
+        errors = [error for part in parts for error in search_errors(*part)]
         long = [is_right(one) for one in answers[name] if 19 <= len(one.truth) <= 25]
         print(f"| {name} | {np.mean(errors):.3f} | {sum(long)} of {len(long)} |", flush=True)
 
@@ -105,7 +102,7 @@ def unseen(spectra: list, model: str) -> list:
 def shipped() -> None:
     """The shipped models, with no options."""
     sets = {"qexactive_hcd": "HCD", NIST: "CID", "exploris_ecd_matched_peaks": "ETD"}
-    print_sets({name: [(unseen(spectra_in(name), model), None, {})] for name, model in sets.items()})
+    print_sets({name: [(unseen(spectra_in(name), model), None)] for name, model in sets.items()})
 
 
 def left_out() -> None:
@@ -116,17 +113,10 @@ def left_out() -> None:
         fold = assign_folds(examples, folds)
         for number in range(folds):
             tried = [examples[row] for row in np.flatnonzero(fold == number)]
-            titles, model = (
-                {one.spectrum.title for one in tried},
-                models.hcd_model(without(models.hcd_examples(), tried)),
-            )
-            sets[name].append(
-                (
-                    [one for one in spectra_in(name) if one.title in titles],
-                    {**shipped_models(), "HCD": model},
-                    {},
-                )
-            )
+            titles = {one.spectrum.title for one in tried}
+            model = models.hcd_model(without(models.hcd_examples(), tried))
+            spectra = [one for one in spectra_in(name) if one.title in titles]
+            sets[name].append((spectra, {**shipped_models(), "HCD": model}))
     print_sets(sets)
 
 

@@ -28,11 +28,8 @@ def run_demo(request: argparse.Namespace) -> int:
     for command, *arguments in _one_run(folder, own_run) if own_run else _cohort(folder):
         words = list(map(str, arguments))
         print(f"\n$ {shlex.join([str(command), *words])}", flush=True)
-        if (
-            code := _quantify(words[1:])
-            if command == "pepnodes"
-            else run_node(load_node(str(command)), words)
-        ):
+        code = _quantify(words[1:]) if command == "pepnodes" else run_node(load_node(str(command)), words)
+        if code:
             return code
     report = folder / (f"{_name(own_run)}.html" if own_run else "results/peptides.html")
     print(f"\nOpen {report} in a browser.")

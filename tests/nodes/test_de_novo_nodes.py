@@ -52,6 +52,10 @@ def spectra():
     ]
 
 
+def outputs_in(folder):
+    return "-out", folder / "out.idXML", "-out_tsv", folder / "out.tsv", "-out_html", folder / "out.html"
+
+
 @pytest.fixture(scope="module")
 def run(node, spectra, tmp_path_factory):
     """A mixed file, sequenced."""
@@ -59,7 +63,7 @@ def run(node, spectra, tmp_path_factory):
     others = [replace(one, activation=Activation.UVPD), *(replace(one, charges=(z,)) for z in (-2, 1, 8))]
     mgf = write_mgf(folder / "in.mgf", [*others, replace(one, precursor_mz=4000.0), *spectra])
     mgf.write_text(mgf.read_text("utf-8") + "BEGIN IONS\nPEPMASS=broken\n100 1\nEND IONS\n", "utf-8")
-    outputs = ("-out", folder / "out.idXML", "-out_tsv", folder / "out.tsv", "-out_html", folder / "out.html")
+    outputs = outputs_in(folder)
     done = node("ETDDeNovoScorer", "-in", mgf, *outputs, "-out_skipped", folder / "skipped.tsv")
     (folder / "log").write_text(done.stdout + done.stderr)
     (folder / "db.fasta").write_text(">P1\nMKSAHIVFDDAILKTRFELDELVK\n>P2\nMRVRDFMVSCTFK\n")
@@ -254,14 +258,7 @@ def test_the_library_gives_the_nodes_table_and_summary(run):
 
 def test_an_empty_result_is_a_valid_file(node, spectra, openms_file, tmp_path):
     only_precursor = replace(spectra[0], mz=np.array([spectra[0].precursor_mz]), intensity=np.ones(1))
-    outputs = (
-        "-out",
-        tmp_path / "out.idXML",
-        "-out_tsv",
-        tmp_path / "out.tsv",
-        "-out_html",
-        tmp_path / "out.html",
-    )
+    outputs = outputs_in(tmp_path)
     done = node("ETDDeNovoScorer", "-in", write_mgf(tmp_path / "in.mgf", [only_precursor]), *outputs)
     etree.XMLSchema(file=str(openms_file("IdXML_1_5.xsd"))).assertValid(etree.parse(tmp_path / "out.idXML"))
     assert "result is empty" in done.stderr
@@ -295,14 +292,7 @@ def test_refusals(shared, run, spectra, node, tmp_path, command, code, message):
 
 def test_a_database_adds_proteins_that_openms_reads(run, node, openms_file, tmp_path):
     (fasta := tmp_path / "db.fasta").write_text(">P<1\nMKSAHIVFDDAILKTRFELDELVK\n>DECOY_P2\nMRVRDFMVSCTFK\n")
-    outputs = (
-        "-out",
-        tmp_path / "out.idXML",
-        "-out_tsv",
-        tmp_path / "out.tsv",
-        "-out_html",
-        tmp_path / "out.html",
-    )
+    outputs = outputs_in(tmp_path)
     done = node("ETDDeNovoScorer", "-in", run / "in.mgf", "-database", fasta, *outputs)
     etree.XMLSchema(file=str(openms_file("IdXML_1_5.xsd"))).assertValid(etree.parse(tmp_path / "out.idXML"))
     best = [one.getHits()[0] for one in load(tmp_path / "out.idXML")[1]]

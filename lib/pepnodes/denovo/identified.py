@@ -21,8 +21,8 @@ from pepnodes.spectra import FragmentSpectrum
 MAX_Q_VALUE = 0.01  # of an identification that serves as truth; the field's usual threshold
 _SAME_PRECURSOR_MZ = 2.1  # engines may have corrected the precursor by up to two isotopes
 _NEAR_MZ = 0.02  # for a spectrum that can be found only by its precursor and time
-_ISOTOPE_SHIFTS_MZ = {n * CARBON_13_SHIFT / z for n in (-3, -2, -1, 1, 2, 3) for z in range(1, 7)}
 _NEAR_SECONDS = 0.6  # likewise; it allows for times that were rounded to whole seconds
+_ISOTOPE_SHIFTS_MZ = {n * CARBON_13_SHIFT / z for n in (-3, -2, -1, 1, 2, 3) for z in range(1, 7)}
 _LEAST_SHIFT = -1.5  # isotopes; an instrument picks a precursor from one below the monoisotope
 _MOST_SHIFT = 3.5  # to three above it
 _SCAN = re.compile(r"(?:^|[\s.\"])scan=(\d+)|\.(\d+)\.\d+\.\d*(?:\s|$)")

@@ -93,9 +93,8 @@ class Score:
     probability: Floats = field(default_factory=lambda: np.array(list(PROBABILITY.values())))
     second_stage: Floats | None = None  # the weights of `pepnodes.denovo.rerank.terms.NAMES`
     heights: str = "HCD"  # which of `predicted_heights.NETWORKS` the second stage compares peaks with
-    listed_share: float = (
-        0.0  # of training's shortlists, hopeless ones apart, that held the truth; 0 if unknown
-    )
+    # The share of training's shortlists, hopeless ones apart, that held the truth; 0 if unknown.
+    listed_share: float = 0.0
 
     @property
     def scale(self) -> float:

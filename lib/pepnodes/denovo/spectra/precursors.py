@@ -57,10 +57,8 @@ def feature_precursors(
     found = precursors_of(spectra, features)
     found = found.take(found.feature >= 0)
     found = found.take(np.argsort(-found.share * found.probability.clip(_LEAST_QUALITY), kind="stable"))
-    recorded, spacing = (
-        np.array([one.precursor_mz for one in spectra])[found.scan],
-        CARBON_13_SHIFT / found.charge,
-    )
+    recorded = np.array([one.precursor_mz for one in spectra])[found.scan]
+    spacing = CARBON_13_SHIFT / found.charge
     error = found.mz + spacing * np.rint((recorded - found.mz) / spacing).clip(0, _ISOTOPES - 1) - recorded
     is_recorded = np.abs(error) <= np.minimum(recorded * tolerance_ppm * 1e-6 + _ROUNDED_MZ, _WIDEST_MZ)
     own: list[FragmentSpectrum | None] = [None] * len(spectra)

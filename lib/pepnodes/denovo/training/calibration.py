@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from pepnodes.chemistry.masses import NOMINAL_STEP
+from pepnodes.denovo.parameters import DeNovoParameters
 from pepnodes.denovo.rerank import confidence
 from pepnodes.denovo.rerank.shortlist import Ranker, Shortlist
 from pepnodes.denovo.rerank.terms import FIRST_STAGE
@@ -29,7 +30,6 @@ _PROBABILITY_SD = np.array(
 )  # of `PROBABILITY`
 _USUAL_SHARE = 0.65  # `Score.listed_share` of the HCD spectra
 _PRIOR_SPECTRA = 30.0  # that this share counts for, as the priors of the weights do
-_CANDIDATES = 5  # at least, as many as the scorer asks for by default
 _RESIDUES_PER_OUTCOME = 3.0  # residues of one peptide fail together, so this many count as one outcome
 _LEAST_SHARPNESS = 0.1  # so that a better score always has a larger share
 _SHIFTS_DA = (4, 40)  # beyond an isotope error, and below any residue
@@ -50,7 +50,7 @@ def labelled_shortlist(
 ) -> LabelledShortlist | None:
     """The shortlist of an identified spectrum; None if the search finds nothing."""
     scan, charge, truth = ranker.scan(example.spectrum), example.spectrum.charges[0], example.peptide.masses
-    listed = ranker.shortlist([scan], _CANDIDATES)
+    listed = ranker.shortlist([scan], DeNovoParameters.number_of_hits)
     if not listed:
         return None
     score, alphabet = ranker.score, ranker.alphabet
@@ -74,11 +74,8 @@ def spoiled_shortlist(
     """
     spectrum = example.spectrum
     random = np.random.default_rng(list(hashlib.sha256(str(example.peptide).encode()).digest()))
-    mz, intensity, kind = (
-        spectrum.mz,
-        spectrum.intensity,
-        random.choice(["precursor", "precursor", "noise", "chimera"]),
-    )
+    mz, intensity = spectrum.mz, spectrum.intensity
+    kind = random.choice(["precursor", "precursor", "noise", "chimera"])
     shifts = NOMINAL_STEP * random.integers(*_SHIFTS_DA, len(mz)) * random.choice([-1, 1], len(mz))
     if kind == "precursor":
         spectrum = replace(spectrum, precursor_mz=spectrum.precursor_mz + shifts[0] / spectrum.charges[0])
@@ -103,7 +100,7 @@ def calibrated(
     probability = start.probability if start else np.array(list(PROBABILITY.values()))
     if real := [one for one in shortlists if len(one.truth)]:
         calibration = _residue_weights(real, token_masses, calibration, narrowing * _CALIBRATION_SD)
-        probability = _peptide_weights(shortlists, token_masses, probability, narrowing * _PROBABILITY_SD)
+        probability = _peptide_weights(shortlists, probability, narrowing * _PROBABILITY_SD)
     odds = np.array(
         [confidence.listed_odds(probability, one.listed.score, one.features) for one in shortlists]
     )
@@ -135,11 +132,9 @@ def _residue_weights(
     return most_probable(loss, mean, np.diag(sd))
 
 
-def _peptide_weights(
-    shortlists: Sequence[LabelledShortlist], token_masses: Floats, mean: Floats, sd: Floats
-) -> Floats:
+def _peptide_weights(shortlists: Sequence[LabelledShortlist], mean: Floats, sd: Floats) -> Floats:
     """The sharpness, from the lists that hold the truth; then the rest, from whether the best is right."""
-    wrong = [missing_residues(one.truth, one.listed.rows, token_masses) for one in shortlists]
+    wrong = [lacks for _, _, lacks in (one.second_stage for one in shortlists)]
     marks = [(lacks == 0) & bool(len(one.truth)) for one, lacks in zip(shortlists, wrong, strict=True)]
     holding = [(one.listed.score, mark) for one, mark in zip(shortlists, marks, strict=True) if mark.any()]
     leads = np.full((len(holding), max((len(mark) for _, mark in holding), default=1)), -1e3)
